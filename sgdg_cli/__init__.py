@@ -1,0 +1,53 @@
+"""The sparse grid discontinuous Galerkin method for −∇·(K∇u) + c·u = f.
+
+The names in `__all__` are the public API; docs/api.md describes them. They load on first use, so
+that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sgdg_cli.errors import InputError, NumericalError, SgdgError
+from sgdg_cli.version import __version__
+
+if TYPE_CHECKING:
+    from sgdg_cli.api.problem import Problem
+    from sgdg_cli.api.solution import Solution
+    from sgdg_cli.api.system import System, solve
+    from sgdg_cli.report.tables import format_tables
+    from sgdg_cli.study.result import Result
+    from sgdg_cli.study.study import Study
+
+__all__ = [
+    "InputError",
+    "NumericalError",
+    "Problem",
+    "Result",
+    "SgdgError",
+    "Solution",
+    "Study",
+    "System",
+    "__version__",
+    "format_tables",
+    "solve",
+]
+
+_MODULES = {
+    "Problem": "api.problem",
+    "Solution": "api.solution",
+    "System": "api.system",
+    "solve": "api.system",
+    "format_tables": "report.tables",
+    "Result": "study.result",
+    "Study": "study.study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

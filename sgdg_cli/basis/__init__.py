@@ -1,0 +1,1 @@
+"""One dimension: Gauss rules, Legendre polynomials, Alpert's multiwavelets, bilinear forms."""

@@ -1,0 +1,35 @@
+"""Gauss rules and the orthonormal Legendre polynomials L_0, …, L_k on [0, 1]."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+
+from sgdg_cli.arrays import Array
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Points and weights on [0, 1], exact up to degree 2·count − 1."""
+    x, w = leggauss(count)
+    return (x + 1) / 2, w / 2
+
+
+def composite_gauss(level: int, count: int) -> tuple[Array, Array]:
+    """The Gauss rule on each of 2^level equal cells of [0, 1]."""
+    t, w = gauss(count)
+    cells = 2**level
+    return ((np.arange(cells)[:, None] + t) / cells).ravel(), np.tile(w / cells, cells)
+
+
+@cache
+def derivative_matrix(k: int) -> Array:
+    """D with L_j' = Σ_i D[i, j] L_i."""
+    i, j = np.indices((k + 1, k + 1))
+    return np.where((j > i) & ((j - i) % 2 == 1), 2 * np.sqrt((2 * i + 1) * (2 * j + 1)), 0.0)
+
+
+def legendre(k: int, t: Array, order: int = 0) -> Array:
+    """Values (`order` 0) or first derivatives (1) at `t`, of shape ``(*t.shape, k + 1)``."""
+    values = legvander(2 * t - 1, k) * np.sqrt(2 * np.arange(k + 1) + 1)
+    return values @ derivative_matrix(k) if order else values

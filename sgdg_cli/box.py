@@ -1,0 +1,77 @@
+"""The box on which a problem is posed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+
+
+@dataclass(frozen=True)
+class Box:
+    """A product of intervals. A side of a box is a box too, flat along one axis."""
+
+    bounds: tuple[tuple[float, float], ...]
+
+    @classmethod
+    def unit(cls, dimension: int) -> "Box":
+        return cls(((0.0, 1.0),) * dimension)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.bounds)
+
+    @property
+    def axes(self) -> list[int]:
+        """The axes along which the box is not flat."""
+        return [m for m in range(self.dimension) if self.width(m) > 0]
+
+    @property
+    def volume(self) -> float:
+        return prod(self.width(m) for m in self.axes)
+
+    def width(self, axis: int) -> float:
+        low, high = self.bounds[axis]
+        return high - low
+
+    def place(self, axis: int, t: Array) -> Array:
+        """The coordinates at the fractions `t` of an axis."""
+        low, high = self.bounds[axis]
+        return low + t * (high - low)
+
+    def place_all(self, t: Sequence[Array] | Array) -> list[Array]:
+        return [self.place(m, t[m]) for m in range(self.dimension)]
+
+    def nudge(self, axis: int) -> float:
+        """A step, as a fraction of the axis, that just leaves a face despite rounding."""
+        return 1e-14 * max(2.0, *(abs(end) / self.width(axis) for end in self.bounds[axis]))
+
+    def side(self, axis: int, end: int, *, inside: bool = False) -> "Box":
+        """The low (`end` = 0) or high side, or its limit from inside."""
+        x = self.bounds[axis][end]
+        if inside:
+            x += (1 - 2 * end) * self.nudge(axis) * self.width(axis)
+        return Box((*self.bounds[:axis], (x, x), *self.bounds[axis + 1 :]))
+
+    def sample(self, count: int, seed: int, *, closed: bool = False) -> list[Array]:
+        """Seeded random points, one vector per axis.
+
+        Half of them crowd towards sides and corners, where data tend to be hardest. With `closed`,
+        some lie on them.
+        """
+        rng = np.random.default_rng(seed)
+        t = rng.random((self.dimension, count))
+        t[:, ::4] = np.sin(np.pi / 2 * t[:, ::4]) ** 2
+        t[:, 1::8] **= self.dimension
+        t[:, 5::8] = 1 - t[:, 5::8] ** self.dimension
+        t = 1e-9 + (1 - 2e-9) * t
+        if closed:
+            snap = rng.random(t.shape) < np.linspace(-1, 1.2, count)
+            t = np.where(snap, np.round(t), t)
+        return self.place_all(t)
+
+
+def describe_point(x: Sequence[float]) -> str:
+    return "x = (" + ", ".join(f"{value:.6g}" for value in x) + ")"

@@ -1,0 +1,1 @@
+"""Formulas: from text to functions, and from functions to sums of products."""

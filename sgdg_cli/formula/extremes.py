@@ -1,0 +1,27 @@
+"""A seeded search for the smallest value of a function on a box."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.box import Box
+
+FIRST_POINTS = 4096
+ROUNDS = 22
+TRIALS = 96
+
+
+def lowest(function: Callable[[list[Array]], Array], box: Box) -> tuple[float, list[float]]:
+    """The least value found, and where: samples, then ever closer trials around the best one."""
+    rng = np.random.default_rng(300)
+    low, high = np.array(box.bounds).T[:, :, None]
+    x = np.array(box.sample(FIRST_POINTS, seed=301, closed=True))
+    for step in range(ROUNDS + 1):
+        values = function(list(x))
+        best = int(np.argmin(values))
+        value, point = float(values[best]), x[:, best]
+        moves = rng.standard_normal((box.dimension, TRIALS)) * (high - low) * 0.1 * 0.3**step
+        moves[:, 0] = 0
+        x = np.clip(point[:, None] + moves, low, high)
+    return value, point.tolist()

@@ -1,0 +1,137 @@
+"""Functions on the box: a SymPy expression that NumPy evaluates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import count
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy
+
+from sgdg_cli import limits
+from sgdg_cli.arrays import Array
+from sgdg_cli.box import describe_point
+from sgdg_cli.errors import InputError, Key
+from sgdg_cli.formula.functions import Expr, define, differentiate
+
+COORDINATES = sympy.symbols(f"x1:{limits.DIMENSION + 1}")
+_serial = count(1)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A function of x1, …, xd. `key` and `what` name it in messages."""
+
+    expr: Expr
+    key: Key = ()
+    what: str = "it"
+
+    @classmethod
+    def constant(cls, value: float, key: Key = ()) -> "Field":
+        return cls(to_number(value), key)
+
+    @classmethod
+    def from_callable(
+        cls, function: Callable[..., Any], d: int, key: Key = (), *, broadcast: bool = True
+    ) -> "Field":
+        """Wrap ``function(x1, …, xd)``. With `broadcast`, it gets arrays of equal shape."""
+
+        def compute(*x: Array) -> Array:
+            full = np.broadcast_arrays(*x)
+            value = np.asarray(function(*(full if broadcast else x)))
+            if value.dtype.kind not in "fiub" or value.shape not in ((), full[0].shape):
+                raise InputError("the function must return one real number for each point", key)
+            return value.astype(float, copy=False)
+
+        def partials(*x: Expr) -> NoReturn:
+            raise InputError(
+                "a Python function cannot be differentiated; write it as a formula, or give "
+                "`source`, and `gradient` for an exact solution",
+                key,
+            )
+
+        return cls(define(f"function{next(_serial)}", compute, partials)(*COORDINATES[:d]), key)
+
+    def __call__(self, x: Sequence[Array]) -> Array:
+        """The values at coordinates that broadcast together. They are finite, or it is an error."""
+        values = self.unchecked(x)
+        if (
+            values.size
+            and not -limits.MAGNITUDE <= values.min() <= values.max() <= limits.MAGNITUDE
+        ):
+            worst = np.argmin(np.abs(values) <= limits.MAGNITUDE)
+            fault = "not finite"
+            if np.isfinite(values.flat[worst]):
+                fault = f"larger than the limit of {limits.MAGNITUDE:g}"
+            point = [np.broadcast_to(axis, values.shape).flat[worst] for axis in x]
+            raise InputError(f"{self.what} is {fault} at {describe_point(point)}", self.key)
+        return values
+
+    def unchecked(self, x: Sequence[Array]) -> Array:
+        shape = np.broadcast_shapes(*(np.shape(axis) for axis in x))
+        with np.errstate(all="ignore"):
+            known = dict(zip(COORDINATES, x, strict=False))
+            return np.broadcast_to(_evaluate(self.expr, known), shape)
+
+    def derivative(self, axis: int) -> "Field":
+        return Field(differentiate(self.expr, COORDINATES[axis]), self.key, "its derivative")
+
+    def __mul__(self, other: "Field") -> "Field":
+        return Field(self.expr * other.expr, other.key, other.what)
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """The axes that the expression mentions."""
+        return sorted(COORDINATES.index(symbol) for symbol in self.expr.free_symbols)
+
+    @property
+    def is_zero(self) -> bool:
+        return bool(self.expr == 0)
+
+    def __str__(self) -> str:
+        return _Printer({"order": "none", "full_prec": False}).doprint(self.expr).replace("**", "^")
+
+
+def to_number(value: float) -> Expr:
+    whole = float(value).is_integer() and abs(value) < 2**53
+    return sympy.Integer(int(value)) if whole else sympy.Float(value)
+
+
+def constant_value(expr: Expr) -> float:
+    """The value of an expression without coordinates. It may be infinite or NaN."""
+    return float(Field(expr).unchecked([]))
+
+
+def _evaluate(expr: Expr, known: dict[Expr, Any]) -> Any:
+    if expr not in known:
+        if expr.is_Atom:
+            value = np.float64(np.nan if expr is sympy.zoo else float(expr))
+        else:
+            args = [_evaluate(arg, known) for arg in expr.args]
+            if expr.is_Pow:
+                value = args[0] ** float(args[1])
+            elif expr.is_Add or expr.is_Mul:
+                # Small operands first: on a tensor grid, only the last step is then full size.
+                value = reduce(np.add if expr.is_Add else np.multiply, sorted(args, key=np.size))
+            else:
+                value = expr.compute(*args)
+        known[expr] = value
+    return known[expr]
+
+
+class _Printer(sympy.StrPrinter):
+    """Prints in the syntax of the config."""
+
+    def _print_Opaque(self, expr: Expr) -> str:
+        args = [self._print(arg) for arg in expr.args]
+        name = type(expr).__name__
+        if name in ("less", "at_most"):
+            return f"({args[0]} {'<' if name == 'less' else '<='} {args[1]})"
+        return f"{name}({', '.join(args)})"
+
+    def _print(self, expr: Expr, **options: Any) -> str:
+        return self._print_Opaque(expr) if expr.is_Function else super()._print(expr, **options)
+
+    def _print_Exp1(self, expr: Expr) -> str:
+        return "e"

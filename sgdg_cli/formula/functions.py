@@ -1,0 +1,114 @@
+"""The whitelisted functions, as SymPy knows them here.
+
+Each is opaque: SymPy gets its derivative and nothing else. So SymPy differentiates and collects
+terms, but never tries an algebraic rewrite whose cost or branch cuts the user could not foresee.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sgdg_cli.arrays import Array
+
+Expr = Any  # a SymPy expression
+
+
+class Opaque(sympy.Function):
+    """A function given by its NumPy implementation and its partial derivatives."""
+
+    compute: Callable[..., Array]
+    partials: Callable[..., Sequence[Expr]]
+
+    @classmethod
+    def _should_evalf(cls, arg: Expr) -> int:
+        return -1
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    def _eval_derivative(self, x: Expr) -> Expr:
+        slopes = [differentiate(arg, x) for arg in self.args]
+        if all(slope == 0 for slope in slopes):
+            return sympy.S.Zero
+        return sympy.Add(*(a * b for a, b in zip(self.partials(*self.args), slopes, strict=True)))
+
+
+def define(
+    name: str, compute: Callable[..., Array], partials: Callable[..., Sequence[Expr]]
+) -> Expr:
+    members = {"compute": staticmethod(compute), "partials": staticmethod(partials)}
+    return type(name, (Opaque,), members)
+
+
+class where(Opaque):
+    """where(condition, a, b). Its derivative ignores the jump; `interfaces` looks for those."""
+
+    @staticmethod
+    def compute(condition: Array, a: Array, b: Array) -> Array:
+        return np.where(condition != 0, a, b)
+
+    @classmethod
+    def eval(cls, condition: Expr, a: Expr, b: Expr) -> Expr:
+        if condition.is_Number or a == b:
+            return b if condition == 0 else a
+        return None
+
+    def _eval_derivative(self, x: Expr) -> Expr:
+        condition, a, b = self.args
+        return where(condition, differentiate(a, x), differentiate(b, x))
+
+
+def differentiate(expr: Expr, x: Expr) -> Expr:
+    """∂expr/∂x, without the simplification that `sympy.diff` attempts."""
+    if x not in expr.free_symbols:
+        return sympy.S.Zero
+    if expr.is_Add:
+        return sympy.Add(*(differentiate(term, x) for term in expr.args))
+    if expr.is_Mul:
+        factors = expr.args
+        return sympy.Add(
+            *(
+                sympy.Mul(*factors[:i], differentiate(factor, x), *factors[i + 1 :])
+                for i, factor in enumerate(factors)
+                if x in factor.free_symbols
+            )
+        )
+    if expr.is_Pow:
+        return expr.exp * expr.base ** (expr.exp - 1) * differentiate(expr.base, x)
+    return expr._eval_derivative(x)
+
+
+def _erf(x: Array) -> Array:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+sin: Expr = define("sin", np.sin, lambda x: [cos(x)])
+cos: Expr = define("cos", np.cos, lambda x: [-sin(x)])
+tan: Expr = define("tan", np.tan, lambda x: [1 + tan(x) ** 2])
+sinh: Expr = define("sinh", np.sinh, lambda x: [cosh(x)])
+cosh: Expr = define("cosh", np.cosh, lambda x: [sinh(x)])
+tanh: Expr = define("tanh", np.tanh, lambda x: [1 - tanh(x) ** 2])
+exp: Expr = define("exp", np.exp, lambda x: [exp(x)])
+sqrt: Expr = define("sqrt", np.sqrt, lambda x: [1 / (2 * sqrt(x))])
+log = define("log", np.log, lambda x: [1 / x])
+asin = define("asin", np.arcsin, lambda x: [1 / sqrt(1 - x**2)])
+acos = define("acos", np.arccos, lambda x: [-1 / sqrt(1 - x**2)])
+atan = define("atan", np.arctan, lambda x: [1 / (1 + x**2)])
+erf = define("erf", _erf, lambda x: [2 * exp(-(x**2)) / sqrt(sympy.pi)])
+sign = define("sign", np.sign, lambda x: [0])
+absolute = define("abs", np.abs, lambda x: [sign(x)])
+less = define("less", lambda a, b: np.less(a, b) * 1.0, lambda a, b: [0, 0])
+at_most = define("at_most", lambda a, b: np.less_equal(a, b) * 1.0, lambda a, b: [0, 0])
+minimum = define("min", np.minimum, lambda a, b: [less(a, b), at_most(b, a)])
+maximum = define("max", np.maximum, lambda a, b: [less(b, a), at_most(a, b)])
+power: Expr = define("pow", np.power, lambda a, b: [b * power(a, b - 1), power(a, b) * log(a)])
+
+OF_ONE_ARGUMENT: dict[str, Expr] = {
+    **{f.__name__: f for f in (sin, cos, tan, asin, acos, atan, sinh, cosh, tanh)},
+    **{f.__name__: f for f in (exp, log, sqrt, absolute, sign, erf)},
+    "ln": log,
+}

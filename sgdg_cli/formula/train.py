@@ -1,0 +1,145 @@
+"""Separated functions: products of matrix-valued functions of one variable (tensor trains)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.basis.quadrature import Rule, adapted_rule
+from sgdg_cli.box import Box
+
+PROBES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """x ↦ left · fibers(x) · right, of shape (points, r, r′).
+
+    The fibers are plain values of a function along lines, so they are as smooth as it is. The two
+    matrices, which may be ill-conditioned, are applied last.
+    """
+
+    fibers: Callable[[Array], Array]
+    shape: tuple[int, int] = (1, 1)
+    left: Array | None = None
+    right: Array | None = None
+
+    def __call__(self, x: Array) -> Array:
+        core = self.fibers(x)
+        if self.left is not None:
+            core = self.left @ core
+        if self.right is not None:
+            core = (core.reshape(-1, core.shape[2]) @ self.right).reshape(*core.shape[:2], -1)
+        return core
+
+    def probe(self, x: Array) -> Array:
+        """A few fibers, to adapt a quadrature rule to: (points, fibers)."""
+        fibers = self.fibers(x).reshape(len(x), -1)
+        return fibers[:, :: -(-fibers.shape[1] // PROBES)]
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """scale · ∏ factors[m](x_m), the product taken in the order of the axes.
+
+    The function is constant along an axis that has no factor. A plain product has 1 × 1 factors.
+    """
+
+    factors: Mapping[int, Factor]
+    scale: float = 1.0
+
+    def __call__(self, x: Sequence[Array]) -> Array:
+        """The values at coordinates that broadcast together."""
+        row = np.full((1, 1), self.scale)
+        for axis in sorted(self.factors):
+            core = self.factors[axis](np.ravel(x[axis]))
+            row = row @ core.reshape(*np.shape(x[axis]), *core.shape[1:])
+        return np.broadcast_to(row[..., 0, 0], np.broadcast_shapes(*map(np.shape, x)))
+
+    def __rmul__(self, factor: float) -> "Train":
+        return replace(self, scale=factor * self.scale)
+
+    @property
+    def is_product(self) -> bool:
+        return all(factor.shape == (1, 1) for factor in self.factors.values())
+
+    def times(self, other: "Train", d: int) -> "Train":
+        """The pointwise product. Ranks multiply."""
+        factors = {}
+        ranks = [1, 1]
+        for axis in range(d):
+            pair = [
+                t.factors.get(axis) or _identity(r)
+                for t, r in zip((self, other), ranks, strict=True)
+            ]
+            factors[axis] = Factor(
+                partial(_kron_fibers, *pair),
+                (pair[0].shape[0] * pair[1].shape[0], pair[0].shape[1] * pair[1].shape[1]),
+                np.kron(*(np.eye(f.shape[0]) if f.left is None else f.left for f in pair)),
+                np.kron(*(np.eye(f.shape[1]) if f.right is None else f.right for f in pair)),
+            )
+            ranks = [factor.shape[1] for factor in pair]
+        return Train(factors, self.scale * other.scale)
+
+
+def _identity(rank: int) -> Factor:
+    return Factor(lambda x: np.broadcast_to(np.eye(rank), (len(x), rank, rank)), (rank, rank))
+
+
+def _kron_fibers(a: Factor, b: Factor, x: Array) -> Array:
+    both = np.einsum("nij,nkl->nikjl", a.fibers(x), b.fibers(x))
+    return both.reshape(len(x), both.shape[1] * both.shape[2], -1)
+
+
+def rule_for(trains: Sequence[Train], box: Box, axis: int, level: int, count: int) -> Rule:
+    """A rule of `count` points a panel that resolves the trains along an axis."""
+    factors = [train.factors[axis] for train in trains if axis in train.factors]
+    if not factors:
+        return Rule.uniform(level, count)
+    coarse = box.place(axis, Rule.uniform(min(level, 6), count).points)
+    scales = [float(np.abs(factor.probe(coarse)).max()) or 1.0 for factor in factors]
+
+    def probe(t: Array) -> Array:
+        x = box.place(axis, t)
+        return np.hstack([f.probe(x) / scale for f, scale in zip(factors, scales, strict=True)])
+
+    return adapted_rule(probe, level, count, box.nudge(axis))
+
+
+def sample_cores(trains: Sequence[Train], points: Mapping[int, Array]) -> dict[int, Array]:
+    """The sum of the trains as one train, at some points of each axis: (points, r, r′) by axis.
+
+    `points` must have all axes along which a train varies.
+    """
+    axes = sorted(points)
+    ranks = [1] * len(trains)
+    cores = {}
+    for axis in axes:
+        x = points[axis]
+        blocks = [
+            train.factors[axis](x) if axis in train.factors else np.eye(rank)[None]
+            for train, rank in zip(trains, ranks, strict=True)
+        ]
+        first, last = axis == axes[0], axis == axes[-1]
+        new_ranks = [block.shape[2] for block in blocks]
+        core = np.zeros((len(x), 1 if first else sum(ranks), 1 if last else sum(new_ranks)))
+        row = column = 0
+        for train, block in zip(trains, blocks, strict=True):
+            _, r, s = block.shape
+            core[:, row : row + r, column : column + s] += train.scale * block if first else block
+            row, column = row + r * (not first), column + s * (not last)
+        cores[axis], ranks = core, new_ranks
+    return cores
+
+
+def right_orthogonal(cores: Sequence[Array]) -> list[Array]:
+    """The same train, with orthonormal rows in all cores but the first."""
+    result = list(cores)
+    for m in range(len(result) - 1, 0, -1):
+        n, r, s = result[m].shape
+        Q, R = np.linalg.qr(result[m].transpose(0, 2, 1).reshape(n * s, r))
+        result[m] = Q.reshape(n, s, -1).transpose(0, 2, 1)
+        result[m - 1] = result[m - 1] @ R.T
+    return result

@@ -1,0 +1,1 @@
+"""Spaces in many dimensions: level sets, their layout, operators on them, and evaluation."""

@@ -1,0 +1,128 @@
+"""Where each unknown lives in the flat array of coefficients."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sgdg_cli.arrays import Array, Indices
+from sgdg_cli.basis.alpert import level_slice
+from sgdg_cli.space.levels import Level, Levels, level_set, pole_levels
+
+CHUNK = 2**15  # unknowns in one batch of poles: small enough to stay in the cache
+
+
+class Space:
+    """The sum of the W_l over a downward-closed set of levels, with polynomials of degree k.
+
+    Coefficients are stored block by block, in the lexicographic order of the levels. The block of
+    W_l is a C-ordered array whose axis m runs over the 1D functions of level l_m.
+    """
+
+    def __init__(self, k: int, levels: Levels) -> None:
+        self.k = k
+        self.levels = levels
+        self.dimension = len(levels[0])
+        self.table = np.array(levels, dtype=np.int64).reshape(len(levels), self.dimension)
+        self.level = int(self.table.max(initial=0))
+        self.shapes = (k + 1) << np.maximum(self.table - 1, 0)
+        self.starts = np.concatenate([[0], np.cumsum(self.shapes.prod(axis=1))])
+        self.size = int(self.starts[-1])
+        self.position = {level: i for i, level in enumerate(levels)}
+
+    @classmethod
+    def named(cls, name: str, d: int, k: int, N: int) -> "Space":
+        return cls(k, level_set(name, d, N))
+
+    def block(self, x: Array, level: Level) -> Array:
+        """A view of the coefficients of W_level."""
+        i = self.position[level]
+        return x[self.starts[i] : self.starts[i + 1]].reshape(self.shapes[i])
+
+    def grid_blocks(self, top: Level) -> Iterator[tuple[Level, tuple[slice, ...]]]:
+        """The blocks of the full grid V_top, and their places in its tensor of coefficients."""
+        for level in np.ndindex(*(l + 1 for l in top)):
+            yield level, tuple(level_slice(self.k, l) for l in level)
+
+    def embed(self, x: Array, larger: "Space") -> Array:
+        """The same function, in a space that contains this one."""
+        out = np.zeros(larger.size)
+        for level in self.levels:
+            larger.block(out, level)[...] = self.block(x, level)
+        return out
+
+    def without(self, axis: int) -> "Space":
+        """The space of the traces on a face across `axis`."""
+        rest = {level[:axis] + level[axis + 1 :] for level in self.levels}
+        return Space(self.k, tuple(sorted(rest)))
+
+    def indices_of(self, levels: Levels) -> Indices:
+        """The unknowns of some blocks, block after block."""
+        blocks = np.array([self.position[level] for level in levels])
+        sizes = self.starts[blocks + 1] - self.starts[blocks]
+        return np.repeat(self.starts[blocks], sizes) + ranges(sizes)
+
+    def lines(self, axis: int, level: int, others: Levels) -> Indices:
+        """The unknowns of V_level along `axis` (rows), for each unknown of the blocks `others` of
+        the remaining axes (columns)."""
+        blocks = np.array(
+            [
+                [self.position[(*rest[:axis], l, *rest[axis:])] for rest in others]
+                for l in range(level + 1)
+            ]
+        )
+        shapes = self.shapes[blocks[0]]
+        sizes = shapes.prod(axis=1) // (self.k + 1)
+        stride = np.repeat(shapes[:, axis + 1 :].prod(axis=1), sizes).astype(np.int32)
+        column = ranges(sizes).astype(np.int32)
+        inner = column % stride
+        outer = column - inner
+        out = np.empty(((self.k + 1) << level, len(column)), dtype=np.int32)
+        for l in range(level + 1):
+            rows = out[level_slice(self.k, l)]
+            first = np.repeat(self.starts[blocks[l]].astype(np.int32), sizes)
+            np.multiply(np.arange(len(rows), dtype=np.int32)[:, None], stride, out=rows)
+            rows += first + outer * len(rows) + inner
+        return out
+
+    def poles(self, axis: int) -> list[tuple[int, Indices]]:
+        """All lines of unknowns along `axis`, in batches of equal level: (level, indices).
+
+        A column of `indices` is a pole: the wavelet coefficients of a function of V_level.
+        """
+        if axis not in self._poles:
+            batches = []
+            for level, others in pole_levels(self.levels, axis).items():
+                lines = self.lines(axis, level, others)
+                width = max(CHUNK // len(lines), min(128, 8 * CHUNK // len(lines)), 1)
+                parts = np.array_split(lines, -(-lines.shape[1] // width), axis=1)
+                batches += [(level, np.ascontiguousarray(part)) for part in parts]
+            self._poles[axis] = batches
+        return self._poles[axis]
+
+    @cached_property
+    def _poles(self) -> dict[int, list[tuple[int, Indices]]]:
+        return {}
+
+    def multi_indices(self, unknowns: Indices) -> Indices:
+        """For each unknown, its index in the 1D wavelet basis of each axis: (d, unknowns)."""
+        block = np.searchsorted(self.starts, unknowns, side="right") - 1
+        rest = unknowns - self.starts[block]
+        out = np.empty((self.dimension, len(unknowns)), dtype=np.int64)
+        for m in reversed(range(self.dimension)):
+            extent = self.shapes[block, m]
+            rest, local = np.divmod(rest, extent)
+            out[m] = local + np.where(self.table[block, m] > 0, extent, 0)
+        return out
+
+
+@lru_cache(maxsize=256)
+def shared_space(k: int, levels: Levels) -> Space:
+    """One layout for equal sets of levels, for the recursions over axes."""
+    return Space(k, levels)
+
+
+def ranges(sizes: Indices) -> Indices:
+    """0, …, size − 1 for each size in turn."""
+    ends = np.cumsum(sizes)
+    return np.arange(ends[-1] if len(ends) else 0) - np.repeat(ends - sizes, sizes)

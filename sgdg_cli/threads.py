@@ -1,0 +1,91 @@
+"""Threads: a pool for coarse tasks, with BLAS held to one thread beneath it.
+
+BLAS threads spin while they wait, which is ruinous on a busy machine; pool threads sleep.
+Work is always cut into the same tasks and summed in the same order, so results do not depend
+on the number of threads.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  # loads SciPy's own BLAS, for the controller to find
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+MOST_THREADS = 8
+_local = threading.local()
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """SGDG_THREADS, else OMP_NUM_THREADS, else the cores that are there."""
+    for name in ("SGDG_THREADS", "OMP_NUM_THREADS"):
+        value = os.environ.get(name, "")
+        if value.isdecimal() and int(value) > 0:
+            return min(int(value), core_count())
+    return min(core_count(), MOST_THREADS)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _BlasLimit:
+    """One limit for all callers, lifted when the last of them leaves."""
+
+    lock = threading.Lock()
+    holders = 0
+    limiter: Any = None
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. Usable as a decorator."""
+    with _BlasLimit.lock:
+        if not _BlasLimit.holders:
+            _BlasLimit.limiter = _controller().limit(limits=1, user_api="blas")
+        _BlasLimit.holders += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.holders -= 1
+            if not _BlasLimit.holders:
+                _BlasLimit.limiter.restore_original_limits()
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process, since a pool's threads do not survive a fork.
+    return ThreadPoolExecutor(threads, initializer=lambda: setattr(_local, "pooled", True))
+
+
+def ordered_map(task: Callable[[T], R], items: Iterable[T], *, parallel: bool) -> Iterator[R]:
+    """Like `map`, on the pool if `parallel`. Few results are held at a time; nested calls are
+    serial."""
+    threads = thread_count() if parallel and not hasattr(_local, "pooled") else 1
+    if threads == 1:
+        yield from map(task, items)
+        return
+    pending: deque[Future[R]] = deque()
+    for item in items:
+        pending.append(_pool(threads, os.getpid()).submit(task, item))
+        if len(pending) > threads + 1:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
