@@ -1,0 +1,76 @@
+"""How much memory a case needs, and how much there is."""
+
+import sys
+from pathlib import Path
+
+import psutil
+
+from sgdg_cli import limits
+from sgdg_cli.errors import InputError
+from sgdg_cli.space.levels import count_unknowns
+
+WORKSPACE = 150 * 2**20  # slabs and samples, whatever the size of the case
+
+
+def memory_needed(space: str, d: int, k: int, N: int, *, variable: bool = False) -> int:
+    """An estimate, in bytes above the interpreter's own. `variable` is for a K or c that varies."""
+    unknowns = count_unknowns("sparse" if space == "total-degree" else space, d, k, N)
+    per_unknown = 130 + 8 * d + (60 + 32 * d if variable else 0)
+    if space == "total-degree":
+        per_unknown += 100 * (N + 1) ** min(d, 3)  # its Gram matrix and factor
+    # Long axes: 1D quadrature, pole operators and banded factors.
+    axes = ((k + 1) << N) * (500 + 250 * (k + 1)) * (8 if variable and d > 1 else 1)
+    blocks = min(unknowns // (k + 1) ** d, (N + 1) ** d) * 60
+    return WORKSPACE + unknowns * per_unknown + axes + blocks
+
+
+def memory_available() -> int:
+    """Free memory, within the process's address-space limit and its control group's limit."""
+    process = psutil.Process().memory_info()
+    available = [psutil.virtual_memory().available]
+    if sys.platform == "linux":
+        import resource
+
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        available += [] if cap == resource.RLIM_INFINITY else [cap - process.vms]
+        available += [cap - process.rss for cap in _control_group_limits()]
+    return max(0, min(available))
+
+
+def check_size(space: str, d: int, k: int, N: int, needed: int, *, here: bool = True) -> None:
+    """Refuse a case that cannot be indexed or, if it is to run `here`, does not fit."""
+    unknowns = count_unknowns(space, d, k, N)
+    if unknowns > limits.UNKNOWNS:
+        obstacle = f"the limit is {limits.UNKNOWNS:,} unknowns"
+    elif here and needed > (available := memory_available()):
+        obstacle = f"{describe_bytes(available)} is available"
+    else:
+        return
+    count = f"{unknowns:,}" if unknowns < 10**15 else f"{float(unknowns):.1e}"
+    raise InputError(
+        f"the {space} space with d = {d}, k = {k}, N = {N} has {count} unknowns and needs about "
+        f"{describe_bytes(needed)} of memory, but {obstacle}. Lower N or k",
+        ("N",),
+    )
+
+
+def describe_bytes(count: int) -> str:
+    for unit, size in (("TB", 10**12), ("GB", 10**9)):
+        if count >= size:
+            return f"{count / size:.3g} {unit}"
+    return f"{count / 10**6:.0f} MB"
+
+
+def _control_group_limits() -> list[int]:
+    """The memory limits of a container or a batch job, for both versions of control groups."""
+    root, found = Path("/sys/fs/cgroup"), []
+    try:
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path(name.lstrip("/"))
+            file = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers)
+            paths = [root / controllers / part / file for part in (group, *group.parents) if file]
+            found += [path.read_text().strip() for path in paths if path.exists()]
+    except (OSError, ValueError):
+        return []
+    return [int(text) for text in found if text.isdecimal()]

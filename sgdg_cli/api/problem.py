@@ -1,0 +1,79 @@
+"""A boundary value problem, as users define it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sgdg_cli import limits
+from sgdg_cli.api.arguments import whole_number
+from sgdg_cli.scheme.define import define_equation
+from sgdg_cli.threads import serial_blas
+
+Data: TypeAlias = str | float | Callable[..., Any]
+
+
+class Problem:
+    """−∇·(K∇u) + c·u = f on a box. The arguments are the config keys of the same names.
+
+    Wherever a config takes a formula, a number or a function ``f(x1, …, xd)`` of NumPy arrays will
+    do. Functions are not differentiated: if `exact` or `coefficient` is one, give `source`, and give
+    `gradient`, the d partial derivatives of `exact`, for the H¹ error.
+
+    Raises `InputError` if the problem is not well posed, or its data contradict each other.
+    """
+
+    @serial_blas()
+    def __init__(
+        self,
+        dimension: int,
+        *,
+        exact: Data | None = None,
+        source: Data | None = None,
+        coefficient: Data | Sequence[Data] | Sequence[Sequence[Data]] = 1,
+        reaction: Data = 0,
+        domain: Sequence[Sequence[float | str]] | None = None,
+        boundary: str | Mapping[str, Any] = "dirichlet",
+        parameters: Mapping[str, float | str] | None = None,
+        gradient: Sequence[Data] | None = None,
+    ) -> None:
+        self.dimension = whole_number(dimension, "dimension", 1, limits.DIMENSION)
+        data: dict[str, Any] = {
+            "exact": exact,
+            "source": source,
+            "coefficient": coefficient,
+            "reaction": reaction,
+            "domain": domain,
+            "boundary": boundary,
+            "parameters": parameters or {},
+        }
+        self._equation = define_equation(self.dimension, gradient=gradient, **data)
+        self._config = {"dimension": self.dimension, **_plain(data)}
+
+    @property
+    def domain(self) -> tuple[tuple[float, float], ...]:
+        return self._equation.box.bounds
+
+    def describe(self) -> str:
+        """The source and the boundary data, as derived from `exact` or as given."""
+        lines = [f"f = {self._equation.f}"]
+        for side in self._equation.all_sides():
+            left = {"dirichlet": "u", "neumann": "K∇u·n", "robin": f"K∇u·n + ({side.alpha})*u"}
+            where = f"x{side.axis + 1} = {self.domain[side.axis][side.end]:g}"
+            condition = f"{left[side.kind]} = {side.value}" if side.kind in left else ""
+            lines.append(f"{side.name} ({where}): {side.kind}{', ' * bool(condition)}{condition}")
+        return "\n".join(lines)
+
+
+def _plain(data: Any) -> Any:
+    """The definition as JSON holds it. A function leaves only its name."""
+    if data is None or isinstance(data, str):
+        return data
+    if isinstance(data, Mapping):
+        return {name: _plain(value) for name, value in data.items()}
+    if isinstance(data, Real):
+        return float(data)
+    if callable(data):
+        return f"<Python function {getattr(data, '__name__', type(data).__name__)}>"
+    return [_plain(item) for item in (data.tolist() if isinstance(data, np.ndarray) else data)]

@@ -1,0 +1,1 @@
+"""Linear solvers: conjugate gradients, the preconditioner, and the spectrum."""

@@ -1,0 +1,87 @@
+"""The supremum of |e| over the closed cells: a scan, then a climb from the best points."""
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.measure.error import Error, Measured
+from sgdg_cli.measure.means import ABSOLUTE, AFFORDABLE, LATTICE_DIMENSION
+from sgdg_cli.threads import ordered_map
+
+SCANS = 8
+SCAN_SIZE = 2**19
+SMALL_SCAN = 2**16  # a coarse grid gets more nodes in a cell, up to this many in all
+STARTS = 16
+RADII = (1.0, 0.3, 0.08, 0.02)  # of the trials around a point, in cells
+TRIALS = 12
+
+
+def supremum(error: Error) -> Measured:
+    """Exact if the scan could visit every cell. Otherwise a lower bound, whose spread is the
+    difference between two independent searches."""
+    d, rng = error.box.dimension, np.random.default_rng(0)
+    nodes = _nodes(error)
+    complete = len(nodes) ** d <= AFFORDABLE
+    if complete:
+        pieces = np.array_split(nodes, min(len(nodes), SCANS))
+        starts = _scan(error, [[piece, *[nodes] * (d - 1)] for piece in pieces])
+    elif d <= LATTICE_DIMENSION:
+        count = min(len(nodes), int(SCAN_SIZE ** (1 / d)), 2**15)
+        subsets = [[_subset(nodes, count, rng) for _ in range(d)] for _ in range(STARTS)]
+        starts = _scan(error, subsets)
+    else:
+        t = rng.choice(nodes, (d, STARTS, 256))
+        best = np.abs(error.at(t.reshape(d, -1))).reshape(STARTS, -1).argmax(axis=1)
+        starts = t[:, np.arange(STARTS), best]
+    peaks = _climb(error, starts, nodes, rng)
+    spread = None if complete else float(abs(peaks[::2].max() - peaks[1::2].max()))
+    return Measured(float(peaks.max()), spread)
+
+
+def _nodes(error: Error) -> Array:
+    """Chebyshev–Lobatto points in each cell, with the two ends as limits from inside."""
+    cells, nudge = 2**error.N, max(map(error.box.nudge, error.box.axes))
+    count = max(error.space.k + 3, int(SMALL_SCAN ** (1 / error.box.dimension) / cells))
+    local = np.sin(np.linspace(0, np.pi / 2, min(count, 64))) ** 2
+    return (np.arange(cells)[:, None] / cells + nudge + local * (1 / cells - 2 * nudge)).ravel()
+
+
+def _subset(nodes: Array, count: int, rng: np.random.Generator) -> Array:
+    return np.concatenate([nodes[[0, -1]], rng.choice(nodes, count - 2, replace=False)])
+
+
+def _scan(error: Error, grids: list[list[Array]]) -> Array:
+    """The point of each tensor grid at which |e| is largest: (d, grids)."""
+
+    def best(t: list[Array]) -> list[float]:
+        peak, point = -1.0, []
+        for where, values in ABSOLUTE.on_grid(error, t):
+            if (value := values.max()) > peak:
+                index = np.unravel_index(values.argmax(), values.shape)
+                peak, point = (
+                    value,
+                    [x[part][i] for x, part, i in zip(t, where, index, strict=True)],
+                )
+        return point
+
+    large = np.prod([float(len(points)) for points in grids[0]]) > SCAN_SIZE / 2
+    return np.array(list(ordered_map(best, grids, parallel=bool(large)))).T
+
+
+def _climb(error: Error, t: Array, nodes: Array, rng: np.random.Generator) -> Array:
+    """Move each point along one axis at a time to the best of some trials, near and far."""
+    d, count = t.shape
+    cells, rows = 2**error.N, np.arange(count)
+    by_cell = nodes.reshape(cells, -1)
+    for radius in RADII:
+        for m in range(d):
+            own = by_cell[(t[m] * cells).astype(np.intp)]
+            near = t[m, :, None] + radius / cells * np.linspace(-0.5, 0.5, TRIALS + 1)
+            near = np.clip(near, own[:, :1], own[:, -1:])
+            # The error has a like shape in other cells, so try the same place in them.
+            other = (t[m, :, None] + rng.integers(cells, size=(count, TRIALS)) / cells) % 1
+            trials = np.hstack([near, other, 1 - other, rng.choice(nodes, (count, TRIALS))])
+            points = np.repeat(t, trials.shape[1], axis=1)
+            points[m] = trials.ravel()
+            values = np.abs(error.at(points)).reshape(trials.shape)
+            t[m] = trials[rows, values.argmax(axis=1)]
+    return values.max(axis=1)

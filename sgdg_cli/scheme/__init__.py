@@ -1,0 +1,1 @@
+"""The problem and its symmetric interior penalty discretisation: B(w, v) and L(v)."""

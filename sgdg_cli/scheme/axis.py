@@ -1,0 +1,85 @@
+"""The 1D forms whose Kronecker products make up B(w, v).
+
+All are divided by the volume of the box, so that the basis of the unit box stays orthonormal.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.basis.forms import Form, Integral, Trace
+from sgdg_cli.scheme.weights import Weight
+from sgdg_cli.space.poles import JumpPenalty
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One axis with 2^N cells. `kinds` are the boundary conditions at its two ends."""
+
+    k: int
+    N: int
+    width: float
+    kinds: tuple[str, str]
+
+    @cached_property
+    def one(self) -> Weight:
+        return Weight.piecewise_constant(self.k, np.ones(2**self.N))
+
+    @cached_property
+    def jump(self) -> Trace:
+        """[v] = v⁻ − v⁺ on the faces of Γ: interior, periodic and Dirichlet ones."""
+        left, right = self._shares
+        return Trace(np.sign(left), -np.sign(right))
+
+    def average(self, a: Weight, order: int) -> Trace:
+        """{a ∂^order w}, each side with its own value of a."""
+        left, right = self._shares
+        return Trace(left * a.left, right * a.right, order)
+
+    def mass(self, a: Weight) -> Form:
+        """∫ a w v"""
+        return self._form(Integral(a.mass))
+
+    def stiffness(self, a: Weight) -> Form:
+        """∫ a w′v′ − Σ {a w′}[v] − Σ {a v′}[w]"""
+        consistency = self.flux(a, 1)
+        volume = self.width**-2 * self._form(Integral(a.mass, test=1, trial=1))
+        return volume - consistency - consistency.T
+
+    def slope(self, a: Weight) -> Form:
+        """∫ a w v′ − Σ {a w}[v]"""
+        return self.width**-1 * self._form(Integral(a.mass, test=1)) - self.flux(a, 0)
+
+    def flux(self, a: Weight, order: int = 0) -> Form:
+        """Σ {a ∂^order w}[v]"""
+        faces = ((self.jump, self.average(a, order)),)
+        return self.width ** -(1 + order) * Form(self.k, self.N, faces=faces)
+
+    def penalty(self, sigma: float) -> JumpPenalty:
+        """Σ σ/h [w][v], with h the width of a cell of level N on every face"""
+        return JumpPenalty(self.k, self.N, self.jump, self.penalty_weight(sigma))
+
+    def penalty_weight(self, sigma: float) -> float:
+        return sigma * 2**self.N / self.width**2
+
+    def at_end(self, end: int) -> Form:
+        """w v at one end"""
+        left, right = np.zeros((2, 2**self.N + 1))
+        left[-1], right[0] = end, 1 - end
+        value = Trace(left, right)
+        return self.width**-1 * Form(self.k, self.N, faces=((value, value),))
+
+    @cached_property
+    def _shares(self) -> tuple[Array, Array]:
+        """The share of each side in the average on each face. A periodic face is the first one."""
+        left, right = np.full((2, 2**self.N + 1), 0.5)
+        low, high = self.kinds
+        if low != "periodic":
+            left[0], right[0] = 0, low == "dirichlet"
+        left[-1], right[-1] = high == "dirichlet", 0
+        return left, right
+
+    def _form(self, integral: Integral) -> Form:
+        return Form(self.k, self.N, (integral,))

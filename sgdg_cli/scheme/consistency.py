@@ -1,0 +1,203 @@
+"""Checks that a problem has a solution, and that `exact` is that solution.
+
+They look at seeded points, so they can miss a fault that is confined to a tiny region.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+import sympy
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.box import Box, describe_point
+from sgdg_cli.errors import InputError
+from sgdg_cli.formula.extremes import lowest
+from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.interfaces import crossings, has_switches, jumps
+from sgdg_cli.scheme.equation import Coefficient, Equation
+from sgdg_cli.scheme.projection import mean_of
+
+POINTS = 2048
+AGREEMENT = 1e-9
+
+
+def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
+    """Refuse NaN, infinity and poles. Unless `closed`, the sides are left out."""
+    scale = _largest(field, box, closed=closed)
+    if not closed or not has_switches(field):
+        return
+    if (point := _pole(field, box, 10.0)) is not None:
+        raise InputError(f"{field.what} is not finite at {describe_point(point)}", field.key)
+    for at in crossings([field], box):
+        _, pole, _ = jumps(lambda x: field(list(x)), at, box, scale)
+        if pole.any():
+            point = at.points[:, pole.argmax()].tolist()
+            raise InputError(f"{field.what} is not finite at {describe_point(point)}", field.key)
+
+
+def check_coefficients(K: Coefficient, c: Field) -> None:
+    """K is finite, symmetric and positive definite, and c is finite and not negative."""
+    box = K.box
+    for field in [*K.distinct, c]:
+        check_finite(field, box)
+    x = box.sample(POINTS, seed=600)
+    for m, n in combinations(range(box.dimension), 2):
+        if K[m, n].expr != K[n, m].expr:
+            a, b = K[m, n](x), K[n, m](x)
+            if (i := _mismatch(a, b, 1e-13 * np.abs([a, b]).max())) is not None:
+                pair = (
+                    f"entry ({m + 1}, {n + 1}) is {a[i]:.15g} and ({n + 1}, {m + 1}) is {b[i]:.15g}"
+                )
+                raise InputError(f"K must be symmetric, but {pair} at {_at(x, i)}", K[m, n].key)
+    _ = K.range
+    _check_not_negative(c, box)
+
+
+def check_match(
+    given: Field, derived: Field, box: Box, parts: Sequence[Field], whole: Box | None = None
+) -> None:
+    """Data given by hand equal those derived from `exact`, relative to the size of `parts`."""
+    x = box.sample(POINTS, seed=601)
+    a, b = given(x), derived(x)
+    scale = max(_largest(part, whole or box, closed=False) for part in parts)
+    if (i := _mismatch(a, b, AGREEMENT * scale)) is not None:
+        raise InputError(
+            f"this contradicts `exact`: at {_at(x, i)} it is {a[i]:.10g}, but `exact` needs "
+            f"{b[i]:.10g}. Correct it, or leave it out",
+            given.key,
+        )
+
+
+def check_equation(equation: Equation) -> None:
+    box = equation.box
+    check_finite(equation.f, box, closed=False)
+    for side in equation.all_sides():
+        check_finite(side.value, side.face(box), closed=False)
+        _check_not_negative(side.alpha, side.face(box))
+    if equation.exact is None:
+        if equation.is_singular:
+            _check_balance(equation)
+        return
+    _check_periodic(equation, equation.exact)
+    if equation.gradient is not None:
+        _check_interfaces(equation, equation.exact, equation.gradient)
+
+
+def unfitted_jump(K: Coefficient, N: int) -> list[float] | None:
+    """A point where K jumps inside a cell of level N, if one is found."""
+    box = K.box
+    low, high = np.array(box.bounds).T[:, :, None]
+    for field in K.distinct:
+        for at in crossings([field], box):
+            jump, _, _ = jumps(partial(_values, field), at, box, K.range[0])
+            cells = (at.points - low) / (high - low) * 2**N
+            on_face = (np.abs(cells - np.round(cells)) < 1e-11 * 2**N).any(axis=0)
+            if (jump & ~on_face).any():
+                return at.points[:, np.argmax(jump & ~on_face)].tolist()
+    return None
+
+
+def _check_not_negative(field: Field, box: Box) -> None:
+    if field.axes:
+        value, point = lowest(field, box)
+    else:
+        value, point = float(field.unchecked([])), [low for low, _ in box.bounds]
+    if value < 0 and -value > 1e-12 * _largest(field, box):
+        cause = f"it must not be negative, but is {value:.6g} at {describe_point(point)}"
+        raise InputError(cause, field.key)
+
+
+def _check_balance(equation: Equation) -> None:
+    box = equation.box
+    parts = [(equation.f, box)]
+    parts += [(s.value, s.face(box)) for s in equation.all_sides() if s.kind != "periodic"]
+    means, doubts = np.array([mean_of(field, where) for field, where in parts]).T
+    volumes = np.array([where.volume for _, where in parts])
+    sizes = volumes * [_largest(field, where, closed=False) for field, where in parts]
+    integrals = means * volumes
+    if abs(integrals.sum()) > sizes @ (AGREEMENT + 3 * doubts):
+        raise InputError(
+            "with no Dirichlet side, Robin side or reaction, the source and the Neumann data must "
+            f"balance, but ∫f = {integrals[0]:.10g} and ∮K∇u·n = {integrals[1:].sum():.10g} "
+            "do not sum to zero",
+            ("source",),
+        )
+
+
+def _check_periodic(equation: Equation, u: Field) -> None:
+    box = equation.box
+    for low, _ in equation.sides:
+        if low.kind != "periodic":
+            continue
+        quantities = {"u": u}
+        if equation.gradient is not None:
+            quantities["the flux K∇u"] = equation.K.flux(equation.gradient, low.axis)
+        x, opposite = (box.side(low.axis, end, inside=True).sample(POINTS, 602) for end in (0, 1))
+        for name, field in quantities.items():
+            a, b = field(x), field(opposite)
+            if (i := _mismatch(a, b, AGREEMENT * _largest(field, box, closed=False))) is not None:
+                raise InputError(
+                    f"it is not periodic in x{low.axis + 1}: {name} is {a[i]:.8g} at {_at(x, i)} "
+                    f"and {b[i]:.8g} at {_at(opposite, i)}",
+                    u.key,
+                )
+
+
+def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -> None:
+    """A jump in u or in its normal flux is a point source, which differentiation drops."""
+    box, K = equation.box, equation.K
+    if not any(map(has_switches, [u, *K.distinct])):
+        return
+    fluxes = [K.flux(gradient, m) for m in range(box.dimension)]
+    scales = _largest(u, box), max(_largest(flux, box, closed=False) for flux in fluxes)
+
+    def normal_flux(normals: Array, x: Array) -> Array:
+        return sum(
+            (n * flux(list(x)) for n, flux in zip(normals, fluxes, strict=True)), np.zeros(1)
+        )
+
+    for at in crossings([u, *K.distinct], box):
+        quantities = {"u": partial(_values, u), "the flux K∇u·n": partial(normal_flux, at.normals)}
+        for (name, quantity), scale in zip(quantities.items(), scales, strict=True):
+            jump, _, (before, after) = jumps(quantity, at, box, scale)
+            if jump.any():
+                i = int(jump.argmax())
+                raise InputError(
+                    f"{name} jumps from {before[i]:.6g} to {after[i]:.6g} at {_at(at.points, i)}, "
+                    "so this u solves the equation for no function f. Both u and its flux must "
+                    "be continuous",
+                    u.key,
+                )
+    steepness = Field(sympy.Add(*(slope.expr**2 for slope in gradient)))
+    if (point := _pole(steepness, box, 1e5)) is not None:
+        raise InputError(f"its gradient is not finite at {describe_point(point)}", u.key)
+
+
+def _pole(field: Field, box: Box, growth: float) -> list[float] | None:
+    """A point where |field| is `growth` times what it is a millionth of the box away."""
+    depth, point = lowest(lambda x: -np.nan_to_num(np.abs(field.unchecked(x)), posinf=0), box)
+    low, high = np.array(box.bounds).T
+    inward = np.where(np.array(point) < (low + high) / 2, 1e-6, -1e-6) * (high - low)
+    around = np.array(
+        [x for x in (point + inward, point - inward) if np.all((low < x) & (x < high))]
+    )
+    return point if -depth > growth * np.abs(field.unchecked(list(around.T))).max() else None
+
+
+def _values(field: Field, x: Array) -> Array:
+    return field(list(x))
+
+
+def _largest(field: Field, box: Box, *, closed: bool = True) -> float:
+    return float(np.abs(field(box.sample(POINTS if field.axes else 1, 603, closed=closed))).max())
+
+
+def _mismatch(a: Array, b: Array, tolerance: float) -> int | None:
+    worst = int(np.argmax(np.abs(a - b)))
+    return worst if abs(a[worst] - b[worst]) > tolerance else None
+
+
+def _at(x: Sequence[Array] | Array, i: int) -> str:
+    return describe_point([axis[i] for axis in x])

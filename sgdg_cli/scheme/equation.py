@@ -1,0 +1,147 @@
+"""The boundary value problem −∇·(K∇u) + c·u = f on a box, as the numerics see it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.box import Box, describe_point
+from sgdg_cli.errors import InputError
+from sgdg_cli.formula.extremes import lowest
+from sgdg_cli.formula.field import Field, constant_value
+
+LARGEST_CONTRAST = 1e12
+
+
+@dataclass(frozen=True)
+class Side:
+    """u = value (`dirichlet`), K∇u·n + alpha·u = value (`neumann`, `robin`), or `periodic`."""
+
+    axis: int
+    end: int  # 0 low, 1 high
+    kind: str
+    value: Field
+    alpha: Field
+
+    @property
+    def name(self) -> str:
+        return f"x{self.axis + 1}_{('low', 'high')[self.end]}"
+
+    @property
+    def normal(self) -> int:
+        return 2 * self.end - 1
+
+    def face(self, box: Box) -> Box:
+        """Where `value` is taken. A flux is a limit from inside."""
+        return box.side(self.axis, self.end, inside=self.kind != "dirichlet")
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """The symmetric matrix K on a box."""
+
+    box: Box
+    entries: tuple[tuple[Field, ...], ...]
+
+    def __getitem__(self, index: tuple[int, int]) -> Field:
+        return self.entries[index[0]][index[1]]
+
+    def off_diagonal(self) -> Iterator[tuple[int, int]]:
+        """The pairs m < n with K_mn ≠ 0."""
+        d = self.box.dimension
+        return ((m, n) for m in range(d) for n in range(m + 1, d) if not self[m, n].is_zero)
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        return not any(self.off_diagonal())
+
+    @cached_property
+    def distinct(self) -> list[Field]:
+        return list(dict.fromkeys(f for row in self.entries for f in row if not f.is_zero))
+
+    def flux(self, gradient: Sequence[Field], axis: int) -> Field:
+        """One component of K∇u."""
+        terms = (self[axis, n].expr * slope.expr for n, slope in enumerate(gradient))
+        return Field(sympy.Add(*terms), ("exact",), "the flux K∇u")
+
+    def matrices(self, x: Sequence[Array]) -> Array:
+        """K at some points: (points, d, d)."""
+        values = {field: field(x) for field in self.distinct}
+        zero = np.zeros(len(x[0]))
+        return np.moveaxis(
+            np.array([[values.get(f, zero) for f in row] for row in self.entries]), 2, 0
+        )
+
+    def eigenvalues(self, x: Sequence[Array]) -> Array:
+        """(points, eigenvalues), in no order and possibly without repeats."""
+        if self.is_diagonal:
+            diagonal = dict.fromkeys(self[m, m] for m in range(self.box.dimension))
+            return np.array([field(x) for field in diagonal]).T
+        return np.linalg.eigvalsh(self.matrices(x))
+
+    @cached_property
+    def range(self) -> tuple[float, float]:
+        """K₀ and K₁: the extreme eigenvalues over the box. K₀ > 0, or it is an error."""
+        if any(field.axes for field in self.distinct):
+            least, point = lowest(lambda x: self.eigenvalues(x).min(axis=1), self.box)
+            most = -lowest(lambda x: -self.eigenvalues(x).max(axis=1), self.box)[0]
+        else:
+            point = [(low + high) / 2 for low, high in self.box.bounds]
+            values = self.eigenvalues(list(np.array(point)[:, None]))
+            least, most = float(values.min()), float(values.max())
+        if least <= max(most, 0) / LARGEST_CONTRAST:
+            scalar = len(self.distinct) <= 1 and self.is_diagonal
+            fault = "positive: it is" if scalar else "positive definite: its least eigenvalue is"
+            cause = f"K must be {fault} {least:.6g} at {describe_point(point)}"
+            if least > 0:
+                cause += (
+                    f", against {most:.6g} elsewhere (the limit is a ratio of {LARGEST_CONTRAST:g})"
+                )
+            raise InputError(cause, self[0, 0].key[:1])
+        return least, most
+
+
+@dataclass(frozen=True)
+class Equation:
+    """The data of a problem. `exact` and its `gradient` are there if they are known."""
+
+    K: Coefficient
+    c: Field
+    f: Field
+    sides: tuple[tuple[Side, Side], ...]
+    exact: Field | None
+    gradient: tuple[Field, ...] | None
+
+    @property
+    def box(self) -> Box:
+        return self.K.box
+
+    def all_sides(self) -> list[Side]:
+        return [side for pair in self.sides for side in pair]
+
+    @property
+    def is_variable(self) -> bool:
+        return any(field.axes for field in (*self.K.distinct, self.c))
+
+    @cached_property
+    def is_singular(self) -> bool:
+        """Whether nothing fixes the constant."""
+        return vanishes(self.c, self.box) and all(
+            side.kind != "dirichlet" and vanishes(side.alpha, side.face(self.box))
+            for side in self.all_sides()
+        )
+
+
+def vanishes(field: Field, box: Box) -> bool:
+    """Whether a function that is nowhere negative is zero."""
+    if not field.axes:
+        return constant_value(field.expr) == 0
+    return lowest(lambda x: -field(x), box)[0] == 0
+
+
+def mean_value(field: Field, box: Box) -> float:
+    """A rough mean, for scaling."""
+    return float(field(box.sample(256, seed=400)).mean())

@@ -1,0 +1,50 @@
+"""How large σ must be for B to be positive definite."""
+
+import math
+
+import numpy as np
+
+from sgdg_cli.basis.legendre import composite_gauss, gauss, legendre
+from sgdg_cli.scheme.equation import Coefficient
+
+LINES = 32
+MOST_POINTS = 2**19
+
+
+def sufficient_sigma(K: Coefficient, k: int, N: int) -> float:
+    """Above this value B is positive definite, for a diagonal K.
+
+    On a cell, a derivative q of degree k − 1 has q(0)² + q(1)² ≤ k(k + 1)∫q², which gives
+    k(k + 1)·K₁. Where K varies within a cell, the constant with K as a weight is computed along
+    sampled lines. Tangential derivatives have degree k, so a full K has (k + 1)(k + 2) in place of
+    k(k + 1), and then the value is an estimate.
+    """
+    bound = k * (k + 1) * K.range[1]
+    for m in K.box.axes:
+        if m in K[m, m].axes:
+            bound = max(bound, _trace_constant(K, m, k, N))
+    return bound if K.is_diagonal else bound * (k + 2) / k
+
+
+def auto_sigma(K: Coefficient, k: int, N: int) -> float:
+    """4k(k + 1)·K₁, or twice the sufficient value if that is more; rounded up to two digits."""
+    sigma = max(4 * k * (k + 1) * K.range[1], 2 * sufficient_sigma(K, k, N))
+    exponent = math.floor(math.log10(sigma)) - 1
+    return float(f"{math.ceil(sigma / 10.0**exponent - 1e-6)}e{exponent}")
+
+
+def _trace_constant(K: Coefficient, axis: int, k: int, N: int) -> float:
+    """The largest ((aq)(0)² + (aq)(1)²) / ∫aq² over the cells, where a is K's diagonal entry."""
+    box, field, count = K.box, K[axis, axis], k + 4
+    cells, nudge = 2**N, box.nudge(axis)
+    lines = 1 if field.axes == [axis] else int(np.clip(MOST_POINTS // (cells * count), 2, LINES))
+    edges = np.arange(cells)[:, None] / cells + np.array([nudge, 1 / cells - nudge])
+    t = np.hstack([composite_gauss(N, count)[0].reshape(cells, count), edges])
+    x = [through[:, None, None] for through in box.sample(lines, seed=800)]
+    x[axis] = box.place(axis, t[None])
+    a = field(x)
+    points, weights = gauss(count)
+    inside, ends = legendre(k - 1, points), legendre(k - 1, np.array([0.0, 1.0]))
+    mass = (inside.T * (weights * a[..., :count])[..., None, :]) @ inside
+    traces = a[..., count:, None] * ends
+    return float(np.linalg.eigvalsh(traces @ np.linalg.solve(mass, traces.mT)).max())

@@ -1,0 +1,68 @@
+"""The paper's K_h: the L² projection of K on the sparse space of degree 2k."""
+
+from functools import partial
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.basis.alpert import evaluation_matrix, level_slice
+from sgdg_cli.box import Box
+from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.separate import field_of
+from sgdg_cli.formula.train import Factor, Train, right_orthogonal
+from sgdg_cli.scheme.equation import Coefficient
+from sgdg_cli.scheme.projection import wavelet_cores
+from sgdg_cli.scheme.weights import coefficient_trains
+from sgdg_cli.space.levels import Levels, level_set, sections
+
+
+def project_coefficient(K: Coefficient, k: int, N: int) -> tuple[Coefficient, float]:
+    """K_h, and the doubt of its integrals."""
+    d, doubt = K.box.dimension, 0.0
+    projected: dict[Field, Field] = {}
+    for field in K.distinct:
+        trains, error = coefficient_trains(field, K.box, K.range[0])
+        if field.axes and trains:
+            cores, rule_doubt = wavelet_cores(trains, K.box, 2 * k, N)
+            train = _truncate(right_orthogonal(cores), K.box, 2 * k, N)
+            projected[field] = field_of(train, d, ("project_coefficient",))
+            doubt = max(doubt, error, rule_doubt)
+    entries = tuple(tuple(projected.get(field, field) for field in row) for row in K.entries)
+    return Coefficient(K.box, entries), doubt
+
+
+def _truncate(cores: list[Array], box: Box, degree: int, N: int) -> Train:
+    """Keep only the levels of the sparse space.
+
+    The result is again a train: next to its own rank index, each bond carries the set of levels
+    that the later axes may still take.
+    """
+    states = {level_set("sparse", box.dimension, N): 0}
+    factors = {}
+    carry = np.ones((1, 1))
+    for m, core in enumerate(cores):
+        n, r, s = core.shape
+        following: dict[Levels, int] = {}
+        moves = [
+            (state, level_slice(degree, l), following.setdefault(rest, len(following)))
+            for levels, state in states.items()
+            for l, rest in enumerate(sections(levels))
+        ]
+        wide = np.zeros((n, len(carry), len(following), s))
+        for state, rows, target in moves:
+            wide[rows, :, target] += carry[:, state * r : (state + 1) * r] @ core[rows]
+        # Most directions of the widened bond carry nothing; drop them as we go.
+        U, values, Vt = np.linalg.svd(wide.reshape(n * len(carry), -1), full_matrices=False)
+        last = m == len(cores) - 1
+        rank = 1 if last else max(1, int(np.sum(values > 1e-15 * values[0])))
+        kept = U[:, :rank] * (values[0] * Vt[0, 0] if last else 1)
+        shape = (len(carry), rank)
+        factors[m] = Factor(partial(_values, kept.reshape(n, *shape), box, m, degree, N), shape)
+        carry, states = values[:rank, None] * Vt[:rank], following
+    return Train(factors)
+
+
+def _values(core: Array, box: Box, axis: int, degree: int, N: int, x: Array) -> Array:
+    t = (x - box.bounds[axis][0]) / box.width(axis)
+    values = evaluation_matrix(degree, N, t) @ core.reshape(len(core), -1)
+    return values.reshape(len(x), *core.shape[1:])
