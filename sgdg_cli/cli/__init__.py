@@ -1,0 +1,1 @@
+"""The command line: one thin module for each command. The numerics are imported late."""

@@ -1,0 +1,93 @@
+"""sgdg check"""
+
+from pathlib import Path
+
+import click
+
+from sgdg_cli.check.compare import Comparison
+from sgdg_cli.check.paper import compare_with_paper, paper_studies
+from sgdg_cli.check.reference import DEFAULT_RTOL, compare_with_reference, load_reference
+from sgdg_cli.cli.options import result_paths, results_argument
+from sgdg_cli.cli.streams import show, tell
+from sgdg_cli.errors import InputError
+from sgdg_cli.study.result import Result
+
+
+@click.command("check", short_help="Compare results with the paper, or with a reference.")
+@results_argument
+@click.option(
+    "--reference",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A result file to compare with, in place of the paper.",
+)
+@click.option(
+    "--rtol",
+    type=float,
+    metavar="X",
+    help=f"Relative tolerance. [default: {DEFAULT_RTOL:g} for a reference; the last printed digit for the paper]",
+)
+def command(results: tuple[Path, ...], reference: Path | None, rtol: float | None) -> None:
+    """Compare RESULTS (all of results/ by default) with the paper's numbers, or with a reference.
+    Exits with 1 if anything differs or is missing.
+
+    \b
+    Example:
+      sgdg check
+      sgdg check results/mine.json --reference expected/mine.json --rtol 1e-3
+    """
+    if rtol is not None and not 0 <= rtol < 1:
+        raise click.BadParameter("it must be at least 0 and below 1", param_hint="--rtol")
+    expected = load_reference(reference) if reference else None
+    comparisons = []
+    for name in results or [None]:
+        named = name is not None and not name.is_dir()
+        for path in result_paths([name] if name else []):
+            result = Result.load(path)
+            if reference and path.samefile(reference):
+                if named:
+                    raise InputError(
+                        f"{path} is the reference itself; compare a new result with it"
+                    )
+            elif expected and (named or result.name == expected.name):
+                comparisons.append(
+                    compare_with_reference(result, expected, DEFAULT_RTOL if rtol is None else rtol)
+                )
+            elif not expected and result.name in paper_studies():
+                comparisons.append(compare_with_paper(result, rtol))
+            elif not expected and not result.finished:
+                comparisons.append(Comparison.of(result))
+            elif named:
+                raise InputError(
+                    f"{path}: '{result.name}' is not a study of the paper, so there is nothing to compare; give --reference"
+                )
+            else:
+                tell(
+                    f"{path}: skipped, as it is not {f'a result of {expected.name}' if expected else 'a study of the paper'}"
+                )
+    if not comparisons:
+        raise InputError(
+            "there is nothing to compare; name a result, and a --reference if it is your own study"
+        )
+    for comparison in comparisons:
+        show(_report(comparison))
+    failed = sum(bool(comparison.differences) for comparison in comparisons)
+    if failed:
+        show(f"FAILED: {failed} of {len(comparisons)} results differ")
+        click.get_current_context().exit(1)
+    show(f"OK: {_tally(comparisons)}")
+
+
+def _report(comparison: Comparison) -> str:
+    count = len(comparison.differences)
+    verdict = f"{count} difference{'s' * (count > 1)}" if count else _tally([comparison])
+    lines = [f"{comparison.name}: {verdict}", *(f"  {line}" for line in comparison.differences)]
+    for reason, entries in comparison.deviations.items():
+        lines += [f"  known deviation ({reason})", *(f"    {entry}" for entry in entries)]
+    return "\n".join(lines)
+
+
+def _tally(comparisons: list[Comparison]) -> str:
+    total = sum(comparison.compared for comparison in comparisons)
+    known = sum(len(entries) for c in comparisons for entries in c.deviations.values())
+    return f"{total} numbers agree" + f", {known} of them with the recomputed value" * bool(known)

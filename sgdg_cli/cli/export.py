@@ -1,0 +1,69 @@
+"""sgdg export"""
+
+from pathlib import Path
+
+import click
+
+from sgdg_cli.cli.options import at_option, case_options, choose_cases
+from sgdg_cli.cli.streams import tell
+from sgdg_cli.errors import InputError
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("export", short_help="Write a solution, a VTK sample, or the linear system.")
+@click.argument("source")
+@case_options
+@click.option("--solution", type=_FILE, help="The solution, as .npz.")
+@click.option("--vtk", type=_FILE, help="A sample of it and its gradient, as .vtr for ParaView.")
+@click.option("--matrix", type=_FILE, help="The stiffness matrix, as Matrix Market.")
+@click.option("--rhs", type=_FILE, help="The right-hand side, as Matrix Market.")
+@at_option
+@click.option("--points", type=int, default=65, show_default=True, help="VTK points on an axis.")
+def command(
+    source: str,
+    k: int | None,
+    N: int | None,
+    space: str | None,
+    solution: Path | None,
+    vtk: Path | None,
+    matrix: Path | None,
+    rhs: Path | None,
+    at: dict[str, float],
+    points: int,
+) -> None:
+    """Export one case of a config: the finest of its last block, unless options choose another.
+    SOURCE may also be a saved solution, for --vtk.
+
+    \b
+    Example:
+      sgdg export ex_2d_const -k 2 -N 4 --matrix A.mtx --rhs b.mtx --solution u.npz
+      sgdg export ex_4d_const --vtk slice.vtr --at x1=0.493 --at x2=0.493
+    """
+    written = [path for path in (matrix, rhs, solution, vtk) if path]
+    if not written:
+        raise click.UsageError("say what to write: --solution, --vtk, --matrix or --rhs")
+    if len({path.resolve() for path in [*written, Path(source)]}) <= len(written):
+        raise click.UsageError("each output needs a file of its own, apart from SOURCE")
+    from sgdg_cli import Solution, Study
+    from sgdg_cli.api.sampling import vtk_grid
+
+    if source.endswith(".npz"):
+        if written != [vtk] or (k, N, space) != (None, None, None):
+            raise InputError(f"{source} holds a solution alone, so only --vtk applies to it")
+        u = Solution.load(source)
+    else:
+        study = Study.from_file(source)
+        case = choose_cases(study._cases, k, N, space)[-1]
+        if vtk:
+            vtk_grid(vtk, study._box, points, at)  # a bad request fails before the solve
+        tell(f"{study.config['name']}: {case}")
+        if matrix or rhs:
+            study._system(case).write_matrix_market(matrix, rhs)
+        if solution or vtk:
+            u = study._solution(case)
+    if solution:
+        u.save(solution)
+    if vtk:
+        u.write_vtk(vtk, points, at)
+    tell(f"wrote {', '.join(map(str, written))}")

@@ -1,0 +1,42 @@
+"""sgdg init"""
+
+from pathlib import Path
+
+import click
+
+from sgdg_cli.cli.streams import show, tell
+from sgdg_cli.errors import InputError
+from sgdg_cli.files import write_text
+from sgdg_cli.study.examples import bundled, find_example
+
+
+@click.command("init", short_help="Write a commented config to start from.")
+@click.argument("example", default="my_study")
+@click.option("--list", "list_them", is_flag=True, help="Name the bundled examples.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, allow_dash=True),
+    metavar="FILE",
+    help="Where to write it; - is standard output. [default: EXAMPLE.yaml]",
+)
+def command(example: str, list_them: bool, out: Path | None) -> None:
+    """Copy a bundled EXAMPLE into the current folder. An existing file is never replaced.
+
+    \b
+    Example:
+      sgdg init
+      sgdg init layered_medium --out soil.yaml
+    """
+    if list_them:
+        for name, path in bundled().items():
+            show(f"{name:21}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
+        return
+    source = find_example(example.removesuffix(".yaml"))
+    text, target = source.read_text("utf-8"), out or Path(source.name)
+    if str(target) == "-":
+        show(text.rstrip())
+        return
+    if target.exists():
+        raise InputError(f"{target} is there already; choose another name with --out")
+    write_text(target, text)
+    tell(f"wrote {target}; edit it, then: sgdg run {target}")

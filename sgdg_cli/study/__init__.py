@@ -1,0 +1,1 @@
+"""Studies: configs, their cases, running them, result files, and comparing results."""

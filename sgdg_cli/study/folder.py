@@ -1,0 +1,131 @@
+"""A study's files in a results folder, kept so that no finished row is ever lost.
+
+`NAME.json` is replaced only by a finished result. Until then a run that finds one there saves to
+`NAME.unfinished.json`. A file that is displaced while it holds rows that its successor lacks moves
+to `previous/`.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from sgdg_cli.errors import InputError
+from sgdg_cli.files import reason, replacing
+from sgdg_cli.study.cases import PROBLEM_KEYS, Case, Config, Row, cases_of
+from sgdg_cli.study.result import Result, rows_by_case
+from sgdg_cli.version import __version__
+
+# With its case, these fix the numbers in a row.
+ROW_KEYS = (*PROBLEM_KEYS, "reference_N", "norms", "matrix_stats", "project_coefficient")
+
+
+class StudyFiles:
+    """The files of one study. `announce` is told of each file that is set aside."""
+
+    def __init__(self, folder: Path, config: Config, announce: Callable[[str], None]) -> None:
+        self._folder, self._config, self._announce = folder, config, announce
+        self.final = folder / f"{config['name']}.json"
+        self.unfinished = folder / f"{config['name']}.unfinished.json"
+        self.current: Path | None = None  # where this run has saved
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other runs away from this name in this folder."""
+        lock = FileLock(self._folder / f".{self._config['name'].lower()}.lock", timeout=0)
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            cause = f"another run is writing {self.final}; wait for it, or choose another --out"
+            raise InputError(cause) from None
+        except OSError as error:
+            raise InputError(f"cannot write in {self._folder}: {reason(error)}") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def reusable_rows(self) -> dict[Case, Row]:
+        """Stored rows that this version computed for the same problem and the same settings."""
+        stored: dict[Case, Row] = {}
+        kept = sorted((self._folder / "previous").glob("*.json"))
+        ours = [path for path in kept if path.stem.rpartition(".")[0] == self._config["name"]]
+        for path in (*ours, self.final, self.unfinished):
+            result = _readable(path)
+            if result and result.versions.get("sgdg") == __version__:
+                stored |= _comparable_rows(result, self._config)
+        return {
+            case: _in_block(stored[replace(case, series=None)], case)
+            for case in cases_of(self._config)
+            if replace(case, series=None) in stored
+        }
+
+    def save(self, result: Result) -> Path:
+        """Store the rows so far."""
+        own_or_free = self.current == self.final or not self.final.exists()
+        target = self.final if result.finished or own_or_free else self.unfinished
+        if target != self.current:
+            self._set_aside(target, result)
+        result.save(target)
+        if result.finished:
+            self._set_aside(self.unfinished, result)
+            for path in (self.unfinished, self.unfinished.with_suffix(".md")):
+                path.unlink(missing_ok=True)
+        self.current = target
+        return target
+
+    def solution_path(self, case: Case) -> Path:
+        return self._folder / f"{self._config['name']}.{case.stem}.npz"
+
+    def _set_aside(self, path: Path, successor: Result) -> None:
+        if not path.is_file():
+            return
+        old = _readable(path)
+        if old and 0 < len(old.rows) == len(covered := _comparable_rows(old, successor.config)):
+            if covered.keys() <= _comparable_rows(successor, successor.config).keys():
+                return
+        content = path.read_bytes()
+        # Named by what it holds, so that going back and forth between configs adds no files.
+        identity = (
+            json.dumps([old.config, old.versions, len(old.rows)]).encode() if old else content
+        )
+        kept = (
+            self._folder
+            / "previous"
+            / f"{self.final.stem}.{hashlib.sha256(identity).hexdigest()[:8]}.json"
+        )
+        with replacing(kept) as scratch:
+            scratch.write_bytes(content)
+        self._announce(f"{path} held other rows; they are kept in {kept}")
+
+
+def _readable(path: Path) -> Result | None:
+    try:
+        return Result.load(path)
+    except InputError:
+        return None
+
+
+def _comparable_rows(result: Result, config: Config) -> dict[Case, Row]:
+    """The rows of `result`, if they mean what they would mean under `config`."""
+
+    def settings(of: Config) -> list[object]:
+        solver = of.get("solver")
+        return [
+            *map(of.get, ROW_KEYS),
+            solver.get("tolerance") if isinstance(solver, dict) else None,
+        ]
+
+    if settings(result.config) != settings(config):
+        return {}
+    return {replace(case, series=None): row for case, row in rows_by_case(result).items()}
+
+
+def _in_block(row: Row, case: Case) -> Row:
+    row = {key: value for key, value in row.items() if key != "series"}
+    return row if case.series is None else row | {"series": case.series}

@@ -1,0 +1,222 @@
+"""The kinds of value in a config. Each joins a forgiving reader with its JSON Schema."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic_core import core_schema
+
+from sgdg_cli import limits
+from sgdg_cli.names import BOUNDARY_KINDS
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_RANGE = re.compile(r"([0-9]{1,9}) ?(?:\.\.\.?|…|-|–|—|:|to) ?([0-9]{1,9})")
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """Pydantic metadata: `read` validates and normalises a value, or raises ValueError."""
+
+    read: Callable[[Any], Any]
+    schema: dict[str, Any]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return core_schema.no_info_plain_validator_function(self.read)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        return dict(self.schema)
+
+
+def shown(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def as_number(value: Any) -> float | None:
+    """The number that a value spells, as an int if it is whole."""
+    if isinstance(value, str):
+        text = value.strip().replace("−", "-")
+        value = float(text) if len(text) < 100 and _NUMBER.fullmatch(text) else None
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        return None
+    number = float(value)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def whole(least: int, most: int) -> Kind:
+    def read(value: Any) -> int:
+        number = as_number(value)
+        if not isinstance(number, int) or number < least:
+            raise ValueError(f"expected a whole number of at least {least}, not {shown(value)}")
+        if number > most:
+            raise ValueError(f"{number} is past the limit of {most}")
+        return number
+
+    return Kind(read, {"type": "integer", "minimum": least, "maximum": most})
+
+
+def positive(most: float = limits.MAGNITUDE) -> Kind:
+    def read(value: Any) -> float:
+        number = as_number(value)
+        if number is None or not 1 / limits.MAGNITUDE <= number < most:
+            comma = isinstance(value, str) and "," in value
+            hint = "; write decimals with a point, and use `series` for several values" * comma
+            bound = f" below {most:g}" * (number is not None and number >= most)
+            raise ValueError(f"expected a positive number{bound}, not {shown(value)}{hint}")
+        return number
+
+    return Kind(read, {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": most})
+
+
+def or_auto(kind: Kind) -> Kind:
+    def read(value: Any) -> Any:
+        return (
+            "auto"
+            if isinstance(value, str) and value.strip().lower() == "auto"
+            else kind.read(value)
+        )
+
+    return Kind(read, {"anyOf": [kind.schema, {"const": "auto"}]})
+
+
+def choice(names: Sequence[str]) -> Kind:
+    def plain(text: str) -> str:
+        return re.sub(r"[\s_^-]", "", text.lower()).translate(
+            str.maketrans({"∞": "inf", "¹": "1", "²": "2"})
+        )
+
+    spellings = {plain(name): name for name in names}
+
+    def read(value: Any) -> str:
+        if isinstance(value, str) and plain(value) in spellings:
+            return spellings[plain(value)]
+        close = get_close_matches(plain(shown(value)), spellings, n=1)
+        hint = f"; did you mean '{spellings[close[0]]}'?" if close else ""
+        raise ValueError(f"{shown(value)} is not one of {', '.join(names)}{hint}")
+
+    return Kind(read, {"enum": list(names)})
+
+
+def several(kind: Kind, *, ranges: bool = False) -> Kind:
+    """One value or a list, without repeats. With `ranges`, `3..6` is 3, 4, 5, 6, and all is sorted."""
+
+    def expand(item: Any) -> list[Any]:
+        match = _RANGE.fullmatch(item.strip()) if ranges and isinstance(item, str) else None
+        if not match:
+            return [kind.read(item)]
+        first, last = map(kind.read, match.groups())
+        if first > last:
+            raise ValueError(f"the range {shown(item)} is empty; write {last}..{first}")
+        return list(range(first, last + 1))
+
+    def read(value: Any) -> list[Any]:
+        if isinstance(value, str):
+            items = [part for part in re.split("[,;]", value) if part.strip()]
+        else:
+            is_list = hasattr(value, "__len__") and not isinstance(value, Mapping)
+            items = list(value) if is_list else [value]
+        if not items:
+            raise ValueError("the list is empty; give at least one value")
+        found = list(dict.fromkeys(entry for item in items for entry in expand(item)))
+        return sorted(found) if ranges else found
+
+    one = (
+        [kind.schema, {"type": "string", "pattern": "^[0-9 ,;.:-]+$"}] if ranges else [kind.schema]
+    )
+    return Kind(read, {"anyOf": [*one, {"type": "array", "items": {"anyOf": one}, "minItems": 1}]})
+
+
+def _flag(value: Any) -> bool:
+    word = shown(value).strip("'").strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"expected true or false, not {shown(value)}")
+    return word in ("true", "yes", "on", "1")
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"expected text, not {shown(value)}; put it in quotes")
+    return " ".join("".join(c if c.isprintable() else " " for c in value).split())
+
+
+def _file_stem(value: Any) -> str:
+    name = _text(value)
+    bad = name != value or re.search(r'[/\\<>:"|?*]|^[.-]|\.$|\.unfinished$', name, re.IGNORECASE)
+    if bad or not 0 < len(name.encode()) <= 120:
+        raise ValueError(
+            f"a name is a plain file stem, such as my_study, and {shown(value)} is not one"
+        )
+    return name
+
+
+def _formula(value: Any) -> float | str:
+    if (number := as_number(value)) is not None:
+        return number
+    if not isinstance(value, str):
+        raise ValueError(f"expected a formula or a number, not {shown(value)}")
+    return value.strip()
+
+
+def _formulas(value: Any, depth: int = 2) -> Any:
+    if isinstance(value, list) and depth:
+        return [_formulas(item, depth - 1) for item in value]
+    return _formula(value)
+
+
+def _parameters(value: Any) -> dict[str, float | str]:
+    if not isinstance(value, dict):
+        raise ValueError(f"expected names with numbers, as in {{a: 2, b: 0.5}}, not {shown(value)}")
+    if empty := [name for name, number in value.items() if number is None]:
+        hint = "write `name: number`, with a space after the colon and a point for decimals"
+        raise ValueError(f"{shown(empty[0])} has no value; {hint}")
+    return {name: _formula(number) for name, number in value.items()}
+
+
+def _boundary(value: Any, depth: int = 2) -> Any:
+    if not isinstance(value, dict) or not depth:
+        return _BOUNDARY_KIND.read(value)
+    if empty := [name for name, entry in value.items() if entry is None]:
+        raise ValueError(
+            f"{shown(empty[0])} has no value; write `key: value`, and decimals with a point"
+        )
+    return {
+        name: _formula(entry) if name in ("alpha", "value") else _boundary(entry, depth - 1)
+        for name, entry in value.items()
+    }
+
+
+def _array(items: dict[str, Any], **bounds: int) -> dict[str, Any]:
+    return {"type": "array", "items": items, **bounds}
+
+
+_BOUNDARY_KIND = choice(BOUNDARY_KINDS)
+_FORMULA = {"type": ["string", "number"]}
+_CONDITION = {
+    "anyOf": [
+        _BOUNDARY_KIND.schema,
+        {
+            "type": "object",
+            "properties": {"type": _BOUNDARY_KIND.schema, "alpha": _FORMULA, "value": _FORMULA},
+            "additionalProperties": False,
+        },
+    ]
+}
+_SIDES = {
+    "type": "object",
+    "patternProperties": {"^(default|x[0-9]+(_low|_high)?)$": _CONDITION},
+    "additionalProperties": False,
+}
+
+FLAG = Kind(_flag, {"type": "boolean"})
+TEXT = Kind(_text, {"type": "string"})
+FILE_STEM = Kind(_file_stem, {"type": "string", "pattern": r'^[^./\\<>:"|?*-][^/\\<>:"|?*]*$'})
+FORMULA = Kind(_formula, _FORMULA)
+COEFFICIENT = Kind(_formulas, {"anyOf": [_FORMULA, _array(_FORMULA), _array(_array(_FORMULA))]})
+DOMAIN = Kind(_formulas, _array(_array(_FORMULA, minItems=2, maxItems=2)))
+PARAMETERS = Kind(_parameters, {"type": "object", "additionalProperties": _FORMULA})
+BOUNDARY = Kind(_boundary, {"anyOf": [_CONDITION, _SIDES]})
