@@ -1,0 +1,177 @@
+// -Laplace u = f on the unit cube, u = prod sin(pi x_i), u = 0 on the boundary, solved by ASGarD.
+//
+//     asgard_driver D K N SOLVER PRECONDITIONER TOLERANCE
+//
+// Prints one JSON object. "iterations" counts operator applications, two per BiCGSTAB step.
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <cstdio>
+#include <fstream>
+#include <sstream>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "asgard.hpp"
+
+namespace {
+
+using Vector = std::vector<double>;
+using Discretization = asgard::discretization_manager<double>;
+
+constexpr double pi = 3.14159265358979323846;
+constexpr int max_iterations = 20000;
+
+// amplitude * prod sin(pi x_i)
+asgard::separable_func<double> sine_product(int d, double amplitude) {
+  std::vector<asgard::sfixed_func1d<double>> factors;
+  for (int axis = 0; axis < d; ++axis) {
+    factors.emplace_back([scale = axis == 0 ? amplitude : 1.0](Vector const &x, Vector &values) {
+      for (std::size_t i = 0; i < x.size(); ++i) values[i] = scale * std::sin(pi * x[i]);
+    });
+  }
+  return asgard::separable_func<double>(factors);
+}
+
+asgard::pde_scheme<double> poisson_problem(int d, int N, asgard::prog_opts const &options) {
+  std::vector<asgard::domain_range> const cube(d, {0.0, 1.0});
+  asgard::pde_scheme<double> problem(options, asgard::pde_domain<double>(cube));
+
+  // Fixing the flux of the gradient at both ends is ASGarD's way to say u = 0 there.
+  auto const flux = asgard::flux_type::upwind;
+  asgard::term_1d<double> minus_second_derivative(
+      {asgard::term_div<double>(-1.0, flux),
+       asgard::term_grad<double>(1.0, flux, asgard::boundary_type::bothsides)});
+  minus_second_derivative.set_penalty(std::ldexp(1.0, N));  // 1 / h
+
+  for (int axis = 0; axis < d; ++axis) {
+    std::vector<asgard::term_1d<double>> factors(d);  // identities
+    factors[axis] = minus_second_derivative;
+    problem += asgard::term_md<double>(factors);
+  }
+  problem.add_source(sine_product(d, d * pi * pi));
+  return problem;
+}
+
+// Nodes and weights on [-1, 1], by Newton's method.
+std::pair<Vector, Vector> gauss_rule(int n) {
+  Vector nodes, weights;
+  for (int i = 0; i < n; ++i) {
+    double x = std::cos(pi * (i + 0.75) / (n + 0.5)), slope = 0;
+    for (int step = 0; step < 8; ++step) {
+      slope = n * (std::legendre(n - 1, x) - x * std::legendre(n, x)) / (1 - x * x);
+      x -= std::legendre(n, x) / slope;
+    }
+    nodes.push_back(x);
+    weights.push_back(2 / ((1 - x * x) * slope * slope));
+  }
+  return {nodes, weights};
+}
+
+// |s - P s|^2 for s = sin(pi x), P projecting on degree k on 2^level cells.
+double projection_error_1d(int k, int level) {
+  auto const [nodes, weights] = gauss_rule(k + 10);
+  int const cells = 1 << level;
+  Vector residual(nodes.size());
+  double sum = 0;
+  for (int cell = 0; cell < cells; ++cell) {
+    for (std::size_t q = 0; q < nodes.size(); ++q)
+      residual[q] = std::sin(pi * (cell + (nodes[q] + 1) / 2) / cells);
+    for (int p = 0; p <= k; ++p) {
+      double moment = 0;
+      for (std::size_t q = 0; q < nodes.size(); ++q)
+        moment += weights[q] * residual[q] * std::legendre(p, nodes[q]);
+      for (std::size_t q = 0; q < nodes.size(); ++q)
+        residual[q] -= (p + 0.5) * moment * std::legendre(p, nodes[q]);
+    }
+    for (std::size_t q = 0; q < nodes.size(); ++q) sum += weights[q] * residual[q] * residual[q];
+  }
+  return sum / (2 * cells);
+}
+
+// |u - P u|^2 as a sum of positive terms over the levels with |l|_1 > N.
+// The shorter |u|^2 - |P u|^2 cancels to noise at errors near 1e-8.
+double projection_error(int d, int k, int N) {
+  constexpr double norm_1d = 0.5;  // |sin(pi x)|^2
+  Vector above(N + 1), at(N + 1);  // its parts above level l, and at level l
+  for (int l = 0; l <= N; ++l) {
+    above[l] = projection_error_1d(k, l);
+    at[l] = (l == 0 ? norm_1d : above[l - 1]) - above[l];
+  }
+  Vector outside = above;  // outside[n]: the part with |l|_1 > n, over the axes taken so far
+  for (int axes = 1; axes < d; ++axes) {
+    Vector const previous = outside;
+    for (int n = 0; n <= N; ++n) {
+      outside[n] = above[n] * std::pow(norm_1d, axes);
+      for (int l = 0; l <= n; ++l) outside[n] += at[l] * previous[n - l];
+    }
+  }
+  return outside[N];
+}
+
+// |u - u_h|^2 = |u - P u|^2 + |P u - u_h|^2, and the basis is orthonormal.
+double l2_error(Discretization const &solution, int d, int k, int N) {
+  Vector const projection = solution.project_function(sine_product(d, 1.0));
+  Vector const &coefficients = solution.current_state();
+  double sum = projection_error(d, k, N);
+  for (std::size_t i = 0; i < projection.size(); ++i)
+    sum += std::pow(projection[i] - coefficients[i], 2);
+  return std::sqrt(sum);
+}
+
+// ASGarD gives the count only as the last word of its progress line, with thousands separators.
+long long operator_applications(Discretization const &solution) {
+  std::ostringstream report;
+  solution.progress_report(report);
+  std::string count = report.str().substr(report.str().rfind(' '));
+  count.erase(std::remove(count.begin(), count.end(), ','), count.end());
+  return std::stoll(count);
+}
+
+// Not getrusage: its peak includes that of the parent process before exec.
+double peak_megabytes() {
+  std::ifstream status("/proc/self/status");
+  for (std::string word; status >> word;)
+    if (word == "VmHWM:" && status >> word) return std::stod(word) / 1024;
+  throw std::runtime_error("cannot read the peak memory");
+}
+
+void run(std::vector<std::string> const &args) {
+  if (args.size() != 6)
+    throw std::invalid_argument("expected D K N bicgstab|gmres jacobi|none TOLERANCE");
+  int const d = std::stoi(args[0]), k = std::stoi(args[1]), N = std::stoi(args[2]);
+  if (d < 1 || d > asgard::max_num_dimensions || k < 0 || N < 1 || !(std::stod(args[5]) > 0))
+    throw std::invalid_argument("expected 1 <= D <= 6, K >= 0, N >= 1 and TOLERANCE > 0");
+
+  auto options = asgard::make_opts("-sv " + args[3] + " -pc " + args[4] + " -ist " + args[5]);
+  options.degree = k;
+  options.start_levels = {N};
+  options.step_method = asgard::time_method::steady;
+  options.isolver_iterations = max_iterations;
+  options.isolver_inner_iterations = 25;  // the restart length of GMRES
+
+  auto const start = std::chrono::steady_clock::now();
+  Discretization solution(poisson_problem(d, N, options));
+  if (!solution.advance_time()) throw std::runtime_error("the solve failed");
+  std::chrono::duration<double> const elapsed = std::chrono::steady_clock::now() - start;
+  double const peak_mb = peak_megabytes();
+
+  std::printf("{\"seconds\": %.4f, \"peak_mb\": %.1f, \"L2\": %.6e, \"unknowns\": %lld, "
+              "\"iterations\": %lld}\n",
+              elapsed.count(), peak_mb, l2_error(solution, d, k, N),
+              static_cast<long long>(solution.num_dof()), operator_applications(solution));
+}
+
+}  // namespace
+
+int main(int argc, char **argv) {
+  try {
+    run({argv + 1, argv + argc});
+  } catch (std::exception const &error) {
+    std::fprintf(stderr, "asgard_driver: %s\n", error.what());
+    return 1;
+  }
+}
