@@ -7,6 +7,7 @@ on the number of threads.
 
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,6 +22,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 MOST_THREADS = 8
+WORTHWHILE = 0.9  # of the serial time
 _local = threading.local()
 
 
@@ -72,13 +74,13 @@ def serial_blas() -> Iterator[None]:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     # Keyed by process, since a pool's threads do not survive a fork.
-    return ThreadPoolExecutor(threads, initializer=lambda: setattr(_local, "pooled", True))
+    return ThreadPoolExecutor(threads, initializer=lambda: setattr(_local, "serial", True))
 
 
 def ordered_map(task: Callable[[T], R], items: Iterable[T], *, parallel: bool) -> Iterator[R]:
     """Like `map`, on the pool if `parallel`. Few results are held at a time; nested calls are
     serial."""
-    threads = thread_count() if parallel and not hasattr(_local, "pooled") else 1
+    threads = thread_count() if parallel and not getattr(_local, "serial", False) else 1
     if threads == 1:
         yield from map(task, items)
         return
@@ -89,3 +91,30 @@ def ordered_map(task: Callable[[T], R], items: Iterable[T], *, parallel: bool) -
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+class Pacer:
+    """Times a step that is repeated, and lets it use the pool only while that is faster.
+
+    Threads lose when the machine is busy, or when they spend their time passing the GIL around.
+    """
+
+    def __init__(self) -> None:
+        self._calls = 0
+        self._seconds = {True: 0.0, False: 0.0}  # of the latest call, by whether it was serial
+
+    @contextmanager
+    def step(self) -> Iterator[None]:
+        # The first call pays for set-up. The next two try both ways.
+        if self._calls < 3:
+            serial = self._calls < 2
+        else:
+            serial = self._seconds[False] > WORTHWHILE * self._seconds[True]
+        outer = getattr(_local, "serial", False)
+        _local.serial, start = outer or serial, time.perf_counter()
+        try:
+            yield
+        finally:
+            _local.serial = outer
+        self._seconds[serial] = time.perf_counter() - start
+        self._calls += 1

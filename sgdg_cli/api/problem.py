@@ -18,7 +18,7 @@ class Problem:
     """−∇·(K∇u) + c·u = f on a box. The arguments are the config keys of the same names.
 
     Wherever a config takes a formula, a number or a function ``f(x1, …, xd)`` of NumPy arrays will
-    do. Functions are not differentiated: if `exact` or `coefficient` is one, give `source`, and give
+    do. Functions are not differentiated: if `exact` or `coefficient` is one, give `source`. Give
     `gradient`, the d partial derivatives of `exact`, for the H¹ error.
 
     Raises `InputError` if the problem is not well posed, or its data contradict each other.

@@ -3,6 +3,7 @@
 import zipfile
 import zlib
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 
@@ -15,9 +16,10 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike, reason, replacing
-from sgdg_cli.space.evaluate import GridEvaluator, point_values
+from sgdg_cli.space.gridded import GridEvaluator
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import element_count, shifted
+from sgdg_cli.space.scattered import PointEvaluator
 from sgdg_cli.threads import serial_blas
 from sgdg_cli.version import __version__
 
@@ -32,7 +34,8 @@ class Solution:
 
     def __init__(self, box: Box, space: Space, coefficients: Array) -> None:
         self._box, self._space = box, space
-        self.coefficients = coefficients
+        self.coefficients = coefficients.view()
+        self.coefficients.flags.writeable = False
 
     @property
     def dimension(self) -> int:
@@ -57,16 +60,13 @@ class Solution:
     def __call__(self, points: ArrayLike) -> Array:
         """u_h at points of shape (…, d). On a face it is the limit from the higher side."""
         t, shape = fractions(self._box, points)
-        return point_values(self._space, self.coefficients, t).reshape(shape)
+        return self._points.values(t).reshape(shape)
 
     @serial_blas()
     def gradient(self, points: ArrayLike) -> Array:
         """∇u_h at points of shape (…, d), in the same shape."""
         t, shape = fractions(self._box, points)
-        slopes = [
-            point_values(self._space, self.coefficients, t, m) / self._box.width(m)
-            for m in self._box.axes
-        ]
+        slopes = [self._points.values(t, m) / self._box.width(m) for m in self._box.axes]
         return np.stack(slopes, axis=-1).reshape(*shape, self.dimension)
 
     @serial_blas()
@@ -131,6 +131,10 @@ class Solution:
             raise InputError(f"cannot read {path}: {reason(error)}") from None
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(f"{path} is damaged, or is not a saved solution: {error}") from None
+
+    @cached_property
+    def _points(self) -> PointEvaluator:
+        return PointEvaluator(self._space, self.coefficients)
 
     @classmethod
     def _from_arrays(cls, k: Array, domain: Array, table: Array, x: Array) -> "Solution":

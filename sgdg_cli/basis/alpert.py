@@ -56,26 +56,27 @@ def refinement(k: int, level: int) -> tuple[Sparse, Sparse]:
 
 def to_wavelets(k: int, cells: Array) -> Array:
     """Change the first axis from the cell basis to the wavelet basis."""
-    p = k + 1
-    out = np.empty(cells.shape)
-    coarse = cells
-    while len(coarse) > p:
-        half = len(coarse) // 2
-        both = two_scale(k).T @ coarse.reshape(half // p, 2 * p, -1)
-        out[half : 2 * half] = both[:, p:].reshape(half, *cells.shape[1:])
-        coarse = both[:, :p].reshape(half, *cells.shape[1:])
-    out[:p] = coarse
-    return out
+    S, W = np.hsplit(two_scale(k), 2)
+    coarse = cells.reshape(len(cells), -1).T  # with that axis last, a level is one product
+    out = np.empty(coarse.shape)
+    while (half := coarse.shape[1] // 2) > k:
+        pairs = coarse.reshape(-1, len(S))
+        out[:, half : 2 * half] = (pairs @ W).reshape(-1, half)
+        coarse = (pairs @ S).reshape(-1, half)
+    out[:, : k + 1] = coarse
+    return out.T.reshape(cells.shape)
 
 
 def to_cells(k: int, wavelets: Array) -> Array:
     """Change the first axis from the wavelet basis to the cell basis."""
-    p = k + 1
-    cells = wavelets[:p]
-    while (half := len(cells)) < len(wavelets):
-        parts = [part.reshape(half // p, p, -1) for part in (cells, wavelets[half : 2 * half])]
-        cells = (two_scale(k) @ np.concatenate(parts, axis=1)).reshape(2 * half, *cells.shape[1:])
-    return cells
+    S, W = (np.ascontiguousarray(half.T) for half in np.hsplit(two_scale(k), 2))
+    rows = wavelets.reshape(len(wavelets), -1).T
+    cells = rows[:, : k + 1]
+    while (half := cells.shape[1]) < len(wavelets):
+        pairs = cells.reshape(-1, k + 1) @ S
+        pairs += rows[:, half : 2 * half].reshape(-1, k + 1) @ W
+        cells = pairs.reshape(len(rows), -1)
+    return cells.T.reshape(wavelets.shape)
 
 
 def locate(level: int, t: Array) -> tuple[Indices, Array]:
@@ -108,4 +109,6 @@ def evaluation_matrix(k: int, level: int, t: Array, order: int = 0) -> Sparse:
 def rows_to_sparse(values: Array, columns: Indices, width: int) -> Sparse:
     """The sparse matrix whose row i has `values[i]` in `columns[i]`."""
     starts = np.arange(len(values) + 1) * values.shape[1]
-    return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(values), width))
+    index = np.int32 if max(width, values.size) < 2**31 else np.int64
+    entries = values.ravel(), columns.ravel().astype(index), starts.astype(index)
+    return sparse.csr_array(entries, shape=(len(values), width))

@@ -8,16 +8,18 @@ In all matrices a row belongs to the test function v and a column to the trial f
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sgdg_cli.arrays import Array, Sparse
-from sgdg_cli.basis.alpert import levels_of, refinement, to_cells, two_scale
+from sgdg_cli.basis.alpert import levels_of, refinement, rows_to_sparse, two_scale
 from sgdg_cli.basis.legendre import derivative_matrix, legendre
 
+DENSE_BASE = 4
 ROUND_OFF = 2e-14  # an entry this far below its natural size is zero in exact arithmetic
 
 
@@ -86,11 +88,18 @@ class Form:
 
     def cell_matrix(self) -> Sparse:
         """The matrix in the cell basis: block tridiagonal, with corners if periodic."""
-        return sparse.csr_array(self._galerkin(_cell_tables(self.k, self.level)))
+        return _tridiagonal(self._cell_blocks())
 
     def dense_matrix(self) -> Array:
         """The matrix in the wavelet basis. For short axes only."""
-        return self._galerkin(_wavelet_tables(self.k, self.level))
+        basis = _wavelet_tables(self.k, self.level)
+        matrix = np.zeros_like(basis[0])
+        for mass, test, trial in self.integrals:
+            weighted = mass @ basis[trial].reshape(len(mass), self.k + 1, -1)
+            matrix += basis[test].T @ weighted.reshape(matrix.shape)
+        for v, w in self.faces:
+            matrix += _trace_of(self.k, v, basis[v.order]).T @ _trace_of(self.k, w, basis[w.order])
+        return matrix
 
     def couplings(self) -> tuple[Sparse, Sparse, Sparse]:
         """The blocks that this level adds to the matrix of the one below.
@@ -98,20 +107,27 @@ class Form:
         They are (coarse, detail), (detail, coarse) and (detail, detail), where coarse is the cell
         basis of V_{level−1} and detail is W_level.
         """
-        S, W = refinement(self.k, self.level)
-        A = self.cell_matrix()
-        AW = A @ W
-        return (S.T @ AW).tocsr(), (W.T @ (A @ S)).tocsr(), (W.T @ AW).tocsr()
+        p = self.k + 1
+        blocks = self._cell_blocks()
+        first, second = blocks[::2], blocks[1::2]
+        pairs = np.zeros((len(first), 3, 2 * p, 2 * p))
+        pairs[:, 0, :p, p:], pairs[:, 2, p:, :p] = first[:, 0], second[:, 2]
+        pairs[:, 1] = np.block([[first[:, 1], first[:, 2]], [second[:, 0], second[:, 1]]])
+        pairs = two_scale(self.k).T @ pairs @ two_scale(self.k)
+        up, down, same = pairs[..., :p, p:], pairs[..., p:, :p], pairs[..., p:, p:]
+        return _tridiagonal(up), _tridiagonal(down), _tridiagonal(same)
 
     def sparse_matrix(self) -> Sparse:
         """The matrix in the wavelet basis, without the entries that are only round-off."""
-        A = self.on_level(0).cell_matrix()
-        T = sparse.eye_array(self.k + 1, format="csr")
-        for level in range(1, self.level + 1):
+        base = min(self.level, DENSE_BASE)
+        A = self.on_level(base).dense_matrix()
+        T = sparse.csr_array(_wavelet_tables(self.k, base)[0])
+        for level in range(base + 1, self.level + 1):
             up, down, same = self.on_level(level).couplings()
             A = sparse.block_array([[A, T.T @ up], [down @ T, same]])
-            S, W = refinement(self.k, level)
-            T = sparse.hstack([S @ T, W], format="csr")
+            if level < self.level:
+                S, W = refinement(self.k, level)
+                T = sparse.hstack([S @ T, W], format="csr")
         A = sparse.coo_array(A)
         levels = levels_of(self.k, self.level)
         size = self._natural_sizes()[levels[A.row], levels[A.col]]
@@ -130,78 +146,82 @@ class Form:
             sizes += weight * finer * np.outer(steep**v.order, steep**w.order)
         return sizes
 
-    def _galerkin(self, basis: "_Tables") -> Sparse:
-        matrix = 0 * basis.cells[0]
+    def _cell_blocks(self) -> Array:
+        """Each cell against the one before, itself and the next: (cells, 3, k + 1, k + 1)."""
+        k, n = self.k, 2**self.level
+        blocks = np.zeros((n, 3, k + 1, k + 1))
+        derivatives = np.eye(k + 1), n * derivative_matrix(k)
         for mass, test, trial in self.integrals:
-            matrix = matrix + basis.cells[test].T @ _times_blocks(mass, basis.cells[trial])
+            blocks[:, 1] += derivatives[test].T @ mass @ derivatives[trial]
         for v, w in self.faces:
-            matrix = matrix + basis.trace(v).T @ basis.trace(w)
-        return matrix
+            for (i, v_side), (j, w_side) in product(*(enumerate(_sides(k, t)) for t in (v, w))):
+                on_faces = v_side[:, :, None] * w_side[:, None, :]
+                on_faces[0] += on_faces[-1]  # the two ends are one face of the ring
+                blocks[:, 1 + j - i] += np.roll(on_faces[:-1], i - 1, axis=0)
+        return blocks
 
 
-def trace_matrix(k: int, level: int, trace: Trace) -> Sparse:
+def trace_matrix(k: int, trace: Trace) -> Sparse:
     """A trace of the cell basis: one row per face."""
-    return sparse.csr_array(_cell_tables(k, level).trace(trace))
+    n = len(trace.left) - 1
+    cells = (np.arange(n + 1)[:, None] + [-1, 0]) % n
+    columns = (cells[:, :, None] * (k + 1) + np.arange(k + 1)).reshape(n + 1, -1)
+    return rows_to_sparse(np.hstack(_sides(k, trace)), columns, n * (k + 1))
 
 
-class _Tables(NamedTuple):
-    """A basis and its derivative: in the cell basis, and on either side of the faces."""
+def _sides(k: int, trace: Trace) -> tuple[Array, Array]:
+    """What the cells left and right of each face add to a trace: twice (faces, k + 1)."""
+    low, high = _end_values(k, trace.order) * (len(trace.left) - 1) ** (trace.order + 0.5)
+    return np.outer(trace.left, high), np.outer(trace.right, low)
 
-    cells: list[Sparse]
-    left: list[Sparse]
-    right: list[Sparse]
 
-    def trace(self, trace: Trace) -> Sparse:
-        left, right, order = trace
-        return self.left[order] * left[:, None] + self.right[order] * right[:, None]
+@cache
+def _end_values(k: int, order: int) -> Array:
+    return legendre(k, np.array([0.0, 1.0]), order)
+
+
+def _trace_of(k: int, trace: Trace, functions: Array) -> Array:
+    """The weighted limits at the faces of functions that are given in the cell basis."""
+    n = len(trace.left) - 1
+    low, high = (_end_values(k, 0) * np.sqrt(n) @ functions.reshape(n, k + 1, -1)).swapaxes(0, 1)
+    faces = np.arange(n + 1)
+    return trace.left[:, None] * high[(faces - 1) % n] + trace.right[:, None] * low[faces % n]
+
+
+def _tridiagonal(blocks: Array) -> Sparse:
+    n, _, p, _ = blocks.shape
+    cells = (np.arange(n)[:, None] + [-1, 0, 1]) % n
+    columns = np.repeat((cells[:, :, None] * p + np.arange(p)).reshape(n, -1), p, axis=0)
+    matrix = rows_to_sparse(blocks.swapaxes(1, 2).reshape(n * p, -1), columns, n * p)
+    matrix.sum_duplicates()
+    return matrix
 
 
 @lru_cache(maxsize=8)
-def _cell_tables(k: int, level: int) -> _Tables:
-    n = 2**level
-    cells, faces = sparse.eye_array(n, format="csr"), np.arange(n + 1)
-
-    def limit(cell: Sparse, t: float, order: int) -> Sparse:
-        values = legendre(k, np.array([t]), order) * n ** (order + 0.5)
-        return sparse.kron(cell, values, format="csr")
-
-    blocks = (np.eye(k + 1), n * derivative_matrix(k))
-    return _Tables(
-        [sparse.kron(cells, sparse.csr_array(block), format="csr") for block in blocks],
-        [limit(cells[(faces - 1) % n], 1.0, order) for order in (0, 1)],
-        [limit(cells[faces % n], 0.0, order) for order in (0, 1)],
-    )
-
-
-@lru_cache(maxsize=4)
-def _wavelet_tables(k: int, level: int) -> _Tables:
-    p, n = k + 1, 2**level
-    derivative = np.zeros((p * n, p * n))
+def _wavelet_tables(k: int, level: int) -> tuple[Array, Array]:
+    """The wavelets and their broken derivatives, in the cell basis."""
+    p, n = k + 1, (k + 1) << level
+    if level == 0:
+        return np.eye(p), derivative_matrix(k)
     # Each level is differentiated on its own grid, which keeps the coarse functions accurate.
-    for l in reversed(range(level + 1)):
-        own = to_cells(k, np.eye(p << l))
-        slopes = 2**l * derivative_matrix(k) @ own.reshape(2**l, p, -1)
-        derivative[: p << l, : p << l] = own.T @ slopes.reshape(own.shape)
-    values = to_cells(k, np.eye(p * n))
-    cells = [values, values @ derivative]
-    low, high = legendre(k, np.array([0.0, 1.0])) * np.sqrt(n)
-    faces = np.arange(n + 1)
-    return _Tables(
-        cells,
-        [(high @ table.reshape(n, p, -1))[(faces - 1) % n] for table in cells],
-        [(low @ table.reshape(n, p, -1))[faces % n] for table in cells],
+    S, W = np.hsplit(two_scale(k), 2)
+    slopes = (2**level * derivative_matrix(k) @ W.reshape(2, p, p)).reshape(W.shape)
+    supports = np.eye(2 ** (level - 1))
+    values, derivatives = (
+        np.hstack([(S @ coarse.reshape(-1, p, n // 2)).reshape(n, -1), np.kron(supports, own)])
+        for coarse, own in zip(_wavelet_tables(k, level - 1), (W, slopes), strict=True)
     )
+    return values, derivatives
 
 
 def _coarsen(k: int, mass: Array, level: int) -> Array:
-    left, right = np.vsplit(two_scale(k)[:, : k + 1], 2)
     while len(mass) > 2**level:
-        mass = left.T @ mass[::2] @ left + right.T @ mass[1::2] @ right
+        pairs = mass.reshape(len(mass) // 2, -1)
+        mass = (pairs @ _merge_masses(k)).reshape(-1, k + 1, k + 1)
     return mass
 
 
-def _times_blocks(blocks: Array, matrix: Sparse) -> Sparse:
-    n, p, _ = blocks.shape
-    if sparse.issparse(matrix):
-        return sparse.bsr_array((blocks, np.arange(n), np.arange(n + 1))).tocsr() @ matrix
-    return (blocks @ matrix.reshape(n, p, -1)).reshape(matrix.shape)
+@cache
+def _merge_masses(k: int) -> Array:
+    """From the flattened mass matrices of two neighbouring cells to that of their union."""
+    return np.vstack([np.kron(half, half) for half in np.vsplit(two_scale(k)[:, : k + 1], 2)])

@@ -37,7 +37,8 @@ class Comparison:
         ]
         if keys and not _same_problem(config, expected):
             self.differences += [
-                f"the problem is not {whose}: {key} is {config.get(key)!r}, expected {expected.get(key)!r}"
+                f"the problem is not {whose}: {key} is {config.get(key)!r}, "
+                f"expected {expected.get(key)!r}"
                 for key in keys
             ]
 

@@ -24,7 +24,7 @@ def load_reference(path: Path) -> Result:
 
 
 def compare_with_reference(result: Result, reference: Result, rtol: float) -> Comparison:
-    """Each number of the reference must be there. Counts must be equal, unless they are estimates."""
+    """Each number of the reference must be there. Counts must be equal, unless sampled."""
     comparison = Comparison.of(result)
     if reference.config:
         comparison.require_problem(result.config, reference.config, "the reference's")

@@ -19,7 +19,7 @@ def same_data(a: Config, b: Config) -> bool:
 
 def _describe(config: Config) -> tuple[object, list[Array]]:
     study = Study(**{key: config.get(key) for key in PROBLEM_KEYS}, k=1, N=0)
-    box, exact = study._box, study._exact
+    box, exact = study._plan.subject.box, study._plan.subject.exact
     x = box.sample(POINTS, seed=0)
     values = [exact(x)] if exact else []
     if study.problem is None:

@@ -25,7 +25,7 @@ from sgdg_cli.study.result import Result
     "--rtol",
     type=float,
     metavar="X",
-    help=f"Relative tolerance. [default: {DEFAULT_RTOL:g} for a reference; the last printed digit for the paper]",
+    help=f"Relative tolerance. [default: {DEFAULT_RTOL:g}; for the paper, its last printed digit]",
 )
 def command(results: tuple[Path, ...], reference: Path | None, rtol: float | None) -> None:
     """Compare RESULTS (all of results/ by default) with the paper's numbers, or with a reference.
@@ -40,35 +40,25 @@ def command(results: tuple[Path, ...], reference: Path | None, rtol: float | Non
         raise click.BadParameter("it must be at least 0 and below 1", param_hint="--rtol")
     expected = load_reference(reference) if reference else None
     comparisons = []
-    for name in results or [None]:
-        named = name is not None and not name.is_dir()
-        for path in result_paths([name] if name else []):
-            result = Result.load(path)
-            if reference and path.samefile(reference):
-                if named:
-                    raise InputError(
-                        f"{path} is the reference itself; compare a new result with it"
-                    )
-            elif expected and (named or result.name == expected.name):
-                comparisons.append(
-                    compare_with_reference(result, expected, DEFAULT_RTOL if rtol is None else rtol)
-                )
-            elif not expected and result.name in paper_studies():
-                comparisons.append(compare_with_paper(result, rtol))
-            elif not expected and not result.finished:
-                comparisons.append(Comparison.of(result))
-            elif named:
-                raise InputError(
-                    f"{path}: '{result.name}' is not a study of the paper, so there is nothing to compare; give --reference"
-                )
-            else:
-                tell(
-                    f"{path}: skipped, as it is not {f'a result of {expected.name}' if expected else 'a study of the paper'}"
-                )
+    named = (
+        result_paths(files) if (files := [name for name in results if not name.is_dir()]) else []
+    )
+    for path in result_paths(results):
+        result = Result.load(path)
+        if reference and path.samefile(reference):
+            outcome: Comparison | str = "it is the reference itself"
+        elif expected and path not in named and result.name != expected.name:
+            outcome = f"the reference is for {expected.name}"
+        else:
+            outcome = _compare(result, expected, rtol)
+        if isinstance(outcome, Comparison):
+            comparisons.append(outcome)
+        elif path in named:
+            raise InputError(f"{path}: there is nothing to compare, as {outcome}")
+        else:
+            tell(f"{path}: skipped, as {outcome}")
     if not comparisons:
-        raise InputError(
-            "there is nothing to compare; name a result, and a --reference if it is your own study"
-        )
+        raise InputError("there is nothing to compare")
     for comparison in comparisons:
         show(_report(comparison))
     failed = sum(bool(comparison.differences) for comparison in comparisons)
@@ -76,6 +66,17 @@ def command(results: tuple[Path, ...], reference: Path | None, rtol: float | Non
         show(f"FAILED: {failed} of {len(comparisons)} results differ")
         click.get_current_context().exit(1)
     show(f"OK: {_tally(comparisons)}")
+
+
+def _compare(result: Result, reference: Result | None, rtol: float | None) -> Comparison | str:
+    """The comparison, or why there is none."""
+    if reference:
+        return compare_with_reference(result, reference, DEFAULT_RTOL if rtol is None else rtol)
+    if result.name in paper_studies():
+        return compare_with_paper(result, rtol)
+    if not result.finished:
+        return Comparison.of(result)
+    return "it is not a study of the paper, and there is no --reference"
 
 
 def _report(comparison: Comparison) -> str:

@@ -53,15 +53,15 @@ def command(
             raise InputError(f"{source} holds a solution alone, so only --vtk applies to it")
         u = Solution.load(source)
     else:
-        study = Study.from_file(source)
-        case = choose_cases(study._cases, k, N, space)[-1]
+        plan = Study.from_file(source)._plan
+        case = choose_cases(plan.cases, k, N, space)[-1]
         if vtk:
-            vtk_grid(vtk, study._box, points, at)  # a bad request fails before the solve
-        tell(f"{study.config['name']}: {case}")
+            vtk_grid(vtk, plan.subject.box, points, at)  # a bad request fails before the solve
+        tell(f"{plan.name}: {case}")
         if matrix or rhs:
-            study._system(case).write_matrix_market(matrix, rhs)
+            plan.subject.system(case).write_matrix_market(matrix, rhs)
         if solution or vtk:
-            u = study._solution(case)
+            u = plan.subject.solution(case)
     if solution:
         u.save(solution)
     if vtk:

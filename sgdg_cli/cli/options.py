@@ -69,7 +69,7 @@ def _fixed_axes(
     ctx: click.Context, option: click.Parameter, texts: Sequence[str]
 ) -> dict[str, float]:
     fixed = {}
-    for text in (part for text in texts for part in text.split(",")):
+    for text in ",".join(texts).split(",") if texts else ():
         name, _, value = text.partition("=")
         try:
             number = float(value)

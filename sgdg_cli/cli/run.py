@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from sgdg_cli.cli.options import RESULTS
-from sgdg_cli.cli.streams import show
 
 
 @click.command("run", short_help="Solve studies, print their tables and store the results.")
@@ -52,13 +51,7 @@ def command(
     """
     if scheduler and jobs > 1:
         raise click.UsageError("give --jobs or --scheduler, not both")
-    from sgdg_cli.cli import sweep
+    from sgdg_cli.cli.sweep import Settings, run_configs
 
-    studies = sweep.load_studies(configs)
-    for study in studies:
-        if dry_run:
-            show(sweep.describe(study))
-        study._check_sizes(here=not scheduler)
-    if not dry_run:
-        settings = sweep.Settings(out, resume, save_solutions, jobs, scheduler, quiet)
-        click.get_current_context().exit(sweep.run_studies(studies, settings))
+    settings = Settings(out, dry_run, resume, save_solutions, jobs, scheduler, quiet)
+    click.get_current_context().exit(run_configs(configs, settings))

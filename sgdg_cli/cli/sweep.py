@@ -5,26 +5,23 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from tabulate import tabulate
-
-from sgdg_cli.api.memory import describe_bytes
+from sgdg_cli import Study, format_tables
 from sgdg_cli.cli.progress import Progress
 from sgdg_cli.cli.streams import show, tell
 from sgdg_cli.errors import InputError, SgdgError
 from sgdg_cli.files import write_text
-from sgdg_cli.report.tables import format_tables
-from sgdg_cli.scheme.penalty import auto_sigma
-from sgdg_cli.space.levels import count_unknowns
 from sgdg_cli.study import workers
 from sgdg_cli.study.cases import Case, Row
 from sgdg_cli.study.examples import find_config
 from sgdg_cli.study.folder import StudyFiles
-from sgdg_cli.study.study import Study
+from sgdg_cli.study.plan import Plan
+from sgdg_cli.study.row import Computed
 
 
 @dataclass(frozen=True)
 class Settings:
     out: Path
+    dry_run: bool
     resume: bool
     save_solutions: bool
     jobs: int
@@ -32,130 +29,108 @@ class Settings:
     quiet: bool
 
 
-def load_studies(configs: Sequence[str]) -> list[Study]:
+def run_configs(configs: Sequence[str], settings: Settings) -> int:
+    """Run them all, even past a failing case. Returns the exit code."""
+    studies = _load(configs)
+    for study in studies:
+        if settings.dry_run:
+            show(study.describe() + "\n")
+        study._plan.check_sizes(here=not settings.scheduler)
+    if settings.dry_run:
+        return 0
+    sweeps = [_Sweep(study._plan, settings) for study in studies]
+    with ExitStack() as locks:
+        for sweep in sweeps:
+            locks.enter_context(sweep.files.locked())
+        return max([sweep.run() for sweep in sweeps])
+
+
+def _load(configs: Sequence[str]) -> list[Study]:
     paths = {path.resolve(): path for path in map(find_config, configs)}.values()
     studies: dict[str, tuple[Path, Study]] = {}
     for path in paths:
         study = Study.from_file(path)
-        # Some file systems ignore case.
-        if (name := study.config["name"].lower()) in studies:
-            both = f"{studies[name][0]} and {path} both have the name '{study.config['name']}'"
+        name = study.config["name"]
+        if name.lower() in studies:  # some file systems ignore case
+            both = f"{studies[name.lower()][0]} and {path} both have the name '{name}'"
             raise InputError(f"{both}, so they would write one file; give each its own `name`")
-        studies[name] = path, study
+        studies[name.lower()] = path, study
     return [study for _, study in studies.values()]
 
 
-def describe(study: Study) -> str:
-    """What a run would do."""
-    d, problem = study.config["dimension"], study.problem
-    rows = []
-    for case in study._cases:
-        sigma = case.sigma
-        if sigma == "auto":
-            sigma = auto_sigma(problem._equation.K, case.k, case.N) if problem else "-"
-        unknowns = count_unknowns(case.space, d, case.k, case.N)
-        sigma = sigma if isinstance(sigma, str) else f"{sigma:g}"
-        rows.append(
-            [
-                case.space,
-                case.k,
-                case.N,
-                sigma,
-                f"{unknowns:,}",
-                describe_bytes(study._memory(case)),
-            ]
-        )
-    lines = [f"{study.config['name']}: {study.config['study']} study in dimension {d}"]
-    lines += [f"u = {study._exact}"] if study._exact else []
-    lines += [problem.describe()] if problem else []
-    if reference := study.config["reference_N"]:
-        lines.append(f"The memory includes the reference solution at N = {reference}.")
-    headings = ["space", "k", "N", "sigma", "unknowns", "memory"]
-    return "\n".join(
-        [*lines, "", tabulate(rows, headings, disable_numparse=True, stralign="right"), ""]
-    )
+class _Sweep:
+    """The run of one study."""
 
+    def __init__(self, plan: Plan, settings: Settings) -> None:
+        self._plan, self._settings = plan, settings
+        self._rows: dict[Case, Row] = {}
+        self._failures: list[str] = []
+        self._progress = Progress(plan.name, len(plan.cases), quiet=settings.quiet)
+        self.files = StudyFiles(settings.out, plan.config, self._progress.message)
 
-def run_studies(studies: Sequence[Study], settings: Settings) -> int:
-    """Run them all, even past a failing case. Returns the exit code."""
-    code = 0
-    with ExitStack() as locks:
-        folders = [StudyFiles(settings.out, study.config, tell) for study in studies]
-        for files in folders:
-            locks.enter_context(files.locked())
-        for study, files in zip(studies, folders, strict=True):
-            code = max(code, _run_study(study, files, settings))
-    return code
+    def run(self) -> int:
+        plan, code = self._plan, 0
+        if self._settings.resume:
+            self._resume()
+        try:
+            with self._progress.running(len(self._rows)), closing(self._outcomes()) as outcomes:
+                for case, outcome in outcomes:
+                    if isinstance(outcome, SgdgError):
+                        code = max(code, outcome.exit_code)
+                        self._failed(case, outcome)
+                    else:
+                        self._finished(case, outcome)
+        except (KeyboardInterrupt, InputError):
+            if self.files.current:
+                tell(
+                    f"{plan.name}: the finished rows are in {self.files.current}; --resume goes on"
+                )
+            raise
+        if self._rows:
+            self._save()
+            show(format_tables(plan.result(self._rows, self._failures)) + "\n")
+            if not self._settings.quiet or code:
+                tell(f"{plan.name}: wrote {self.files.current}")
+        return code
 
-
-def _run_study(study: Study, files: StudyFiles, settings: Settings) -> int:
-    name, code = study.config["name"], 0
-    rows: dict[Case, Row] = {}
-    if settings.resume:
-        wanted = files.reusable_rows().items()
-        rows = {
-            c: row
-            for c, row in wanted
-            if not settings.save_solutions or files.solution_path(c).exists()
+    def _resume(self) -> None:
+        self._rows = {
+            case: row
+            for case, row in self.files.reusable_rows().items()
+            if not self._settings.save_solutions or self.files.solution_path(case).exists()
         }
-        tell(f"{name}: {len(rows)} of {len(study._cases)} rows are reused")
-    failures: list[str] = []
-    progress = Progress(name, len(study._cases), len(rows), quiet=settings.quiet)
-    missing = [case for case in study._cases if case not in rows]
+        tell(f"{self._plan.name}: {len(self._rows)} of {len(self._plan.cases)} rows are reused")
 
-    def save() -> None:
-        result = study._result(rows, tuple(failures))
-        write_text(
-            files.save(result).with_suffix(".md"), format_tables(result, format="markdown") + "\n"
-        )
+    def _outcomes(self) -> Generator[workers.Outcome, None, None]:
+        plan, settings, watch = self._plan, self._settings, self._progress.watch
+        cases = [case for case in plan.cases if case not in self._rows]
+        if settings.scheduler and cases:
+            yield from workers.on_cluster(
+                plan, cases, watch, settings.scheduler, settings.save_solutions
+            )
+        elif settings.jobs > 1 and len(cases) > 1:
+            yield from workers.in_processes(
+                plan, cases, watch, settings.jobs, settings.save_solutions
+            )
+        else:
+            yield from workers.in_this_process(plan, cases, watch)
 
-    try:
-        with closing(progress), closing(_outcomes(study, missing, progress, settings)) as outcomes:
-            for case, outcome in outcomes:
-                if isinstance(outcome, SgdgError):
-                    code = max(code, outcome.exit_code)
-                    failures.append(f"Failed ({case}): {outcome}.")
-                    progress.message(f"error: {study._source_name}: {case}: {outcome}")
-                    progress.ended(case, "failed")
-                else:
-                    rows[case] = row = outcome.row
-                    progress.ended(
-                        case,
-                        f"{row['SGDOF']:,} unknowns, {row['iterations']} iterations, {row['seconds']:.2f} s",
-                    )
-                    for note in row.get("notes", ()):
-                        progress.message(f"warning: {name}: {case}: {note}")
-                if rows:
-                    save()
-                if (
-                    settings.save_solutions
-                    and not isinstance(outcome, SgdgError)
-                    and outcome.solution
-                ):
-                    outcome.solution.save(files.solution_path(case))
-    except (KeyboardInterrupt, InputError):
-        if files.current:
-            tell(f"{name}: the finished rows are in {files.current}; add --resume to go on")
-        raise
-    if rows:
-        if not missing:
-            save()
-        show(format_tables(study._result(rows, tuple(failures))) + "\n")
-        if not settings.quiet or failures:
-            tell(f"{name}: wrote {files.current}")
-    return code
+    def _finished(self, case: Case, computed: Computed) -> None:
+        self._rows[case] = row = computed.row
+        self._save()
+        if self._settings.save_solutions and computed.solution:
+            computed.solution.save(self.files.solution_path(case))
+        steps = f"{row['iterations']} iterations, " if row["iterations"] else ""
+        self._progress.ended(case, f"{row['SGDOF']:,} unknowns, {steps}{row['seconds']:.2f} s")
+        for note in row.get("notes", ()):
+            self._progress.message(f"warning: {self._plan.name}: {case}: {note}")
 
+    def _failed(self, case: Case, error: SgdgError) -> None:
+        self._failures.append(f"Failed ({case}): {error}.")
+        self._progress.message(f"error: {self._plan.source.file}: {case}: {error}")
+        self._progress.ended(case, None)
 
-def _outcomes(
-    study: Study, cases: list[Case], progress: Progress, settings: Settings
-) -> Generator[workers.Outcome, None, None]:
-    if settings.scheduler and cases:
-        yield from workers.on_cluster(
-            study, cases, progress.watch, settings.scheduler, settings.save_solutions
-        )
-    elif settings.jobs > 1 and len(cases) > 1:
-        yield from workers.in_processes(
-            study, cases, progress.watch, settings.jobs, settings.save_solutions
-        )
-    else:
-        yield from workers.in_this_process(study, cases, progress.watch)
+    def _save(self) -> None:
+        result = self._plan.result(self._rows, self._failures)
+        path = self.files.save(result)
+        write_text(path.with_suffix(".md"), format_tables(result, format="markdown") + "\n")

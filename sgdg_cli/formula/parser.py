@@ -292,7 +292,9 @@ class _Size(NamedTuple):
 def _size(expr: Expr, known: dict[Expr, _Size]) -> _Size:
     if expr not in known:
         parts = [_size(arg, known) for arg in expr.args]
-        value, first, second = (1 + sum(part[i] for part in parts) for i in (0, 1, 2))
+        value = 1 + sum(part.value for part in parts)
+        first = 1 + sum(part.first for part in parts)
+        second = 1 + sum(part.second for part in parts)
         symbols = [expr] if expr.is_Symbol else [s for part in parts for s in part.symbols]
         if not expr.is_Add:
             # The product and chain rules copy the whole once for each argument that varies.

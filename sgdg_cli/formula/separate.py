@@ -52,7 +52,8 @@ def separate(field: Field, box: Box) -> Separation:
     values = field(x)
     noise, scale = _noise(field, box, x, values), float(np.abs(values).max())
     variables = frozenset(COORDINATES[m] for m in box.axes)
-    terms, rest = [], []
+    terms: list[_Term] = []
+    rest = []
     for part in sympy.Add.make_args(field.expr):
         found = _expand(part, variables)
         if found is None or len(terms) + len(found) > MOST_TERMS:

@@ -75,7 +75,7 @@ class Train:
                 for t, r in zip((self, other), ranks, strict=True)
             ]
             factors[axis] = Factor(
-                partial(_kron_fibers, *pair),
+                partial(_kron_fibers, pair[0], pair[1]),
                 (pair[0].shape[0] * pair[1].shape[0], pair[0].shape[1] * pair[1].shape[1]),
                 np.kron(*(np.eye(f.shape[0]) if f.left is None else f.left for f in pair)),
                 np.kron(*(np.eye(f.shape[1]) if f.right is None else f.right for f in pair)),

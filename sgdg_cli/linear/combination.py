@@ -7,21 +7,23 @@ stay in the cache. An axis too long to diagonalise is left for last and gets a b
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sgdg_cli.arrays import Array, Indices
+from sgdg_cli.arrays import Array
 from sgdg_cli.linear.pencil import BandedSolver, Pencil
 from sgdg_cli.space.layout import Space, shared_space
 from sgdg_cli.space.levels import Level, closure
+from sgdg_cli.space.lines import Lines
 from sgdg_cli.space.poles import dense_level
-from sgdg_cli.threads import ordered_map
+from sgdg_cli.threads import Pacer, ordered_map
 
-DIAGONALISED_LENGTH = 200
-PARALLEL_SIZE = 100_000
+DIAGONALISED_LENGTH = 400
+KRONECKER_LENGTH = 32
+PARALLEL_SIZE = 500_000
 WORKING_NORM = 1e10  # keeps single precision clear of subnormal numbers
 
 _Weights = tuple[tuple[Level, int], ...]
@@ -31,15 +33,13 @@ _Solver = Callable[[Array], Array]  # on (unknowns of the remaining axes, modes 
 class _Branch(NamedTuple):
     """The grids that have one level along one axis."""
 
-    lines: Indices  # (functions of that level, unknowns of the remaining axes)
+    lines: Lines
     modes: Array
     rest: _Solver
 
     def solve(self, x: Array) -> Array:
-        n, remaining = self.lines.shape
-        y = x.take(self.lines, axis=0, mode="wrap").reshape(n, -1).T @ self.modes
-        y = self.rest(y.reshape(remaining, -1))
-        return (self.modes @ y.reshape(-1, n).T).reshape(n, remaining, -1)
+        y = self.rest((self.lines.gather(x).T @ self.modes).reshape(self.lines.count, -1))
+        return self.modes @ y.reshape(-1, self.lines.length).T
 
 
 class CombinationInverse:
@@ -54,8 +54,14 @@ class CombinationInverse:
         dtype: DTypeLike,
     ) -> None:
         self._k, self._dtype = space.k, np.dtype(dtype)
+        self._pacer = Pacer()
         self._split = cache(self._split_by_level)
         self._modes = cache(self._stacked_modes)
+        self._kronecker = cache(self._kronecker_modes)
+        # Axes that are alike share their factorisations.
+        self._banded_solver = cache(
+            lambda pencil, l, shifts: BandedSolver(pencil, l, np.frombuffer(shifts))
+        )
         # Eigenvalues are taken in this unit, for the range of single precision.
         self._unit = shift + max(pencil.modes(0)[0][-1] for pencil in pencils)
         by_long_axis = defaultdict(list)
@@ -77,29 +83,51 @@ class CombinationInverse:
         if self._only_axis:
             y = self._only_axis(x)
         else:
-            y = _add_branches(self._branches, x, parallel=len(r) >= PARALLEL_SIZE)
+            with self._pacer.step():
+                y = _add_branches(self._branches, x, parallel=len(r) >= PARALLEL_SIZE)
         return np.multiply(y[:, 0], 1 / (scale * self._unit), dtype=np.float64)
 
     def _solver(
         self, grids: _Weights, pencils: tuple[Pencil, ...], long: int | None, shifts: Array
     ) -> _Solver:
+        if len(pencils) > 1 and len(grids) == 1 and not any(grids[0][0]):
+            return self._coarsest_grid(pencils, grids[0][1], shifts)
         if len(pencils) > 1:
             space = shared_space(self._k, _closure(grids))
             branches = self._branch_out(space, grids, pencils, long, shifts)
             return lambda x: _add_branches(branches, x, parallel=False)
         if long is not None:
-            solvers = [(l, c, BandedSolver(pencils[0], l, shifts)) for (l,), c in grids]
+            solvers = [
+                (l, c, self._banded_solver(pencils[0], l, shifts.tobytes())) for (l,), c in grids
+            ]
             return lambda x: self._banded(solvers, x)
         V, values, weights = self._modes(pencils[0], grids)
-        scaled_shifts = (shifts / self._unit).astype(self._dtype)
-        weighted = V * weights
+        divide = self._divider(values, weights, shifts)
+        return lambda x: V @ divide(V.T @ x)
 
-        def diagonal(x: Array) -> Array:
-            y = V.T @ x
-            y /= values[:, None] + scaled_shifts
-            return weighted @ y
+    def _coarsest_grid(self, pencils: tuple[Pencil, ...], weight: int, shifts: Array) -> _Solver:
+        """Only level 0 is left, so the unknowns are a plain tensor and need no gathering."""
+        step = max(1, int(np.log(KRONECKER_LENGTH) / np.log(self._k + 1)))
+        groups = [self._kronecker(pencils[m : m + step]) for m in range(0, len(pencils), step)]
+        values = reduce(np.add.outer, (pencil.modes(0)[0] for pencil in pencils)).ravel()
+        divide = self._divider(values / self._unit, np.full(len(values), weight), shifts)
 
-        return diagonal
+        def transform(x: Array, transposed: bool) -> Array:
+            done = 1
+            for V in groups:
+                x = (V.T if transposed else V) @ x.reshape(done, len(V), -1)
+                done *= len(V)
+            return x.reshape(done, -1)
+
+        return lambda x: transform(divide(transform(x, True)), False)
+
+    def _divider(self, values: Array, weights: Array, shifts: Array) -> _Solver:
+        """y ↦ weight·y / (eigenvalue + shift), in place."""
+        factors = (weights[:, None] / np.add.outer(values, shifts / self._unit)).astype(self._dtype)
+        return lambda y: np.multiply(y, factors, out=y)
+
+    def _kronecker_modes(self, pencils: tuple[Pencil, ...]) -> Array:
+        return reduce(np.kron, (pencil.modes(0)[1] for pencil in pencils)).astype(self._dtype)
 
     def _branch_out(
         self,
@@ -123,7 +151,7 @@ class CombinationInverse:
     @staticmethod
     def _split_by_level(
         space: Space, grids: _Weights, axis: int
-    ) -> list[tuple[int, Indices, _Weights]]:
+    ) -> list[tuple[int, Lines, _Weights]]:
         groups = defaultdict(list)
         for level, weight in grids:
             groups[level[axis]].append((level[:axis] + level[axis + 1 :], weight))
@@ -139,8 +167,7 @@ class CombinationInverse:
         V = np.hstack([np.pad(v, ((0, n - len(v)), (0, 0))) for v in vectors])
         V[np.abs(V) < 1e-18 * np.abs(V).max()] = 0
         weights = np.repeat([c for _, c in grids], list(map(len, values)))
-        stacked = (V, np.concatenate(values) / self._unit, weights)
-        return tuple(array.astype(self._dtype) for array in stacked)
+        return V.astype(self._dtype), np.concatenate(values) / self._unit, weights
 
     def _banded(self, solvers: list[tuple[int, int, BandedSolver]], x: Array) -> Array:
         y = np.zeros(x.shape)
@@ -158,5 +185,5 @@ def _add_branches(branches: list[_Branch], x: Array, *, parallel: bool) -> Array
     y = np.zeros_like(x)
     parts = ordered_map(lambda branch: branch.solve(x), branches, parallel=parallel)
     for branch, part in zip(branches, parts, strict=True):
-        y[branch.lines] += part
+        branch.lines.add(y, part)
     return y

@@ -82,6 +82,6 @@ class BandedSolver:
         cells = to_cells(self._k, x.astype(np.float64, copy=False))
         right = cells[self._order].T.ravel()
         solved = cho_solve_banded((self._factor, True), right, check_finite=False)
-        y = np.empty(cells.shape)
+        y = np.empty(cells.shape, order="F")
         y[self._order] = solved.reshape(-1, len(cells)).T
         return to_wavelets(self._k, y)

@@ -15,12 +15,12 @@ from numpy.typing import DTypeLike
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.legendre import composite_gauss
+from sgdg_cli.linear.combination import CombinationInverse
+from sgdg_cli.linear.pencil import Pencil
 from sgdg_cli.scheme.axis import Axis
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.equation import Coefficient, mean_value
 from sgdg_cli.scheme.weights import Weight
-from sgdg_cli.linear.combination import CombinationInverse
-from sgdg_cli.linear.pencil import Pencil
 from sgdg_cli.space.levels import Level, combination_weights, finest_grids
 
 WORTHWHILE_GAIN = 12  # in contrast, for a second operator to pay for itself

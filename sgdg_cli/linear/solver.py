@@ -8,8 +8,6 @@ import numpy as np
 from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.limits import ITERATIONS
-from sgdg_cli.scheme.bilinear import BilinearForm
-from sgdg_cli.scheme.penalty import auto_sigma, sufficient_sigma
 from sgdg_cli.linear.cg import (
     SLACK,
     Goal,
@@ -19,9 +17,11 @@ from sgdg_cli.linear.cg import (
     conjugate_gradients,
 )
 from sgdg_cli.linear.preconditioner import Preconditioner
+from sgdg_cli.scheme.bilinear import BilinearForm
+from sgdg_cli.scheme.penalty import auto_sigma, sufficient_sigma
 from sgdg_cli.space.levels import shifted
 
-DIGITS = 1e-4  # the algebraic error, relative to the discretisation error
+DIGITS = 5e-4  # a bound on the algebraic error, relative to the discretisation error
 SMALL = 10_000  # up to this many unknowns, converging to round-off costs nothing noticeable
 RESTARTS = 6
 
@@ -33,7 +33,7 @@ class Solved(NamedTuple):
 
 
 class Solver:
-    """Conjugate gradients for one bilinear form. It first makes sure that B is positive definite."""
+    """Conjugate gradients for one bilinear form, which it first shows to be positive definite."""
 
     def __init__(self, B: BilinearForm) -> None:
         self.B = B
@@ -48,24 +48,24 @@ class Solver:
             noise = np.random.default_rng(0).standard_normal(space.size)
             self.solve(noise, self.residual_goal(noise, 1e-9), ITERATIONS)
 
-    def solve(self, b: Array, goal: Goal, most_steps: int, start: Array | None = None) -> Solved:
+    def solve(self, b: Array, goal: Goal, most_steps: int, start: Solved | None = None) -> Solved:
         B = self.B
-        x = np.zeros_like(b) if start is None else start.copy()
-        steps, gap = 0, np.inf
+        x, steps = (start.x.copy(), start.iterations) if start else (np.zeros_like(b), 0)
+        residual = np.inf
         for attempt in range(RESTARTS):
             r = b.copy()
-            if attempt or start is not None:
+            if attempt or start:
                 r -= B.apply(x, SLACK / max(1.0, goal(x, b, float(np.linalg.norm(x)))))
-            previous, gap = gap, float(np.linalg.norm(r))
-            if gap > previous / 2:
+            previous, residual = residual, float(np.linalg.norm(r))
+            if residual > previous / 2:
                 break  # round-off: a restart gains nothing more
             outcome = self._iterate(x, r, goal, most_steps - steps)
             steps += outcome.steps
             if outcome.gap > 1:
-                residual = np.linalg.norm(b - B.apply(x, 1e-9)) / np.linalg.norm(b)
+                reached = np.linalg.norm(b - B.apply(x, 1e-9)) / np.linalg.norm(b)
                 raise NumericalError(
                     f"the solver did not converge in {steps} iterations; it reached a relative "
-                    f"residual of {residual:.2e}. Raise solver.max_iterations"
+                    f"residual of {reached:.2e}. Raise solver.max_iterations"
                 )
             # After inexact products, the true residual has to confirm the result.
             if B.is_short or outcome.steps == 0:

@@ -9,7 +9,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.limits import ITERATIONS
 from sgdg_cli.linear.solver import Solver
 
-TOLERANCE = 2e-5
+TOLERANCE = 1e-4
 MOST_STEPS = 1500
 
 
@@ -25,7 +25,7 @@ def condition_number(solver: Solver) -> tuple[float, float]:
 
     noise = np.random.default_rng(0).standard_normal(B.space.size)
     largest, above = _largest_eigenvalue(lambda x: B.apply(x, 0.1 * TOLERANCE), noise)
-    reciprocal, below = _largest_eigenvalue(inverse, inverse(noise))
+    reciprocal, below = _largest_eigenvalue(inverse, solver.precondition(noise))
     return largest * reciprocal, above + below
 
 
@@ -45,7 +45,7 @@ def _largest_eigenvalue(apply: Callable[[Array], Array], start: Array) -> tuple[
         betas.append(float(np.linalg.norm(w)))
         drift = 1 - history[step // 2] / value
         if betas[-1] * abs(vectors[-1, 0]) <= TOLERANCE * value or (
-            step > 20 and drift <= TOLERANCE
+            step > 20 and drift <= TOLERANCE / 2
         ):
             return value, 0.0
         v, previous = w / betas[-1], v

@@ -9,8 +9,9 @@ from sgdg_cli.arrays import Array, open_grid
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
-from sgdg_cli.space.evaluate import GridEvaluator, Slab, point_values
+from sgdg_cli.space.gridded import GridEvaluator, Slab
 from sgdg_cli.space.layout import Space
+from sgdg_cli.space.scattered import PointEvaluator
 
 
 @dataclass(frozen=True)
@@ -65,15 +66,14 @@ class Error:
 
     def at(self, t: Array, derivative: int | None = None) -> Array:
         """e or ∂e at scattered points (d, points)."""
-        values = point_values(self.space, self.x, t, derivative)
+        values = self.point_evaluator.values(t, derivative)
         if derivative is not None:
             values /= self.box.width(derivative)
         return values - self.field(derivative)(self.box.place_all(t))
 
-    @property
-    def cost_of_a_point(self) -> int:
-        """Multiplications for one scattered point."""
-        return len(self.space.levels) * ((self.space.k + 1) ** self.space.dimension + 100)
+    @cached_property
+    def point_evaluator(self) -> PointEvaluator:
+        return PointEvaluator(self.space, self.x)
 
     @cached_property
     def _evaluator(self) -> GridEvaluator:

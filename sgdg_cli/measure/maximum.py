@@ -4,15 +4,15 @@ import numpy as np
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.measure.error import Error, Measured
-from sgdg_cli.measure.means import ABSOLUTE, AFFORDABLE, LATTICE_DIMENSION
+from sgdg_cli.measure.means import ABSOLUTE, AFFORDABLE, affordable_points
 from sgdg_cli.threads import ordered_map
 
 SCANS = 8
-SCAN_SIZE = 2**19
+PARALLEL_SIZE = 2**18
 SMALL_SCAN = 2**16  # a coarse grid gets more nodes in a cell, up to this many in all
 STARTS = 16
 RADII = (1.0, 0.3, 0.08, 0.02)  # of the trials around a point, in cells
-TRIALS = 12
+MOST_TRIALS = 12  # of each of the four kinds
 
 
 def supremum(error: Error) -> Measured:
@@ -24,12 +24,8 @@ def supremum(error: Error) -> Measured:
     if complete:
         pieces = np.array_split(nodes, min(len(nodes), SCANS))
         starts = _scan(error, [[piece, *[nodes] * (d - 1)] for piece in pieces])
-    elif d <= LATTICE_DIMENSION:
-        count = min(len(nodes), int(SCAN_SIZE ** (1 / d)), 2**15)
-        subsets = [[_subset(nodes, count, rng) for _ in range(d)] for _ in range(STARTS)]
-        starts = _scan(error, subsets)
     else:
-        t = rng.choice(nodes, (d, STARTS, 256))
+        t = _candidates(error, nodes, rng)
         best = np.abs(error.at(t.reshape(d, -1))).reshape(STARTS, -1).argmax(axis=1)
         starts = t[:, np.arange(STARTS), best]
     peaks = _climb(error, starts, nodes, rng)
@@ -45,8 +41,14 @@ def _nodes(error: Error) -> Array:
     return (np.arange(cells)[:, None] / cells + nudge + local * (1 / cells - 2 * nudge)).ravel()
 
 
-def _subset(nodes: Array, count: int, rng: np.random.Generator) -> Array:
-    return np.concatenate([nodes[[0, -1]], rng.choice(nodes, count - 2, replace=False)])
+def _candidates(error: Error, nodes: Array, rng: np.random.Generator) -> Array:
+    """Random nodes, (d, starts, points). Half of the coordinates lie next to a face of a random
+    level, since the error of a sparse space peaks at the faces of the coarse ones."""
+    shape = (error.box.dimension, STARTS, affordable_points(error) // (4 * STARTS))
+    spacing = len(nodes) >> rng.integers(error.N + 1, size=shape)
+    index = rng.integers(len(nodes), size=shape)
+    at_face = index // spacing * spacing + rng.integers(2, size=shape) * (spacing - 1)
+    return nodes[np.where(rng.random(shape) < 0.5, at_face, index)]
 
 
 def _scan(error: Error, grids: list[list[Array]]) -> Array:
@@ -63,7 +65,7 @@ def _scan(error: Error, grids: list[list[Array]]) -> Array:
                 )
         return point
 
-    large = np.prod([float(len(points)) for points in grids[0]]) > SCAN_SIZE / 2
+    large = np.prod([float(len(points)) for points in grids[0]]) > PARALLEL_SIZE
     return np.array(list(ordered_map(best, grids, parallel=bool(large)))).T
 
 
@@ -72,14 +74,16 @@ def _climb(error: Error, t: Array, nodes: Array, rng: np.random.Generator) -> Ar
     d, count = t.shape
     cells, rows = 2**error.N, np.arange(count)
     by_cell = nodes.reshape(cells, -1)
+    steps = len(RADII) * d * count
+    n = 2 * int(np.clip(affordable_points(error) // (16 * steps), 2, MOST_TRIALS // 2))
     for radius in RADII:
         for m in range(d):
             own = by_cell[(t[m] * cells).astype(np.intp)]
-            near = t[m, :, None] + radius / cells * np.linspace(-0.5, 0.5, TRIALS + 1)
+            near = t[m, :, None] + radius / cells * np.linspace(-0.5, 0.5, n + 1)
             near = np.clip(near, own[:, :1], own[:, -1:])
             # The error has a like shape in other cells, so try the same place in them.
-            other = (t[m, :, None] + rng.integers(cells, size=(count, TRIALS)) / cells) % 1
-            trials = np.hstack([near, other, 1 - other, rng.choice(nodes, (count, TRIALS))])
+            other = (t[m, :, None] + rng.integers(cells, size=(count, n)) / cells) % 1
+            trials = np.hstack([near, other, 1 - other, rng.choice(nodes, (count, n))])
             points = np.repeat(t, trials.shape[1], axis=1)
             points[m] = trials.ravel()
             values = np.abs(error.at(points)).reshape(trials.shape)

@@ -17,8 +17,8 @@ PIECE = 2**22
 REPLICATES = 8
 STUDENT = 2.365  # the 95% quantile for that many replicates
 LATTICE_SIZES = (2**15, 2**18, 2**21)
-LATTICE_DIMENSION = 5  # beyond it, a tensor lattice has too few points on an axis
-SCATTER_COST = 2 * 10**10
+LEAST_LATTICE = 16  # points on an axis
+SCATTER_COST = 3 * 10**10
 RESOLVED = 5e-4  # below half a unit of the third digit
 
 
@@ -94,17 +94,15 @@ def true_mean(error: Error, integrand: Integrand, *, smooth: bool) -> Measured:
         coarse, fine = (grid_mean(error, integrand, count)[0] for count in (points, points + 1))
         if abs(coarse - fine) <= 1e-4 * fine:
             return Measured(fine)
-    if error.box.dimension > LATTICE_DIMENSION:
-        return _summarise(_scattered_means(error, integrand))
+    mean = None
     for size in LATTICE_SIZES:
         count = int(min(size ** (1 / error.box.dimension), max(size // 256, 2 << error.N), 2**16))
-        covers = count >= 2**error.N
-        if covers or size == LATTICE_SIZES[-1]:
+        if count >= max(2**error.N, LEAST_LATTICE):
             mean = _summarise(_lattice_means(error, integrand, count))
             # With points in every cell and no doubt in the printed digits, it is a quadrature.
-            if covers and (mean.spread or 0) <= RESOLVED * mean.value:
+            if (mean.spread or 0) <= RESOLVED * mean.value:
                 return Measured(mean.value)
-    return mean
+    return mean or _summarise(_scattered_means(error, integrand))
 
 
 def _lattice_means(error: Error, integrand: Integrand, count: int) -> list[float]:
@@ -125,17 +123,24 @@ def _lattice_means(error: Error, integrand: Integrand, count: int) -> list[float
     )
 
 
-def scattered_points(error: Error) -> Array:
+def affordable_points(error: Error) -> int:
+    """How many scattered points a measurement may take."""
+    return int(np.clip(SCATTER_COST // error.point_evaluator.cost, 2**11, 2**16))
+
+
+def _scattered_points(error: Error, count: int) -> Array:
     """Randomly shifted copies of a quasi-random sequence: (d, replicates × points)."""
     d = error.box.dimension
-    count = int(np.clip(SCATTER_COST // error.cost_of_a_point, 2**11, 2**17)) // REPLICATES
     steps = np.sqrt([float(prime(m + 1)) for m in range(d)])
     shifts = np.random.default_rng(0).random((d, REPLICATES, 1))
     return ((shifts + steps[:, None, None] * np.arange(count)) % 1).reshape(d, -1)
 
 
 def _scattered_means(error: Error, integrand: Integrand) -> list[float]:
-    values = integrand.at(error, integrand.spread_over_faces(list(scattered_points(error))))
+    # The energy norm sums many means over faces, so each of them gets by with fewer points.
+    share = 1 if integrand.axis is None else 2 * len(integrand.probes)
+    t = _scattered_points(error, affordable_points(error) // (share * REPLICATES))
+    values = integrand.at(error, integrand.spread_over_faces(list(t)))
     return values.reshape(REPLICATES, -1).mean(axis=1).tolist()
 
 

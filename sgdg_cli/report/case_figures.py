@@ -18,30 +18,30 @@ LINE_POINTS = 4000
 
 
 def sparsity_figure(result: Result, cases: Sequence[Case], path: Path) -> None:
-    study = Study(**result.config)
-    matrices = {_label(case): study._system(case).matrix() for case in cases}
+    subject = Study(**result.config)._plan.subject
+    matrices = {_label(case): subject.system(case).matrix() for case in cases}
     draw_sparsity(title_of(result), matrices, path)
 
 
 def slice_figure(
     result: Result, cases: Sequence[Case], at: Mapping[str, float], path: Path
 ) -> None:
-    """The last two axes that `at` leaves free are drawn; other free ones are fixed at the centre."""
-    study = Study(**result.config)
-    names = [f"x{m + 1}" for m in study._box.axes]
+    """The last two axes that `at` leaves free are drawn; others are fixed at the centre."""
+    subject = Study(**result.config)._plan.subject
+    names = [f"x{m + 1}" for m in subject.box.axes]
     free = [name for name in names if name not in at]
     if not free:
         raise InputError("--at fixes every axis, so there is nothing to draw")
-    centre = dict(zip(names, np.mean(study._box.bounds, axis=1).tolist(), strict=True))
+    centre = dict(zip(names, np.mean(subject.box.bounds, axis=1).tolist(), strict=True))
     fixed = {**{name: centre[name] for name in free[:-2]}, **at}
     panels = {}
     for case in cases:
         points = SLICE_POINTS if len(free) > 1 else LINE_POINTS
-        coordinates, values = study._solution(case).sample(points, fixed)
+        coordinates, values = subject.solution(case).sample(points, fixed)
         panels[_label(case)] = [("$u_h$", values)]
-        if study._exact is not None:
+        if subject.exact is not None:
             x = dict(zip(coordinates, open_grid(list(coordinates.values())), strict=True))
-            exact = study._exact(
+            exact = subject.exact(
                 [x[name] if name in x else np.array(fixed[name]) for name in names]
             )
             panels[_label(case)].append(("$u_h - u$", values - exact))

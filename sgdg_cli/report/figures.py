@@ -81,7 +81,8 @@ def draw_convergence(result: Result, against: str, path: Path) -> None:
 
 
 def _draw_curves(axes: Any, blocks: list[Block], norm: str, against: str, d: int) -> list[Any]:
-    handles, slopes = [], {}
+    handles = []
+    slopes: dict[float, tuple[Array, Array]] = {}
     for block, colour, marker in zip(blocks, cycle(_COLOURS), cycle("osD^vP"), strict=False):
         rows = [row for row in block.rows if row.get(norm) and _abscissa(row, against)]
         x, y = np.array([(_abscissa(row, against), row[norm]) for row in rows]).reshape(-1, 2).T

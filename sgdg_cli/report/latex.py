@@ -95,7 +95,7 @@ def _character(c: str) -> str:
         return f"${_MATH[c]}${{}}"
     if c in _TEXT or c.isascii() or not c.isprintable():
         return _TEXT.get(c, c if c.isprintable() else " ")
-    base, *marks = unicodedata.normalize("NFKD", c)
+    base, *marks = list(unicodedata.normalize("NFKD", c))
     if script := {"<super>": "^", "<sub>": "_"}.get(unicodedata.decomposition(c).partition(" ")[0]):
         return rf"${script}{{\mathrm{{{escape(base)}}}}}${{}}" if base.isascii() else escape(base)
     if len(marks) == 1 and marks[0] in _ACCENTS and base.isascii():

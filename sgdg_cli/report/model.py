@@ -152,7 +152,7 @@ def _sigmas(rows: list[Row]) -> str:
 
 
 def _settings(result: Result, blocks: list[Block]) -> list[str]:
-    """What a reader needs to reproduce the numbers, and the config alone does not say at a glance."""
+    """What a reader needs in order to reproduce the numbers."""
     notes = []
     sigmas = [
         f"{_sigmas(b.rows)} ({b.text})"
@@ -184,10 +184,11 @@ def _row_notes(blocks: list[Block]) -> list[str]:
         for row in block.rows:
             for note in notes_of(row):
                 places[note][block.text].append(str(row["N"]))
-    return [
-        f"Warning ({'; '.join(f'{block}, N = ' + ', '.join(Ns) for block, Ns in where.items())}): {note}."
-        for note, where in places.items()
-    ]
+    lines = []
+    for note, where in places.items():
+        cases = "; ".join(f"{block}, N = {', '.join(levels)}" for block, levels in where.items())
+        lines.append(f"Note ({cases}): {note}.")
+    return lines
 
 
 def _estimates(result: Result, keys: Sequence[str]) -> list[str]:

@@ -4,7 +4,7 @@ B(w, v) = ∫ K∇w·∇v − Σ_Γ ∫ {K∇w}·[v] − Σ_Γ ∫ {K∇v}·[w] 
           + ∫ c w v + Σ_Robin ∫ α w v
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, cached_property
 from math import inf
 
@@ -98,14 +98,17 @@ class BilinearForm:
         K = self.equation.K
         products_of = cache(lambda field: self._K[field].between(least, most))
         form_of = cache(lambda make, axis, weight: make(axis, weight))
+        scaled = cache(lambda number, form: number * form)
 
-        def kron(number: float, weights: dict[int, Weight], special: dict[int, _Maker]) -> Product:
+        def kron(
+            number: float, weights: Mapping[int, Weight], special: dict[int, _Maker]
+        ) -> Product:
             """Mass factors, but for the `special` axes. The last factor takes the number."""
             factors = {}
             for m in sorted({*weights, *special}) or [0]:
                 axis = self.axes[m]
                 factors[m] = form_of(special.get(m, Axis.mass), axis, weights.get(m, axis.one))
-            return {**factors, m: number * factors[m]}
+            return {**factors, m: scaled(number, factors[m])}
 
         for m in range(len(self.axes)):
             for number, weights in products_of(K[m, m]):
@@ -117,10 +120,10 @@ class BilinearForm:
                     yield kron(number, weights, {m: Axis.slope, n: _slope_transposed})
                     yield kron(-number, weights, {m: Axis.flux, n: _flux_transposed})
         for number, weights in self._c.between(least, most):
-            yield kron(number, dict(weights), {})
+            yield kron(number, weights, {})
         for side, alpha in self._alpha.items():
             for number, weights in alpha.between(least, most):
-                yield kron(number, dict(weights), {side.axis: _AT_END[side.end]})
+                yield kron(number, weights, {side.axis: _AT_END[side.end]})
 
 
 def _slope_transposed(axis: Axis, a: Weight) -> Form:

@@ -71,8 +71,7 @@ def _extend(b: Array, space: Space, face: Space, side: Side, moments: Array, ord
         [moments[face.indices_of(rest)] for rest in pole_levels(space.levels, side.axis).values()]
     )
     done = 0
-    for _, indices in space.poles(side.axis):
-        length, count = indices.shape
-        touched = np.flatnonzero(trace[:length])
-        b[indices[touched]] += np.outer(trace[touched], by_pole[done : done + count])
-        done += count
+    for _, lines in space.poles(side.axis):
+        touched = np.flatnonzero(trace[: lines.length])
+        lines.rows(touched).add(b, np.outer(trace[touched], by_pole[done : done + lines.count]))
+        done += lines.count

@@ -68,7 +68,7 @@ class Products:
 
     def between(self, least: float, most: float) -> list[Product]:
         """The products whose relative size lies in (least, most]. Plain products count as huge."""
-        products = []
+        products: list[Product] = []
         for sampled in self._trains:
             if not sampled.train.is_product:
                 products += sampled.products(least * self._scale, most * self._scale)

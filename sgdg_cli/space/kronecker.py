@@ -12,12 +12,12 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.basis.forms import Form
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.poles import OnPoles, Part, PoleOperator, sweep
-from sgdg_cli.threads import ordered_map
+from sgdg_cli.threads import Pacer, ordered_map
 
 Product = Mapping[int, Form]  # by axis; the other axes have the identity
 _Factors = tuple[tuple[int, Form], ...]
 
-PARALLEL_SIZE = 50_000
+PARALLEL_SIZE = 100_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class KroneckerSum:
     def __init__(
         self, space: Space, products: Iterable[Product], extra: Mapping[int, OnPoles] | None = None
     ) -> None:
-        self._space = space
+        self._space, self._pacer = space, Pacer()
         self._operators: dict[Form, PoleOperator] = {}
         self._tree = self._merge([tuple(sorted(product.items())) for product in products])
         for axis, operator in (extra or {}).items():
@@ -45,15 +45,16 @@ class KroneckerSum:
 
     def add_to(self, out: Array, x: Array) -> None:
         """out += A x."""
-        self._add(_Tree(self._tree.singles, []), x, out)
 
         def apply(branch: tuple[int, PoleOperator, _Tree]) -> Array:
             y = np.zeros_like(x)
             self._add(_Tree({}, [branch]), x, y)
             return y
 
-        for y in ordered_map(apply, self._tree.branches, parallel=len(x) >= PARALLEL_SIZE):
-            out += y
+        with self._pacer.step():
+            self._add(_Tree(self._tree.singles, []), x, out)
+            for y in ordered_map(apply, self._tree.branches, parallel=len(x) >= PARALLEL_SIZE):
+                out += y
 
     def _add(self, tree: _Tree, x: Array, out: Array) -> None:
         space = self._space

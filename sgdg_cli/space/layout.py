@@ -8,8 +8,9 @@ import numpy as np
 from sgdg_cli.arrays import Array, Indices
 from sgdg_cli.basis.alpert import level_slice
 from sgdg_cli.space.levels import Level, Levels, level_set, pole_levels
+from sgdg_cli.space.lines import Lines
 
-CHUNK = 2**15  # unknowns in one batch of poles: small enough to stay in the cache
+CHUNK = 2**17  # unknowns in one batch of poles: small enough to stay in the cache
 
 
 class Space:
@@ -62,9 +63,11 @@ class Space:
         sizes = self.starts[blocks + 1] - self.starts[blocks]
         return np.repeat(self.starts[blocks], sizes) + ranges(sizes)
 
-    def lines(self, axis: int, level: int, others: Levels) -> Indices:
+    def lines(self, axis: int, level: int, others: Levels) -> Lines:
         """The unknowns of V_level along `axis` (rows), for each unknown of the blocks `others` of
         the remaining axes (columns)."""
+        p = self.k + 1
+        run = p ** (self.dimension - 1 - axis)
         blocks = np.array(
             [
                 [self.position[(*rest[:axis], l, *rest[axis:])] for rest in others]
@@ -72,36 +75,34 @@ class Space:
             ]
         )
         shapes = self.shapes[blocks[0]]
-        sizes = shapes.prod(axis=1) // (self.k + 1)
-        stride = np.repeat(shapes[:, axis + 1 :].prod(axis=1), sizes).astype(np.int32)
-        column = ranges(sizes).astype(np.int32)
+        sizes = shapes.prod(axis=1) // (p * run)
+        stride = np.repeat(shapes[:, axis + 1 :].prod(axis=1) // run, sizes)
+        column = ranges(sizes)
         inner = column % stride
-        outer = column - inner
-        out = np.empty(((self.k + 1) << level, len(column)), dtype=np.int32)
+        runs = np.empty((p << level, len(column)), dtype=np.intp)
         for l in range(level + 1):
-            rows = out[level_slice(self.k, l)]
-            first = np.repeat(self.starts[blocks[l]].astype(np.int32), sizes)
-            np.multiply(np.arange(len(rows), dtype=np.int32)[:, None], stride, out=rows)
-            rows += first + outer * len(rows) + inner
-        return out
+            rows = runs[level_slice(self.k, l)]
+            np.multiply(np.arange(len(rows))[:, None], stride, out=rows)
+            first = np.repeat(self.starts[blocks[l]] // run, sizes)
+            rows += first + (column - inner) * len(rows) + inner
+        return Lines(runs, run)
 
-    def poles(self, axis: int) -> list[tuple[int, Indices]]:
-        """All lines of unknowns along `axis`, in batches of equal level: (level, indices).
+    def poles(self, axis: int) -> list[tuple[int, Lines]]:
+        """All lines of unknowns along `axis`, in batches of equal level.
 
-        A column of `indices` is a pole: the wavelet coefficients of a function of V_level.
+        Each is a pole: the wavelet coefficients of a function of V_level.
         """
         if axis not in self._poles:
             batches = []
             for level, others in pole_levels(self.levels, axis).items():
                 lines = self.lines(axis, level, others)
-                width = max(CHUNK // len(lines), min(128, 8 * CHUNK // len(lines)), 1)
-                parts = np.array_split(lines, -(-lines.shape[1] // width), axis=1)
-                batches += [(level, np.ascontiguousarray(part)) for part in parts]
+                count = max(CHUNK // lines.length, min(128, 2 * CHUNK // lines.length), 1)
+                batches += [(level, batch) for batch in lines.batches(count)]
             self._poles[axis] = batches
         return self._poles[axis]
 
     @cached_property
-    def _poles(self) -> dict[int, list[tuple[int, Indices]]]:
+    def _poles(self) -> dict[int, list[tuple[int, Lines]]]:
         return {}
 
     def multi_indices(self, unknowns: Indices) -> Indices:

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from enum import Enum
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import sparse
 
-from sgdg_cli.arrays import Array, Indices, Sparse
+from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.basis.alpert import level_slice, levels_of, refinement, to_cells
 from sgdg_cli.basis.forms import Form, Integral, Trace, trace_matrix
 from sgdg_cli.space.layout import Space
+from sgdg_cli.space.lines import Lines
 from sgdg_cli.threads import ordered_map
 
 DENSE_LENGTH = 200  # up to here, one dense product beats the linear-cost pyramid
-PARALLEL_SIZE = 300_000
+PARALLEL_SIZE = 500_000
 
 OnPoles = Callable[[int, Array], Array]  # (level, poles as columns) -> poles
 
@@ -30,6 +31,17 @@ class Part(Enum):
 def dense_level(k: int, length: int = DENSE_LENGTH) -> int:
     """The finest level whose space has at most `length` functions."""
     return max(0, (length // (k + 1)).bit_length() - 1)
+
+
+@lru_cache(maxsize=4)
+def _synthesis(k: int, level: int) -> Array:
+    return to_cells(k, np.eye((k + 1) << level))
+
+
+@lru_cache(maxsize=64)
+def _restriction(k: int, level: int) -> tuple[Sparse, Sparse]:
+    S, W = refinement(k, level)
+    return S.T, W.T
 
 
 class PoleOperator:
@@ -66,9 +78,9 @@ class PoleOperator:
                 if l == level:
                     coarse = up @ x[rows]
                 else:
-                    S, W = refinement(k, l)
-                    y[rows] += W.T @ coarse
-                    coarse = S.T @ coarse + up @ x[rows]
+                    St, Wt = _restriction(k, l)
+                    y[rows] += Wt @ coarse
+                    coarse = St @ coarse + up @ x[rows]
             y[:n] += self._base_to_cells.T @ coarse
         return y
 
@@ -86,7 +98,7 @@ class PoleOperator:
 
     @cached_property
     def _base_to_cells(self) -> Array:
-        return to_cells(self.form.k, np.eye((self.form.k + 1) << self._base))
+        return _synthesis(self.form.k, self._base)
 
     @cached_property
     def _couplings(self) -> dict[int, tuple[Sparse, Sparse, Sparse]]:
@@ -105,12 +117,12 @@ class JumpPenalty:
         self.form = Form(k, level, faces=((jump.scaled(weight), jump),))
         self._weight = weight
         self._jumps: list[tuple[Sparse, Sparse]] = []
-        J = trace_matrix(k, 0, jump.every(2**level))
+        J = trace_matrix(k, jump.every(2**level))
         for l in range(level + 1):
             if l:
                 # The coarser functions jump on every other face only.
                 old_faces = sparse.eye_array(2**l + 1, format="csr")[:, ::2]
-                new = trace_matrix(k, l, jump.every(2 ** (level - l))) @ refinement(k, l)[1]
+                new = trace_matrix(k, jump.every(2 ** (level - l))) @ refinement(k, l)[1]
                 J = sparse.hstack([old_faces @ J, new], format="csr")
             stored = J.toarray() if l <= dense_level(k, 50) else J
             self._jumps.append((stored, weight * stored.T))
@@ -131,14 +143,9 @@ def sweep(space: Space, axis: int, operator: OnPoles, x: Array, out: Array | Non
     """Apply a 1D operator along an axis. The result is added to `out` if that is given."""
     y = np.empty_like(x) if out is None else out
 
-    def apply(batch: tuple[int, Indices]) -> None:
-        level, narrow = batch
-        indices = narrow.astype(np.intp)
-        poles = operator(level, x.take(indices, mode="wrap"))  # "wrap" skips the bounds check
-        if out is None:
-            y[indices] = poles
-        else:
-            np.add.at(y, indices.ravel(), poles.ravel())
+    def apply(batch: tuple[int, Lines]) -> None:
+        level, lines = batch
+        (lines.put if out is None else lines.add)(y, operator(level, lines.gather(x)))
 
     for _ in ordered_map(apply, space.poles(axis), parallel=space.size >= PARALLEL_SIZE):
         pass

@@ -47,7 +47,7 @@ class Case:
 
 
 def cases_of(config: Config) -> list[Case]:
-    blocks = list(enumerate(config["series"])) or [(None, {})]
+    blocks: list[tuple[int | None, Config]] = list(enumerate(config["series"])) or [(None, {})]
     return [
         Case(space, k, N, settings["sigma"], settings["error_points"], series)
         for series, block in blocks

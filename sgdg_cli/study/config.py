@@ -1,4 +1,4 @@
-"""The config: one definition that validates it, fills in its defaults, and gives its JSON Schema."""
+"""The config: one definition validates it, fills in its defaults, and gives its JSON Schema."""
 
 from difflib import get_close_matches
 from typing import Annotated, Any
@@ -91,7 +91,7 @@ class StudyConfig(_Strict):
     )
     matrix_stats: Flag = Field(False, description="Also report NNZ and the condition number.")
     project_coefficient: Flag = Field(False, description="Replace K by the paper's K_h.")
-    solver: SolverSettings = SolverSettings()
+    solver: SolverSettings = SolverSettings(tolerance="auto")
 
 
 def json_schema() -> dict[str, Any]:
@@ -108,7 +108,7 @@ def validate(data: dict[str, Any], default_name: str) -> Config:
     except ValidationError as error:
         # A misspelt key is the likely cause of a missing one.
         raise _explain(min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")) from None
-    config = dict(model) | {"solver": dict(model.solver)}
+    config: Config = dict(model) | {"solver": dict(model.solver)}
     config["series"] = [
         {key: value for key, value in block if value is not None} for block in model.series
     ]
@@ -134,7 +134,8 @@ def _without_blanks(data: dict[str, Any]) -> dict[str, Any]:
 def _explain(error: Any) -> InputError:
     key: Key = tuple(error["loc"])
     if error["type"] == "extra_forbidden":
-        model = {1: StudyConfig, 2: SolverSettings, 3: Block}[len(key)]
+        models: list[type[BaseModel]] = [StudyConfig, SolverSettings, Block]
+        model = models[len(key) - 1]
         known, word = list(model.model_fields), str(key[-1])
         close = [name for name in known if name == _OTHER_WORDS.get(word)]
         close = close or get_close_matches(word, known, n=1)
@@ -151,7 +152,8 @@ def _explain(error: Any) -> InputError:
 
 
 def _check_blocks(config: Config) -> None:
-    for i, block in enumerate(config["series"] or [{}]):
+    blocks: list[Config] = config["series"] or [{}]
+    for i, block in enumerate(blocks):
         for name in ("k", "N"):
             if name not in block and config[name] is None:
                 key: Key = ("series", i, name) if config["series"] else (name,)

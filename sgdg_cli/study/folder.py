@@ -86,9 +86,8 @@ class StudyFiles:
         if not path.is_file():
             return
         old = _readable(path)
-        if old and 0 < len(old.rows) == len(covered := _comparable_rows(old, successor.config)):
-            if covered.keys() <= _comparable_rows(successor, successor.config).keys():
-                return
+        if old and _supersedes(successor, old):
+            return
         content = path.read_bytes()
         # Named by what it holds, so that going back and forth between configs adds no files.
         identity = (
@@ -109,6 +108,12 @@ def _readable(path: Path) -> Result | None:
         return Result.load(path)
     except InputError:
         return None
+
+
+def _supersedes(new: Result, old: Result) -> bool:
+    """Whether `new` has every row of `old`, for the same problem."""
+    covered = _comparable_rows(old, new.config).keys()
+    return len(covered) == len(old.rows) and covered <= _comparable_rows(new, new.config).keys()
 
 
 def _comparable_rows(result: Result, config: Config) -> dict[Case, Row]:

@@ -103,7 +103,7 @@ def choice(names: Sequence[str]) -> Kind:
 
 
 def several(kind: Kind, *, ranges: bool = False) -> Kind:
-    """One value or a list, without repeats. With `ranges`, `3..6` is 3, 4, 5, 6, and all is sorted."""
+    """One value or a list, without repeats. With `ranges`, `3..6` expands, and all is sorted."""
 
     def expand(item: Any) -> list[Any]:
         match = _RANGE.fullmatch(item.strip()) if ranges and isinstance(item, str) else None

@@ -14,8 +14,8 @@ from typing import Any
 from sgdg_cli.api.memory import memory_available
 from sgdg_cli.errors import InputError, SgdgError
 from sgdg_cli.study.cases import Case, Config
-from sgdg_cli.study.rows import Computed, Monitor
-from sgdg_cli.study.study import Study
+from sgdg_cli.study.plan import Plan
+from sgdg_cli.study.row import Computed, Monitor
 from sgdg_cli.threads import thread_count
 from sgdg_cli.version import __version__
 
@@ -26,20 +26,20 @@ PROCESS_MEMORY = 150 * 2**20
 CONNECT_SECONDS = 20
 
 
-def in_this_process(study: Study, cases: Sequence[Case], watch: Watcher) -> Iterator[Outcome]:
+def in_this_process(plan: Plan, cases: Sequence[Case], watch: Watcher) -> Iterator[Outcome]:
     for case in cases:
-        yield case, _attempt(study, case, watch(case))
+        yield case, _attempt(plan, case, watch(case))
 
 
 def in_processes(
-    study: Study, cases: Sequence[Case], watch: Watcher, jobs: int, keep_solutions: bool
+    plan: Plan, cases: Sequence[Case], watch: Watcher, jobs: int, keep_solutions: bool
 ) -> Iterator[Outcome]:
     """A fresh process for each case, the largest first, as many at once as the memory allows."""
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
     if forks:
         context.set_forkserver_preload([__name__])
-    need = {case: study._memory(case) + PROCESS_MEMORY for case in cases}
+    need = {case: plan.memory(case) + PROCESS_MEMORY for case in cases}
     waiting, budget = sorted(cases, key=need.__getitem__, reverse=True), memory_available()
     running: dict[Any, tuple[Case, Any]] = {}
     try:
@@ -52,7 +52,7 @@ def in_processes(
                 arguments = (
                     sender,
                     max(1, thread_count() // jobs),
-                    study.config,
+                    plan.config,
                     case,
                     keep_solutions,
                 )
@@ -62,7 +62,8 @@ def in_processes(
                 running[receiver] = case, process
                 waiting.remove(case)
                 watch(case)
-            for receiver in wait(list(running)):
+            ready: list[Any] = wait(list(running))
+            for receiver in ready:
                 case, process = running.pop(receiver)
                 outcome = InputError(
                     "its process died, perhaps for lack of memory; lower --jobs or N"
@@ -77,7 +78,7 @@ def in_processes(
 
 
 def on_cluster(
-    study: Study, cases: Sequence[Case], watch: Watcher, address: str, keep_solutions: bool
+    plan: Plan, cases: Sequence[Case], watch: Watcher, address: str, keep_solutions: bool
 ) -> Iterator[Outcome]:
     """The scheduler gives the case of a worker that dies to another."""
     try:
@@ -91,10 +92,10 @@ def on_cluster(
     with client:
         futures = {}
         for case in cases:
-            arguments = (__version__, study.config, case, keep_solutions)
-            futures[
-                client.submit(_remote, *arguments, pure=False, priority=study._memory(case))
-            ] = case
+            arguments = (__version__, plan.config, case, keep_solutions)
+            futures[client.submit(_remote, *arguments, pure=False, priority=plan.memory(case))] = (
+                case
+            )
             watch(case)
         for future in distributed.as_completed(futures, loop=client.loop):
             case = futures.pop(future)
@@ -105,9 +106,9 @@ def on_cluster(
             yield case, outcome
 
 
-def _attempt(study: Study, case: Case, monitor: Monitor) -> Computed | SgdgError:
+def _attempt(plan: Plan, case: Case, monitor: Monitor) -> Computed | SgdgError:
     try:
-        return study._compute(case, monitor)
+        return plan.compute(case, monitor)
     except SgdgError as error:
         return error.with_traceback(None)
     except MemoryError:
@@ -117,7 +118,7 @@ def _attempt(study: Study, case: Case, monitor: Monitor) -> Computed | SgdgError
 def _remote(version: str, config: Config, case: Case, keep_solution: bool) -> Computed | SgdgError:
     if version != __version__:
         return InputError(f"the worker has sgdg {__version__}, not {version}; install the same one")
-    outcome = _attempt(Study(**config), case, lambda stage: None)
+    outcome = _attempt(Plan(config), case, lambda stage: None)
     if isinstance(outcome, Computed) and not keep_solution:
         return Computed(outcome.row, None)
     return outcome

@@ -1,0 +1,85 @@
+"""An equation on one space: its matrix, its right-hand side and its solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sgdg_cli import limits
+from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.errors import NumericalError
+from sgdg_cli.linear.solver import Solved, Solver
+from sgdg_cli.scheme.bilinear import BilinearForm
+from sgdg_cli.scheme.equation import Equation
+from sgdg_cli.scheme.load import load_vector
+from sgdg_cli.scheme.projected_coefficient import project_coefficient
+from sgdg_cli.scheme.projection import Projection
+from sgdg_cli.space.layout import Space
+from sgdg_cli.space.levels import coarsened
+
+NESTED_SIZE = 20_000
+NESTED_LEVEL = 5
+
+
+@dataclass(frozen=True)
+class Stop:
+    """When CG ends: at a relative residual, or by default at four digits of the error."""
+
+    tolerance: float | None = None
+    max_iterations: int = limits.ITERATIONS
+
+
+class DiscreteProblem:
+    """B(u_h, v) = L(v) for all v in a space. With `projected`, K_h stands in for K."""
+
+    def __init__(self, equation: Equation, space: Space, sigma: float, *, projected: bool) -> None:
+        doubt = 0.0
+        if projected:
+            K_h, doubt = project_coefficient(equation.K, space.k, space.level)
+            equation = replace(equation, K=K_h)
+        self.space = space
+        self.B = BilinearForm(equation, space, sigma)
+        self.coefficient_doubt = max(doubt, self.B.doubt)
+
+    @cached_property
+    def load(self) -> Projection:
+        return load_vector(self.B)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.B)
+
+    def solve(self, stop: Stop, on_step: Callable[[], None] = lambda: None) -> Solved:
+        b, solver = self.load.coefficients, self.solver
+        goal = solver.residual_goal(b, stop.tolerance) if stop.tolerance else solver.error_goal()
+
+        def watched(x: Array, r: Array, error: float) -> float:
+            on_step()
+            return goal(x, r, error)
+
+        return solver.solve(b, watched, stop.max_iterations, self._first_guess(stop))
+
+    def refine(self, solved: Solved, stop: Stop, discretisation_error: float) -> Solved:
+        """Go on from `solved`, now that its error has been measured."""
+        goal = self.solver.error_goal(discretisation_error)
+        return self.solver.solve(self.load.coefficients, goal, stop.max_iterations, solved)
+
+    def _first_guess(self, stop: Stop) -> Solved | None:
+        """A coarser solution, if K has many products: the first steps would need them all."""
+        if self.B.is_short or self.space.size < NESTED_SIZE or self.space.level < NESTED_LEVEL:
+            return None
+        coarse = Space(self.space.k, coarsened(self.space.levels, 2))
+        try:
+            solved = DiscreteProblem(self.B.equation, coarse, self.B.sigma, projected=False).solve(
+                stop
+            )
+        except NumericalError:  # σ or the step limit may suit the fine level alone
+            return None
+        return Solved(coarse.embed(solved.x, self.space), 0, np.inf)
+
+    def rounding_error(self) -> float:
+        """What a few roundings of b do to x. The penalty makes b huge where g is not zero."""
+        b = self.load.coefficients
+        noise = EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))
+        return 4 * float(np.linalg.norm(self.solver.precondition(noise)))
