@@ -15,7 +15,7 @@ WORKSPACE = 150 * 2**20  # slabs and samples, whatever the size of the case
 def memory_needed(space: str, d: int, k: int, N: int, *, variable: bool = False) -> int:
     """An estimate, in bytes above the interpreter's own. `variable` is for a K or c that varies."""
     unknowns = count_unknowns("sparse" if space == "total-degree" else space, d, k, N)
-    per_unknown = 130 + 8 * d + (60 + 32 * d if variable else 0)
+    per_unknown = 130 + 8 * d + (100 + 8 * d * d if variable else 0)
     if space == "total-degree":
         per_unknown += 100 * (N + 1) ** min(d, 3)  # its Gram matrix and factor
     # Long axes: 1D quadrature, pole operators and banded factors.

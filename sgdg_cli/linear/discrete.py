@@ -8,7 +8,6 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
-from sgdg_cli.errors import NumericalError
 from sgdg_cli.linear.solver import Solved, Solver
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.equation import Equation
@@ -16,10 +15,6 @@ from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.projected_coefficient import project_coefficient
 from sgdg_cli.scheme.projection import Projection
 from sgdg_cli.space.layout import Space
-from sgdg_cli.space.levels import coarsened
-
-NESTED_SIZE = 20_000
-NESTED_LEVEL = 5
 
 
 @dataclass(frozen=True)
@@ -58,25 +53,12 @@ class DiscreteProblem:
             on_step()
             return goal(x, r, error)
 
-        return solver.solve(b, watched, stop.max_iterations, self._first_guess(stop))
+        return solver.solve(b, watched, stop.max_iterations)
 
     def refine(self, solved: Solved, stop: Stop, discretisation_error: float) -> Solved:
         """Go on from `solved`, now that its error has been measured."""
         goal = self.solver.error_goal(discretisation_error)
         return self.solver.solve(self.load.coefficients, goal, stop.max_iterations, solved)
-
-    def _first_guess(self, stop: Stop) -> Solved | None:
-        """A coarser solution, if K has many products: the first steps would need them all."""
-        if self.B.is_short or self.space.size < NESTED_SIZE or self.space.level < NESTED_LEVEL:
-            return None
-        coarse = Space(self.space.k, coarsened(self.space.levels, 2))
-        try:
-            solved = DiscreteProblem(self.B.equation, coarse, self.B.sigma, projected=False).solve(
-                stop
-            )
-        except NumericalError:  # σ or the step limit may suit the fine level alone
-            return None
-        return Solved(coarse.embed(solved.x, self.space), 0, np.inf)
 
     def rounding_error(self) -> float:
         """What a few roundings of b do to x. The penalty makes b huge where g is not zero."""

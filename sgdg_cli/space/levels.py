@@ -79,12 +79,6 @@ def finest_grids(levels: Levels) -> list[Level]:
     return [l for l in levels if all(shifted(l, m, 1) not in inside for m in range(len(l)))]
 
 
-def coarsened(levels: Levels, steps: int) -> Levels:
-    """The levels that can be refined `steps` times along every axis within the set."""
-    inside = set(levels)
-    return tuple(l for l in levels if all(shifted(l, m, steps) in inside for m in range(len(l))))
-
-
 def closure(tops: Mapping[Level, object]) -> Levels:
     """The smallest downward-closed set that holds the given levels."""
     levels = set(tops)

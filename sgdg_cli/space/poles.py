@@ -1,7 +1,7 @@
 """1D operators, applied to all poles along an axis."""
 
 from collections.abc import Callable
-from enum import Enum
+from enum import IntEnum
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -20,7 +20,7 @@ PARALLEL_SIZE = 500_000
 OnPoles = Callable[[int, Array], Array]  # (level, poles as columns) -> poles
 
 
-class Part(Enum):
+class Part(IntEnum):
     """A 1D operator is the sum of two parts, by the level that it writes to."""
 
     WHOLE = 0
