@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -106,15 +107,9 @@ def _draw_curves(axes: Any, blocks: list[Block], norm: str, against: str, d: int
         symbol = {"h": "h", "unknowns": "n", "time": "t"}[against]
         side = 1 if against == "h" else -1
         middle = (np.sqrt(ends.prod()), np.sqrt(line.prod()))
-        axes.annotate(
-            f"${symbol}^{{{slope:.3g}}}$",
-            middle,
-            (7 * side, -7),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            color="0.3",
-        )
+        power = Fraction(slope).limit_denominator(100)
+        place = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "va": "top"}
+        axes.annotate(f"${symbol}^{{{power}}}$", middle, (2 * side, -2), color="0.3", **place)
     return handles
 
 

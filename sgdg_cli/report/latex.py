@@ -51,6 +51,7 @@ def latex_table(table: Table) -> str:
         rf"\caption{{{escape(table.caption)}}}",
         r"\vspace{2mm}",
         r"\centering",
+        r"\renewcommand{\arraystretch}{1.2}",
     ]
     if width > 7:
         size = r"\small" if width <= 9 else r"\footnotesize" if width <= 11 else r"\scriptsize"
