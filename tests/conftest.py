@@ -1,0 +1,35 @@
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from sgdg_cli.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def sgdg(folder):
+    """Run the command line in an empty folder, and require its exit code."""
+
+    def run(*arguments, code=0, stdin=None):
+        words = list(map(str, arguments))
+        outcome = CliRunner().invoke(main, words, input=stdin, catch_exceptions=False)
+        assert outcome.exit_code == code, outcome.output
+        return outcome
+
+    return run

@@ -1,0 +1,159 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sgdg_cli import InputError, Problem
+from sgdg_cli.formula.parser import parse
+
+X, Y = 0.3, 0.8
+POINT = [np.array([X]), np.array([Y])]
+PARAMETERS = {"gamma": 2, "beta": 3, "lambda": 5, "S": 7, "E": 11, "I": 13, "κ": 0.5}
+
+
+def value(text):
+    return parse(text, 2, PARAMETERS)(POINT)[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        *((text, X**2) for text in ["x^2", "x**2", "x_1^2", "x1²", "x₁²", "X1 × x", "x·x", "𝑥∗𝑥"]),
+        *((text, math.sin(X)) for text in ["np.sin(x)", "Sin(x)", "math.sin(x)", "sin\u00a0(x)"]),
+        ("π − Pi + np.pi", math.pi),
+        ("-x^2", -(X**2)),
+        ("2^3^2", 512),
+        ("2^-1 + 1/2*3", 2),
+        ("x⁻¹", 1 / X),
+        ("e^x * 1e-1", math.exp(X) / 10),
+        ("x^y + pow(x, 1/3) + √(y)", X**Y + X ** (1 / 3) + Y**0.5),
+        ("gamma*beta*lambda*S*E*I*κ", 15015),
+        ("prod(xi + i) + sum(d*xi)", (X + 1) * (Y + 2) + 2 * (X + Y)),
+        ("min(y, x, 1) + max(x, y) + abs(-x) + sign(x - y)", 2 * X + Y - 1),
+        ("where(0.2 < x <= 0.3 and y ≥ 0.9, 1, 2)", 2),
+        ("where((x > 0.5) | (y > 0.5), 1, 2) + 9*(x < y)", 10),
+        ("where(d > 2, 1/(d - 2), 4)", 4),
+        ("ln(x) - log(x) + erf(y)", math.erf(Y)),
+    ],
+)
+def test_values(text, expected):
+    assert value(text) == pytest.approx(expected, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "exp",
+        "log",
+        "sqrt",
+        "abs",
+        "erf",
+    ],
+)
+def test_derivatives_match_difference_quotients(name):
+    field = parse(f"{name}(x*y)^3 / (1 + x) + min(x, y)^y + max(x, 0.1)", 2, {})
+    for _ in range(2):
+        up, down = (field([POINT[0] + s, POINT[1]])[0] for s in (1e-6, -1e-6))
+        field = field.derivative(0)
+        assert field(POINT)[0] == pytest.approx((up - down) / 2e-6, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x3", "no 'x3' in dimension 2"),
+        ("z", "no 'z'"),
+        ("x0", "no 'x0'"),
+        ("gama*x", "did you mean 'gamma'"),
+        ("delta*x", "define it under `parameters`"),
+        ("2x", "operator is missing"),
+        ("(x + 1)(y + 1)", "operator is missing"),
+        ("sin(x", "never closed"),
+        ("x)", "not allowed"),
+        ("x +", "ends too early"),
+        ("1,5*x", "decimals with a point"),
+        ("xi", "only inside"),
+        ("sin(x, y)", "takes 1 argument"),
+        ("where(x, 1, 2)", "starts with a comparison"),
+        ("x.__class__", "not allowed"),
+        ("print(1)", "'print' is not allowed"),
+        ("__import__('os')", "not allowed"),
+        ("9^9^9^9", "limit"),
+        ("1e999", "limit"),
+        ("(2*x)^1000000000", "limit"),
+        ("((3*x)^900)^900", "limit"),
+        ("(" * 4000 + "x" + ")" * 4000, "limit"),
+        ("-" * 5000 + "x", "limit"),
+        ("x + " * 5000 + "x", "limit"),
+        ("sum(" * 30 + "xi" + ")" * 30, "limit"),
+        ("(" * 30 + "x" + " == y)" * 30, "limit"),
+        ("*".join(f"sin({n}*x)" for n in range(1, 300)), "limit"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_refusals_name_the_cause(text, words):
+    with pytest.raises(InputError) as refusal:
+        value(text)
+    assert words in str(refusal.value)
+
+
+def test_a_refusal_points_at_the_place():
+    with pytest.raises(InputError) as refusal:
+        value("1 + 2x")
+    assert str(refusal.value).endswith("at character 6:\n    1 + 2x\n         ^")
+
+
+ATOMS = st.sampled_from(["x", "y", "0", "1", "2", "0.5", "1e-30", "1e30", "pi", "e", "999", "d"])
+FORMULAS = st.recursive(
+    ATOMS,
+    lambda inner: st.one_of(
+        st.builds("({}{}{})".format, inner, st.sampled_from("+-*/^<"), inner),
+        st.builds(
+            "{}({})".format,
+            st.sampled_from(
+                ["sin", "tan", "exp", "log", "sqrt", "abs", "sign", "asin", "-", "prod"]
+            ),
+            inner,
+        ),
+        st.builds("where({} < {}, {}, 1)".format, inner, inner, inner),
+        st.builds("max({}, {})".format, inner, inner),
+    ),
+    max_leaves=8,
+)
+SOUP = st.lists(ATOMS | st.sampled_from([*"+-*/^(),.<=&|² _", "sin", "where", "sum", "xi"])).map(
+    "".join
+)
+
+
+@settings(max_examples=300)
+@given(st.text(max_size=30) | SOUP | FORMULAS)
+def test_any_text_gives_a_problem_or_a_refusal(text):
+    try:
+        problem = Problem(2, exact=text)
+    except InputError as error:
+        assert error.key == ("exact",)
+    else:
+        assert problem.describe().startswith("f = ")
+
+
+@settings(max_examples=100)
+@given(FORMULAS)
+def test_a_printed_formula_reads_back(text):
+    try:
+        field = parse(text, 2, {})
+        expected = field(POINT)[0]
+    except InputError:
+        return
+    if "e+30" not in str(field) and "e-30" not in str(field):  # sin(1e30) has no stable digits
+        assert value(str(field)) == pytest.approx(expected, rel=1e-6, abs=1e-9)

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import SINES, row
+
+from sgdg_cli import NumericalError, Problem, System
+from sgdg_cli.linear import combination
+from sgdg_cli.linear.discrete import Stop
+from sgdg_cli.linear.preconditioner import Preconditioner
+from sgdg_cli.linear.spectrum import condition_number
+
+
+def iterations(k=2, N=5, **problem):
+    system = System(Problem(3, source="cos(pi*x)*exp(y*z)", **problem), k, N)
+    system.solve(tolerance=1e-8)
+    return system.iterations
+
+
+@pytest.mark.parametrize("K", [1, "1/(1 + x + y*z)"])
+def test_the_true_residual_meets_the_tolerance(K):
+    system = System(Problem(3, exact="sin(x + y*z)", coefficient=K), 2, 3)
+    x = system.solve(tolerance=1e-10).coefficients
+    assert np.linalg.norm(system.rhs - system.operator @ x) <= 1e-10 * np.linalg.norm(system.rhs)
+
+
+@pytest.mark.parametrize("K", [1, "1 + x*y"])
+def test_the_default_stop_gives_four_digits_of_every_error(K):
+    study = {"dimension": 3, "exact": SINES, "coefficient": K, "k": 2, "N": 6, "error_points": 3}
+    default, converged = row(**study), row(**study, solver={"tolerance": 1e-14})
+    assert default["iterations"] < converged["iterations"]
+    for norm in ("L1", "L2", "Linf", "H1"):
+        assert default[norm] == pytest.approx(converged[norm], rel=1e-4)
+
+
+def test_a_loose_tolerance_is_noted():
+    found = row(dimension=2, exact=SINES, k=3, N=5, norms="L2", solver={"tolerance": 1e-2})
+    assert "too loose" in found["notes"][0]
+
+
+@pytest.mark.parametrize("longest", [400, 6], ids=["diagonalised", "banded"])
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_on_the_full_space_the_preconditioner_is_the_inverse(monkeypatch, d, longest):
+    monkeypatch.setattr(combination, "DIAGONALISED_LENGTH", longest)
+    boundary = {"default": {"type": "robin", "alpha": 2}, "x1": "periodic"}
+    problem = Problem(d, source=1, coefficient=[1, 5, 2][:d], reaction=3, boundary=boundary)
+    system = System(problem, 2, 3, space="full")
+    x = np.random.default_rng(0).standard_normal(system.size)
+    assert_allclose(system.preconditioner @ (system.operator @ x), x, atol=1e-9)
+
+
+def test_banded_and_diagonalised_axes_give_the_same_preconditioner(monkeypatch):
+    system = System(Problem(3, source=1, coefficient="where(y < 0.5, 1, 100)"), 1, 4)
+    r = np.random.default_rng(0).standard_normal(system.size)
+    expected = system.preconditioner @ r
+    monkeypatch.setattr(combination, "DIAGONALISED_LENGTH", 4)
+    assert_allclose(system.preconditioner @ r, expected, atol=1e-8 * np.abs(expected).max())
+
+
+def test_iteration_counts_hardly_depend_on_the_boundary_or_on_layers():
+    dirichlet = iterations()
+    assert dirichlet < 30
+    mixed = {"x1": "periodic", "x2": "neumann", "x3_low": {"type": "robin", "alpha": 2}}
+    assert iterations(boundary=mixed) <= 1.3 * dirichlet
+    assert iterations(boundary="neumann") <= 1.3 * dirichlet
+    assert iterations(coefficient="where(1/4 < z < 3/4, 1e4, 1)") <= 3 * dirichlet
+
+
+def test_an_indefinite_preconditioner_is_replaced(monkeypatch):
+    discrete = System(Problem(2, exact=SINES), 1, 4)._discrete
+    expected = discrete.solve(Stop()).x
+    good = Preconditioner(discrete.B)
+    monkeypatch.setattr(discrete.solver, "precondition", lambda r: -good(r))
+    assert_allclose(discrete.solve(Stop()).x, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("K", [1, "1 + 5*x*y", [[2, 0.9], [0.9, 1]]])
+@pytest.mark.parametrize("k", [1, 3])
+def test_sigma_is_refused_exactly_when_the_matrix_is_indefinite(K, k):
+    problem = Problem(2, exact=SINES, coefficient=K)
+    one, two = (System(problem, k, 2, sigma=sigma).matrix().toarray() for sigma in (1, 2))
+    low, high = 0.0, 1000.0
+    for _ in range(25):
+        middle = (low + high) / 2
+        definite = np.linalg.eigvalsh(one + (middle - 1) * (two - one))[0] > 0
+        low, high = (low, middle) if definite else (middle, high)
+    System(problem, k, 2, sigma=1.005 * high).solve()
+    with pytest.raises(NumericalError, match="too small"):
+        System(problem, k, 2, sigma=0.995 * high).solve()
+
+
+@pytest.mark.parametrize("boundary", ["dirichlet", "neumann"])
+def test_the_condition_number_matches_the_dense_spectrum(boundary):
+    system = System(Problem(2, exact="x*y", coefficient="1 + sin(x*y)", boundary=boundary), 2, 4)
+    A = system.matrix().toarray()
+    values = np.linalg.eigvalsh(A[1:, 1:] if boundary == "neumann" else A)
+    found = condition_number(system._discrete.solver)
+    assert found == (pytest.approx(values[-1] / values[0], rel=2e-4), 0)
+
+
+def test_results_do_not_depend_on_the_threads(monkeypatch):
+    solutions = []
+    for threads in "12":
+        monkeypatch.setenv("SGDG_THREADS", threads)
+        solutions.append(System(Problem(6, exact=SINES), 2, 4).solve().coefficients)
+    assert np.array_equal(*solutions)

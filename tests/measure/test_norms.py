@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from support import SINES, row
+
+from sgdg_cli import Problem, System, solve
+from sgdg_cli.measure import maximum, means, norms, sparsity
+
+STUDY = {"dimension": 2, "domain": [[-1, 1], [0, 0.5]], "exact": "sin(2*x + x*y)", "k": 2, "N": 3}
+SQUARES = "L2, H1, H1semi, energy"
+
+
+@pytest.mark.parametrize("points", [3, 7])
+def test_the_separated_norms_equal_those_on_the_grid(monkeypatch, points):
+    separated = row(**STUDY, norms=SQUARES, error_points=points)
+    monkeypatch.setattr(norms, "mean_square", lambda *_: None)
+    gridded = row(**STUDY, norms=SQUARES, error_points=points)
+    for norm in SQUARES.split(", "):
+        assert separated[norm] == pytest.approx(gridded[norm], rel=1e-9)
+
+
+def test_auto_gives_the_true_norms():
+    names = "L1, Linf, " + SQUARES
+    auto, fine = row(**STUDY, norms=names), row(**STUDY, norms=names, error_points=64)
+    assert "estimates" not in auto
+    for norm in SQUARES.split(", "):
+        assert auto[norm] == pytest.approx(fine[norm], rel=1e-7)
+    assert auto["L1"] == pytest.approx(fine["L1"], rel=5e-4)
+    assert fine["Linf"] <= auto["Linf"] <= 1.01 * fine["Linf"]
+
+
+def test_the_maximum_includes_the_corners_of_the_cells():
+    u = solve(Problem(1, exact="exp(3*x)"), 1, 2)
+    x = np.clip(np.linspace(0, 1, 4001) + np.array([[-1e-12], [1e-12]]), 0, 1).ravel()
+    found = row(dimension=1, exact="exp(3*x)", k=1, N=2, norms="Linf")
+    assert found["Linf"] == pytest.approx(np.abs(u(x) - np.exp(3 * x)).max(), rel=1e-6)
+
+
+def test_sampled_norms_are_marked_and_keep_their_uncertainty(monkeypatch):
+    study = {"dimension": 3, "exact": SINES, "k": 2, "N": 3, "norms": "L1, Linf, energy"}
+    true = row(**study)
+    monkeypatch.setattr(means, "LEAST_LATTICE", 10**9)
+    monkeypatch.setattr(means, "AFFORDABLE", 0)
+    monkeypatch.setattr(maximum, "AFFORDABLE", 0)
+    sampled = row(**study)
+    assert "estimates" not in true
+    for norm in ("L1", "energy"):
+        assert 0 < sampled["estimates"][norm] < 0.02
+        assert sampled[norm] == pytest.approx(true[norm], rel=1.5 * sampled["estimates"][norm])
+    assert "Linf" in sampled["estimates"]
+    assert sampled["Linf"] == pytest.approx(true["Linf"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"coefficient": [1, 3, 2]},
+        {"coefficient": "1 + x1^2"},
+        {"boundary": {"x1": "periodic", "x2": "neumann"}},
+        {"boundary": "neumann"},
+    ],
+)
+def test_nnz_counts_the_entries_of_the_applied_operator(problem):
+    system = System(Problem(3, source="cos(2*pi*x)", **problem), 1, 3)
+    dense = system.operator @ np.eye(system.size)
+    found = sparsity.nonzeros(system._discrete.B.explicit())
+    assert (found.value, found.spread) == (np.sum(np.abs(dense) > 1e-9), None)
+
+
+def test_a_sampled_nnz_keeps_its_uncertainty(monkeypatch):
+    explicit = System(Problem(3, source=1, coefficient="1 + x*y"), 1, 5)._discrete.B.explicit()
+    exact = sparsity.nonzeros(explicit).value
+    monkeypatch.setattr(sparsity, "ENTRIES", exact // 2)
+    sampled = sparsity.nonzeros(explicit)
+    assert 0 < sampled.spread < 0.2 * exact
+    assert abs(sampled.value - exact) <= 1.5 * sampled.spread

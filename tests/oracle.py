@@ -1,0 +1,68 @@
+"""The scheme by brute force: every basis function at every Gauss point of the full grid.
+
+It shares only the 1D basis and the order of the unknowns with the solver.
+"""
+
+import numpy as np
+
+from sgdg_cli.basis.alpert import evaluation_matrix
+from sgdg_cli.basis.legendre import composite_gauss
+
+STEP = 1e-13
+
+
+class Grid:
+    """A tensor rule on the box, or on the plane t[axis] = at."""
+
+    def __init__(self, box, space, points, axis=None, at=None):
+        rules = [composite_gauss(space.level, points)] * space.dimension
+        rules = [(t, w * box.width(m)) for m, (t, w) in enumerate(rules)]
+        if axis is not None:
+            rules[axis] = np.array([at]), np.ones(1)
+        t, w = (
+            [a.ravel() for a in np.meshgrid(*p, indexing="ij")] for p in zip(*rules, strict=True)
+        )
+        self.x, self.weights = box.place_all(t), np.prod(w, axis=0)
+        index = space.multi_indices(np.arange(space.size))
+
+        def table(m, order):
+            values = evaluation_matrix(space.k, space.level, t[m], order).toarray()
+            return values[:, index[m]] / box.width(m) ** order
+
+        self.values = np.prod([table(m, 0) for m in box.axes], axis=0)
+        self.slopes = [np.prod([table(m, m == n) for m in box.axes], axis=0) for n in box.axes]
+
+    def flux(self, K, m):
+        return sum(K[m, n](self.x)[:, None] * slope for n, slope in enumerate(self.slopes))
+
+    def integral(self, a, b):
+        return a.T * self.weights @ b
+
+
+def system(equation, space, sigma, points=9):
+    """The matrix and the right-hand side, divided by the volume."""
+    box, K, cells = equation.box, equation.K, 2**space.level
+    inside = Grid(box, space, points)
+    A = inside.integral(inside.values, equation.c(inside.x)[:, None] * inside.values)
+    b = inside.integral(inside.values, equation.f(inside.x))
+    for m, sides in enumerate(equation.sides):
+        A += inside.integral(inside.slopes[m], inside.flux(K, m))
+        penalty = sigma * cells / box.width(m)
+
+        def face(grid, jump, average, penalty=penalty):
+            mixed = grid.integral(jump, average)
+            return penalty * grid.integral(jump, jump) - mixed - mixed.T
+
+        for i in range(0 if sides[0].kind == "periodic" else 1, cells):
+            left, right = (Grid(box, space, points, m, (i / cells + s) % 1) for s in (-STEP, STEP))
+            A += face(left, left.values - right.values, (left.flux(K, m) + right.flux(K, m)) / 2)
+        for side in sides:
+            on = Grid(box, space, points, m, abs(side.end - STEP))
+            outward = side.normal * on.flux(K, m)
+            if side.kind == "dirichlet":
+                A += face(on, on.values, outward)
+                b += on.integral(penalty * on.values - outward, side.value(on.x))
+            elif side.kind != "periodic":
+                A += on.integral(on.values, side.alpha(on.x)[:, None] * on.values)
+                b += on.integral(on.values, side.value(on.x))
+    return A / box.volume, b / box.volume

@@ -1,0 +1,113 @@
+from math import comb
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from sgdg_cli.basis.alpert import evaluation_matrix, levels_of
+from sgdg_cli.scheme.axis import Axis
+from sgdg_cli.scheme.weights import Weight
+from sgdg_cli.space.assemble import ExplicitMatrix
+from sgdg_cli.space.gridded import GridEvaluator
+from sgdg_cli.space.kronecker import KroneckerSum
+from sgdg_cli.space.layout import Space
+from sgdg_cli.space.levels import closure, combination_weights, count_unknowns
+from sgdg_cli.space.poles import Part, PoleOperator
+from sgdg_cli.space.scattered import PointEvaluator
+
+
+@st.composite
+def spaces(draw):
+    """Any downward-closed set, not only the named ones."""
+    d = draw(st.integers(1, 4))
+    level = st.tuples(*[st.integers(0, 3)] * d).filter(lambda level: sum(level) <= 4)
+    tops = draw(st.lists(level, min_size=1, max_size=3))
+    return Space(draw(st.integers(1, 2 if d < 4 else 1)), closure(dict.fromkeys(tops)))
+
+
+def random_form(k, N, seed, kinds=("dirichlet", "neumann")):
+    axis = Axis(k, N, 1.5, kinds)
+    a = Weight.piecewise_constant(k, np.random.default_rng(seed).random(2**N))
+    return axis.mass(a) + axis.slope(a) + 0.01 * axis.stiffness(a)
+
+
+@given(st.integers(1, 6), st.integers(0, 3), st.integers(1, 7))
+def test_the_dimension_is_the_papers_formula(d, k, N):
+    elements = 1 + sum(
+        comb(d, m)
+        * (
+            (-1) ** (d - m)
+            + 2.0 ** (N + m - d + 1)
+            * sum(comb(N, n) * (-2) ** (d - m - 1 - n) for n in range(d - m))
+        )
+        for m in range(d)
+    )
+    assert Space.named("sparse", d, k, N).size == (k + 1) ** d * elements
+    assert count_unknowns("total-degree", d, k, N) == comb(k + d, d) * elements
+
+
+@given(st.sampled_from(["sparse", "wide", "full"]), st.integers(1, 4), st.integers(0, 4))
+def test_counting_agrees_with_listing(name, d, N):
+    assert count_unknowns(name, d, 2, N) == Space.named(name, d, 2, N).size
+
+
+@given(spaces())
+def test_combination_weights_count_each_level_once(space):
+    weights = combination_weights(space.levels)
+    for level in space.levels:
+        assert sum(c for top, c in weights.items() if np.all(np.less_equal(level, top))) == 1
+
+
+@given(spaces())
+def test_kronecker_products_are_restrictions_of_the_full_ones(space):
+    index = space.multi_indices(np.arange(space.size))
+    forms = [random_form(space.k, space.level, m) for m in range(space.dimension)]
+    products = [dict(enumerate(forms)), {0: forms[0], space.dimension - 1: forms[0].T}]
+    expected = sum(
+        np.prod(
+            [
+                p[m].dense_matrix()[np.ix_(i, i)] if m in p else i[:, None] == i
+                for m, i in enumerate(index)
+            ],
+            axis=0,
+        )
+        for p in products
+    )
+    x, y = np.random.default_rng(0).standard_normal(space.size), np.zeros(space.size)
+    KroneckerSum(space, products).add_to(y, x)
+    size = np.abs(expected).max()
+    assert_allclose(y, expected @ x, atol=1e-12 * size)
+    explicit = ExplicitMatrix(
+        space, [{m: f.sparse_matrix() for m, f in p.items()} for p in products]
+    )
+    assert_allclose(explicit.matrix().toarray(), expected, atol=1e-12 * size)
+
+
+@pytest.mark.parametrize("kinds", [("dirichlet", "neumann"), ("periodic", "periodic")])
+@pytest.mark.parametrize("level", [7, 8])
+def test_long_poles_match_the_dense_matrix(kinds, level):
+    form = random_form(2, 8, 0, kinds)
+    dense, levels = form.on_level(level).dense_matrix(), levels_of(2, level)
+    x = np.random.default_rng(0).standard_normal((len(dense), 2))
+    finer = levels[:, None] > levels
+    tolerance = 1e-12 * np.abs(dense).max()
+    for part, mask in ((Part.WHOLE, True), (Part.FINER, finer), (Part.COARSER, ~finer)):
+        assert_allclose(PoleOperator(form)(level, x, part), dense * mask @ x, atol=tolerance)
+    assert_allclose(form.on_level(level).sparse_matrix().toarray(), dense, atol=tolerance)
+
+
+@given(spaces(), st.sampled_from([None, 0]))
+def test_both_evaluators_sum_the_basis(space, derivative):
+    rng, d = np.random.default_rng(0), space.dimension
+    x, t = rng.standard_normal(space.size), list(rng.random((d, 3)))
+    points = np.array([axis.ravel() for axis in np.meshgrid(*t, indexing="ij")])
+    index = space.multi_indices(np.arange(space.size))
+    tables = [
+        evaluation_matrix(space.k, space.level, points[m], m == derivative).toarray()[:, index[m]]
+        for m in range(d)
+    ]
+    expected = np.prod(tables, axis=0) @ x
+    assert_allclose(PointEvaluator(space, x).values(points, derivative), expected, atol=1e-9)
+    assert_allclose(GridEvaluator(space, x).values(t, derivative).ravel(), expected, atol=1e-9)

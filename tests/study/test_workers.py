@@ -1,0 +1,78 @@
+"""Cases in other processes give the rows of a serial run."""
+
+import multiprocessing
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client, LocalCluster
+from support import COMMAND, SINES, stored, untimed, write_config
+
+from sgdg_cli import InputError, Solution, Study
+from sgdg_cli.study import workers
+from sgdg_cli.study.row import Computed
+
+
+def test_jobs_give_the_serial_rows_and_survive_a_failing_case(sgdg):
+    config = write_config(series="[{k: 1}, {k: 2, sigma: 0.1}, {k: 2}]")
+    sgdg("run", config, code=3)
+    sgdg("run", config, "--jobs", 2, "--out", "jobs", "--save-solutions", code=3)
+    assert untimed(stored("jobs/a.json")["rows"]) == untimed(stored()["rows"])
+    assert Solution.load("jobs/a.series3-sparse-k2-N2.npz").k == 2
+
+
+@pytest.mark.parametrize(("available", "together"), [(10**12, 2), (1, 1)])
+def test_jobs_stay_within_the_memory(monkeypatch, available, together):
+    monkeypatch.setattr(workers, "memory_available", lambda: available)
+    plan = Study(dimension=1, exact="x^3", k=1, N="1..3", norms="L2")._plan
+    started, running = [], []
+    for ended, _ in enumerate(workers.in_processes(plan, plan.cases, started.append, 2, False)):
+        running.append(len(started) - ended)
+    assert max(running) == together
+
+
+def test_a_process_that_dies_fails_its_case_alone():
+    plan = Study(dimension=3, exact=SINES, k=2, N=[1, 7], norms="L2")._plan
+
+    def watch(case):
+        if case.N == 7:
+            multiprocessing.active_children()[0].kill()
+
+    outcomes = {
+        case.N: found for case, found in workers.in_processes(plan, plan.cases, watch, 2, False)
+    }
+    assert isinstance(outcomes[7], InputError)
+    assert isinstance(outcomes[1], Computed)
+
+
+def test_a_cluster_gives_the_serial_rows_although_a_worker_dies_mid_case(sgdg):
+    config = write_config(dimension=4, exact=SINES, k=2, N="5..7")
+    with ExitStack() as stack:
+        options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+        address = stack.enter_context(LocalCluster(n_workers=0, **options)).scheduler_address
+        client = stack.enter_context(Client(address))
+
+        def start(command):
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return process
+
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
+        worker += ["--host", "127.0.0.1", "--nthreads", "1", "--no-dashboard"]
+        worker += ["--dashboard-address", "127.0.0.1:0"]
+        processes = {name: start([*worker, "--name", name]) for name in ("one", "two")}
+        client.wait_for_workers(2, timeout=120)
+        run = start([*COMMAND, "run", config, "--scheduler", address, "--out", "cluster"])
+        busy = []
+        while not busy and run.poll() is None:
+            states = client.run(
+                lambda dask_worker: (dask_worker.name, len(dask_worker.state.executing))
+            )
+            busy = [name for name, executing in states.values() if executing]
+            time.sleep(0.01)
+        processes[busy[0]].kill()
+        assert run.wait(timeout=300) == 0
+    sgdg("run", config)
+    assert untimed(stored("cluster/a.json")["rows"]) == untimed(stored()["rows"])

@@ -1,0 +1,48 @@
+"""Helpers that several test modules share."""
+
+import json
+import sys
+from pathlib import Path
+
+from sgdg_cli import Study
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+SINES = "prod(sin(pi*xi))"
+COMMAND = [sys.executable, "-m", "sgdg_cli"]
+BASE = {"dimension": "2", "exact": "exp(x1)*sin(x2)", "k": "1", "N": "[1, 2]", "norms": "[L2, H1]"}
+
+
+def config_text(**entries):
+    """A small config. An entry of None is left out."""
+    return "".join(
+        f"{key}: {value}\n" for key, value in (BASE | entries).items() if value is not None
+    )
+
+
+def write_config(file="a.yaml", **entries):
+    Path(file).write_text(config_text(**entries), encoding="utf-8")
+    return file
+
+
+def rows(**config):
+    return Study(**config).run().rows
+
+
+def row(**config):
+    (only,) = rows(**config)
+    return only
+
+
+def stored(path="results/a.json"):
+    return json.loads(Path(path).read_text())
+
+
+def edit_json(path, change):
+    data = stored(path)
+    change(data)
+    Path(path).write_text(json.dumps(data))
+
+
+def untimed(rows):
+    return [{key: value for key, value in row.items() if key != "seconds"} for row in rows]
