@@ -46,7 +46,7 @@ class Box:
 
     def nudge(self, axis: int) -> float:
         """A step, as a fraction of the axis, that just leaves a face despite rounding."""
-        return 1e-14 * max(2.0, *(abs(end) / self.width(axis) for end in self.bounds[axis]))
+        return 2e-15 * max(2.0, *(abs(end) / self.width(axis) for end in self.bounds[axis]))
 
     def side(self, axis: int, end: int, *, inside: bool = False) -> "Box":
         """The low (`end` = 0) or high side, or its limit from inside."""

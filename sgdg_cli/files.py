@@ -14,7 +14,9 @@ PathLike = str | os.PathLike[str]
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, and move it to `path` once it is whole and on the disk."""
-    target = Path(path)
+    target = Path(os.path.realpath(path))  # a link stays a link
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is there already, and is not a plain file")
     scratch = target.parent / f".{secrets.token_hex(6)}.part{target.suffix}"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -26,7 +28,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {target}: {reason(error)}") from None
+        raise InputError(f"cannot write {path}: {reason(error)}") from None
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -11,6 +11,7 @@ FORMULA_NODES = 5_000  # after prod() and sum() are expanded
 DERIVATIVE_NODES = 500_000  # estimated size of the second derivatives
 EXPONENT = 1_000
 MAGNITUDE = 1e60  # squares and products of data must stay far from overflow
+CONTRAST = 1e12  # between the eigenvalues of K over the box
 
 DIMENSION = 20
 DEGREE = 16

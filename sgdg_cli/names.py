@@ -5,3 +5,8 @@ NORMS = ("L1", "L2", "Linf", "H1", "H1semi", "energy")
 DEFAULT_NORMS = NORMS[:4]
 BOUNDARY_KINDS = ("dirichlet", "neumann", "robin", "periodic")
 TABLE_FORMATS = ("text", "markdown", "csv", "latex")
+
+
+def axis_name(name: str, d: int) -> str:
+    """x1, x2 and x3 for x, y and z, as in formulas. Other names stay as they are."""
+    return {letter: f"x{m + 1}" for m, letter in enumerate("xyz" if d <= 3 else "")}.get(name, name)

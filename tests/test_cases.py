@@ -12,8 +12,8 @@ LARGE = json.loads((DATA / "large.json").read_text())
 @pytest.mark.parametrize("name", CASES)
 def test_brute_force_cases(name):
     for found, expected in zip(rows(**CASES[name]["config"]), CASES[name]["rows"], strict=True):
-        assert {key: found[key] for key in expected} == pytest.approx(expected, rel=2e-4)
-        assert found["SGDOF"] == expected["SGDOF"]
+        for key, value in expected.items():
+            assert found[key] == (pytest.approx(value, 2e-4) if isinstance(value, float) else value)
         assert not found.keys() & {"notes", "estimates", "round_off"}
 
 

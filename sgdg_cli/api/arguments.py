@@ -18,14 +18,15 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def positive_number(value: Any, name: str) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not 0 < float(value) <= limits.MAGNITUDE
-    ):
-        raise InputError(f"expected a positive number, not {value!r}", (name,))
+def positive_number(value: Any, name: str, below: float = limits.MAGNITUDE) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
+        raise InputError(f"expected a positive number below {below:g}, not {value!r}", (name,))
     return float(value)
+
+
+def require_type(value: Any, kind: type, hint: str = "") -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"expected a {kind.__name__}, not a {type(value).__name__}{hint}")
 
 
 def one_of(value: Any, name: str, choices: Sequence[str]) -> str:

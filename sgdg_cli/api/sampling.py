@@ -12,6 +12,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box, describe_point
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike
+from sgdg_cli.names import axis_name
 
 MOST_SAMPLES = 10**8
 
@@ -40,6 +41,7 @@ def fractions(box: Box, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
 def uniform_grid(box: Box, points: int, at: Mapping[str, float]) -> tuple[list[Array], list[int]]:
     """The points of each axis, and the axes that `at` leaves free."""
     names = [f"x{m + 1}" for m in box.axes]
+    at = {axis_name(name, box.dimension): x for name, x in at.items()}
     if unknown := [name for name in at if name not in names]:
         raise InputError(f"there is no axis '{unknown[0]}'; the axes are {', '.join(names)}")
     corner = [at.get(name, low) for name, (low, _) in zip(names, box.bounds, strict=True)]

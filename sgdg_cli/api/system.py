@@ -1,13 +1,14 @@
 """The linear system of a problem on one space."""
 
+import gzip
 from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 
 from sgdg_cli import limits
-from sgdg_cli.api.arguments import one_of, positive_number, whole_number
-from sgdg_cli.api.memory import check_size, memory_needed
+from sgdg_cli.api.arguments import one_of, positive_number, require_type, whole_number
+from sgdg_cli.api.memory import WORKSPACE, check_size, memory_needed
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.api.solution import Solution
 from sgdg_cli.arrays import Array, Sparse
@@ -40,10 +41,13 @@ class System:
         sigma: float | Literal["auto"] = "auto",
         project_coefficient: bool = False,
     ) -> None:
+        require_type(problem, Problem)
         k, N = whole_number(k, "k", 1, limits.DEGREE), whole_number(N, "N", 0, limits.LEVEL)
         space = one_of(space, "space", SPACES[:3])
         equation, d = problem._equation, problem.dimension
-        check_size(space, d, k, N, memory_needed(space, d, k, N, variable=equation.is_variable))
+        # The workspace may be in use already, from an earlier solve.
+        needed = memory_needed(space, d, k, N, variable=equation.is_variable) - WORKSPACE
+        check_size(space, d, k, N, needed)
         self.sigma = (
             auto_sigma(equation.K, k, N) if sigma == "auto" else positive_number(sigma, "sigma")
         )
@@ -87,12 +91,13 @@ class System:
         return explicit.matrix()
 
     def write_matrix_market(self, matrix: PathLike | None, rhs: PathLike | None = None) -> None:
-        """Write A and b, each if its path is given."""
+        """Write A and b, each if its path is given. A path that ends in .gz is compressed."""
         from scipy.io import mmwrite
 
         for path, data in ((matrix, self.matrix), (rhs, lambda: self.rhs[:, None])):
             if path is not None:
-                with replacing(path) as scratch, scratch.open("wb") as file:
+                opener: Any = gzip.open if str(path).endswith(".gz") else open
+                with replacing(path) as scratch, opener(scratch, "wb") as file:
                     mmwrite(file, data(), symmetry="general")
 
     @serial_blas()
@@ -104,7 +109,7 @@ class System:
         Raises `NumericalError` if A is not positive definite or CG does not converge.
         """
         stop = Stop(
-            None if tolerance is None else positive_number(tolerance, "tolerance"),
+            None if tolerance is None else positive_number(tolerance, "tolerance", 1),
             whole_number(max_iterations, "max_iterations", 1, 10**9),
         )
         x, self.iterations, _ = self._discrete.solve(stop)

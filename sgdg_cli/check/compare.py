@@ -1,11 +1,12 @@
 """What both kinds of comparison share."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 from sgdg_cli.errors import InputError
-from sgdg_cli.study.cases import PROBLEM_KEYS, Config, Row
-from sgdg_cli.study.result import Result, missing_cases
+from sgdg_cli.study.cases import PROBLEM_KEYS, Config, Row, place_of
+from sgdg_cli.study.result import Result, missing_cases, planned_cases
 
 
 @dataclass
@@ -19,11 +20,14 @@ class Comparison:
 
     @classmethod
     def of(cls, result: Result) -> "Comparison":
-        """A comparison that has already failed if the result is unfinished."""
+        """A comparison that has already failed if the result lacks a row, or repeats one."""
         comparison = cls(result.name)
         if missing := missing_cases(result):
             more = f" and {len(missing) - 1} more" * (len(missing) > 1)
             comparison.differences.append(f"the result is unfinished: it lacks {missing[0]}{more}")
+        places = Counter(map(place_of, result.rows if planned_cases(result) else ()))
+        twice = {label(row) for row in result.rows if places[place_of(row)] > 1}
+        comparison.differences += [f"{where}: the row is there twice" for where in sorted(twice)]
         return comparison
 
     def differ(self, row: Row, what: str, expected: object, obtained: object) -> None:

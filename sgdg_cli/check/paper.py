@@ -73,14 +73,13 @@ def _rows_with_paper_settings(
         (e["space"], int(e["k"]), int(e["N"])) for e in _entries() if e["study"] == result.name
     }
     points = {id(row): case.error_points for case, row in rows_by_case(result).items()}
-    rows = {}
+    rows: dict[tuple[str, int, int], Row] = {}
     for row in result.rows:
         place = row["space"], row["k"], row["N"]
         if place not in printed:
             continue
-        if place in rows:
-            comparison.differences.append(f"{label(row)}: the row is there twice")
-        rows[place] = row
+        if rows.setdefault(place, row).get("series") != row.get("series"):
+            comparison.differences.append(f"{label(row)}: two blocks have this row")
         if row.get("sigma") != (sigma := study["sigma"].get(str(row["k"]))):
             comparison.differ(row, "sigma", sigma, row.get("sigma"))
         if points.get(id(row)) != (count := study["error_points"][row["space"]]):

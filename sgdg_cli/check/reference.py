@@ -50,7 +50,7 @@ def compare_with_reference(result: Result, reference: Result, rtol: float) -> Co
 def _agrees(row: Row, expected: Row, key: str, rtol: float) -> bool:
     if key in COUNTS and key not in expected.get("estimates", {}):
         return bool(row[key] == expected[key])
-    # Rounding noise differs between machines, and has no digits to compare.
+    # Rounding noise differs between machines, so only its size is compared.
     if all(key in each.get("round_off", ()) for each in (row, expected)):
-        return True
+        return bool(row[key] <= 100 * max(expected[key], 1e-15))
     return bool(abs(row[key] - expected[key]) <= rtol * expected[key])

@@ -38,6 +38,8 @@ def command(results: tuple[Path, ...], reference: Path | None, rtol: float | Non
     """
     if rtol is not None and not 0 <= rtol < 1:
         raise click.BadParameter("it must be at least 0 and below 1", param_hint="--rtol")
+    if reference and not reference.is_dir():
+        reference = result_paths([reference])[0]
     expected = load_reference(reference) if reference else None
     comparisons = []
     named = (

@@ -45,6 +45,8 @@ def command(
         raise click.UsageError("say what to write: --solution, --vtk, --matrix or --rhs")
     if len({path.resolve() for path in [*written, Path(source)]}) <= len(written):
         raise click.UsageError("each output needs a file of its own, apart from SOURCE")
+    if solution and solution.suffix != ".npz":
+        raise click.UsageError("a saved solution needs the ending .npz")
     from sgdg_cli import Solution, Study
     from sgdg_cli.api.sampling import vtk_grid
 

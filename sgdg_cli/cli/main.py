@@ -1,8 +1,13 @@
 """The `sgdg` command. Errors become exit codes here."""
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
+from click.exceptions import Exit
 
 from sgdg_cli.cli import check, evaluate, export, init, plot, run, schema, streams, table
 from sgdg_cli.errors import InputError, SgdgError
@@ -10,30 +15,63 @@ from sgdg_cli.files import reason
 from sgdg_cli.version import __version__
 
 INTERRUPTED = 130
+LEAST_ADDRESS_SPACE = 400 * 10**6
+
+
+@contextmanager
+def _exit_codes() -> Iterator[None]:
+    try:
+        yield
+    except SgdgError as error:
+        message, code = f"error: {error}", error.exit_code
+    except MemoryError:
+        message, code = "error: the memory ran out; lower N or k", InputError.exit_code
+    except KeyboardInterrupt:
+        message, code = "interrupted", INTERRUPTED
+    except UnicodeEncodeError as error:
+        message, code = (
+            f"error: this locale cannot name the file {error.object}",
+            InputError.exit_code,
+        )
+    except OSError as error:
+        if error.filename is None:  # it came from printing help
+            streams.silence(sys.stdout)
+        if isinstance(error, BrokenPipeError):
+            raise Exit(0) from None
+        message, code = (
+            f"error: {error.filename or 'output'}: {reason(error)}",
+            InputError.exit_code,
+        )
+    else:
+        return
+    streams.tell(message)
+    raise Exit(code)
+
+
+def _check_address_space() -> None:
+    """Under a very low cap, loading BLAS hangs or aborts, so that no message could follow."""
+    if sys.platform == "linux":
+        import resource
+
+        if 0 <= (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) < LEAST_ADDRESS_SPACE:
+            needed = f"at least {LEAST_ADDRESS_SPACE // 10**6} MB"
+            raise InputError(f"the memory is capped at {cap // 10**6} MB, and sgdg needs {needed}")
 
 
 class _Commands(click.Group):
     def main(self, *args: Any, **options: Any) -> Any:
         streams.prepare()
+        # BLAS is held to one thread anyway, and its idle ones cost time and address space.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         return super().main(*args, **options)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _exit_codes():
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
-        failure: SgdgError
-        try:
+        with _exit_codes():
             return super().invoke(ctx)
-        except SgdgError as error:
-            failure = error
-        except MemoryError:
-            failure = InputError("the memory ran out; lower N or k")
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            failure = InputError(f"{error.filename or 'a file operation failed'}: {reason(error)}")
-        except KeyboardInterrupt:
-            streams.tell("interrupted")
-            ctx.exit(INTERRUPTED)
-        streams.tell(f"error: {failure}")
-        ctx.exit(failure.exit_code)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
@@ -57,6 +95,8 @@ def main() -> None:
       2  bad input or usage, or past a limit
       3  the matrix is not positive definite, or the solver did not converge
     """
+    if click.get_current_context().invoked_subcommand not in ("table", "check", "init"):
+        _check_address_space()
 
 
 for module in (run, table, check, plot, init, export, evaluate, schema):

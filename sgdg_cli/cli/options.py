@@ -30,6 +30,8 @@ def result_paths(names: Sequence[Path]) -> list[Path]:
             raise InputError(f"{name} is a config; `sgdg run` makes a result from it")
         else:
             paths.append(stored if not name.exists() and stored.exists() else name)
+            # A later run of the study that did not finish must not go unseen.
+            paths += filter(Path.exists, [paths[-1].with_suffix(".unfinished.json")])
     return list(dict.fromkeys(paths))
 
 

@@ -12,6 +12,7 @@ from sgdg_cli.files import reason
 
 _SPELLED = {
     "σ": "sigma",
+    "⁄": "/",
     "π": "pi",
     "∇": "grad ",
     "·": ".",
@@ -23,7 +24,10 @@ _SPELLED = {
 
 
 def prepare() -> None:
-    """Spell out what the streams cannot encode."""
+    """Stand in for a closed stream, and spell out what a stream cannot encode."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, io.StringIO())
     codecs.register_error("sgdg", _spell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -35,7 +39,7 @@ def show(text: str = "") -> None:
     try:
         print(text, flush=True)
     except OSError as error:
-        _silence(sys.stdout)
+        silence(sys.stdout)
         if not isinstance(error, BrokenPipeError):
             raise InputError(f"cannot write the output: {reason(error)}") from None
 
@@ -45,20 +49,18 @@ def tell(text: str) -> None:
     try:
         print(text, file=sys.stderr, flush=True)
     except OSError:
-        _silence(sys.stderr)
+        silence(sys.stderr)
 
 
-def _silence(stream: TextIO) -> None:
+def silence(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
+    text = unicodedata.normalize("NFKD", error.object[error.start : error.end])
     spelled = (
-        _SPELLED.get(c)
-        or unicodedata.normalize("NFKD", c).encode("ascii", "ignore").decode()
-        or "?"
-        for c in error.object[error.start : error.end]
+        _SPELLED.get(c, c if c.isascii() else "?") for c in text if not unicodedata.combining(c)
     )
     return "".join(spelled), error.end

@@ -9,11 +9,10 @@ from sgdg_cli import Study, format_tables
 from sgdg_cli.cli.progress import Progress
 from sgdg_cli.cli.streams import show, tell
 from sgdg_cli.errors import InputError, SgdgError
-from sgdg_cli.files import write_text
 from sgdg_cli.study import workers
 from sgdg_cli.study.cases import Case, Row
 from sgdg_cli.study.examples import find_config
-from sgdg_cli.study.folder import StudyFiles
+from sgdg_cli.study.folder import StudyFiles, checksum
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.row import Computed
 
@@ -67,6 +66,8 @@ class _Sweep:
         self._failures: list[str] = []
         self._progress = Progress(plan.name, len(plan.cases), quiet=settings.quiet)
         self.files = StudyFiles(settings.out, plan.config, self._progress.message)
+        if self.files.final.resolve() == Path(str(plan.source.file)).resolve():
+            raise InputError(f"the result would replace {plan.source.file}; choose another --out")
 
     def run(self) -> int:
         plan, code = self._plan, 0
@@ -97,7 +98,8 @@ class _Sweep:
         self._rows = {
             case: row
             for case, row in self.files.reusable_rows().items()
-            if not self._settings.save_solutions or self.files.solution_path(case).exists()
+            if not self._settings.save_solutions
+            or row.get("solution_sha256", "") == checksum(self.files.solution_path(case))
         }
         tell(f"{self._plan.name}: {len(self._rows)} of {len(self._plan.cases)} rows are reused")
 
@@ -119,7 +121,9 @@ class _Sweep:
         self._rows[case] = row = computed.row
         self._save()
         if self._settings.save_solutions and computed.solution:
-            computed.solution.save(self.files.solution_path(case))
+            computed.solution.save(path := self.files.solution_path(case))
+            row["solution_sha256"] = checksum(path)
+            self._save()
         steps = f"{row['iterations']} iterations, " if row["iterations"] else ""
         self._progress.ended(case, f"{row['SGDOF']:,} unknowns, {steps}{row['seconds']:.2f} s")
         for note in row.get("notes", ()):
@@ -132,5 +136,4 @@ class _Sweep:
 
     def _save(self) -> None:
         result = self._plan.result(self._rows, self._failures)
-        path = self.files.save(result)
-        write_text(path.with_suffix(".md"), format_tables(result, format="markdown") + "\n")
+        self.files.save(result, format_tables(result, format="markdown") + "\n")

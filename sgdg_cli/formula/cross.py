@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import qr, svd
 
-from sgdg_cli.arrays import Array, Indices
+from sgdg_cli.arrays import EPS, Array, Indices
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.train import Factor, Train
@@ -18,8 +18,8 @@ MOST_RANK_IN_A_PLANE = 256
 ATTEMPTS = ((40, 96), (96, 256), (96, 256), (160, 400))  # points along an axis, and lines
 
 
-def cross(field: Field, box: Box, noise: float) -> tuple[Train, float]:
-    """The best train found for `field`, and its largest error at fresh points.
+def cross(field: Field, box: Box, noise: float, landmarks: Array) -> tuple[Train, float]:
+    """The best train found for `field`, and its largest error at fresh points and at `landmarks`.
 
     Points where an attempt fails join the samples of the next one.
     """
@@ -33,7 +33,7 @@ def cross(field: Field, box: Box, noise: float) -> tuple[Train, float]:
         nodes = np.hstack([hard, box.sample(along, seed=3 * attempt)])
         ends = np.hstack([hard, box.sample(lines, seed=3 * attempt + 1)])
         train, rank = _sweep(field, axes, nodes, ends, noise, most)
-        fresh = box.sample(FRESH_POINTS, seed=3 * attempt + 2)
+        fresh = list(np.hstack([box.sample(FRESH_POINTS, seed=3 * attempt + 2), landmarks]))
         misfit = np.abs(train(fresh) - field(fresh))
         best = min(best, (train, float(misfit.max())), key=lambda pair: pair[1])
         if best[1] <= ACCEPTED * noise or rank == most:
@@ -54,8 +54,8 @@ def _sweep(
     factors = {}
     for m in axes[:-1]:
         values = _fibers(field, m, starts, ends, nodes[m]).reshape(-1, ends.shape[1])
-        U, s, Vt = svd(values, full_matrices=False, lapack_driver="gesvd")
-        rank = min(most, int(np.sum(s > noise * np.sqrt(max(values.shape)))))
+        U, s, Vt = svd(values, full_matrices=False)
+        rank = min(most, int(np.sum(s > max(noise * np.sqrt(max(values.shape)), 2 * EPS * s[0]))))
         if rank == 0:
             return Train({}, 0.0), 0
         rows, columns = _independent(U[:, :rank].T), _independent(Vt[:rank])

@@ -12,11 +12,15 @@ ROUNDS = 22
 TRIALS = 96
 
 
-def lowest(function: Callable[[list[Array]], Array], box: Box) -> tuple[float, list[float]]:
-    """The least value found, and where: samples, then ever closer trials around the best one."""
+def lowest(
+    function: Callable[[list[Array]], Array], box: Box, also: Array | None = None
+) -> tuple[float, list[float]]:
+    """The least value found, and where: samples and the points `also`, then ever closer trials
+    around the best one."""
     rng = np.random.default_rng(300)
     low, high = np.array(box.bounds).T[:, :, None]
     x = np.array(box.sample(FIRST_POINTS, seed=301, closed=True))
+    x = x if also is None else np.hstack([x, also])
     for step in range(ROUNDS + 1):
         values = function(list(x))
         best = int(np.argmin(values))

@@ -35,12 +35,17 @@ class Field:
     def from_callable(
         cls, function: Callable[..., Any], d: int, key: Key = (), *, broadcast: bool = True
     ) -> "Field":
-        """Wrap ``function(x1, …, xd)``. With `broadcast`, it gets arrays of equal shape."""
+        """Wrap ``function(x1, …, xd)``. With `broadcast`, it gets copies of equal shape."""
 
         def compute(*x: Array) -> Array:
             full = np.broadcast_arrays(*x)
-            value = np.asarray(function(*(full if broadcast else x)))
-            if value.dtype.kind not in "fiub" or value.shape not in ((), full[0].shape):
+            value = np.asarray(function(*(map(np.array, full) if broadcast else x)))
+            each = value.shape == full[0].shape
+            if not each and value.ndim == 0:
+                # One number must be a constant, and not a sum over all the points by mistake.
+                ends = ([axis.flat[[i]] for axis in full] for i in (0, -1))
+                each = all(np.all(function(*point) == value) for point in ends)
+            if value.dtype.kind not in "fiub" or not each:
                 raise InputError("the function must return one real number for each point", key)
             return value.astype(float, copy=False)
 
@@ -132,6 +137,3 @@ class _Printer(sympy.StrPrinter):
 
     def _print(self, expr: Expr, **options: Any) -> str:
         return self._print_Opaque(expr) if expr.is_Function else super()._print(expr, **options)
-
-    def _print_Exp1(self, expr: Expr) -> str:
-        return "e"

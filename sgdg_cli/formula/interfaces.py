@@ -1,6 +1,7 @@
 """Find the surfaces on which a formula may jump, kink or blow up, and look across them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,49 +10,66 @@ import sympy
 from sgdg_cli.arrays import Array, Mask
 from sgdg_cli.box import Box
 from sgdg_cli.formula import functions as fn
+from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 
 LINES = 16
 STEPS = 1021
-MOST_POINTS = 256
-MOST_SWITCHES = 200
+PIECES = 256  # of the boxes that the planes cut out
+MOST_POINTS = 16_384
 
 
-class Crossings(NamedTuple):
-    """Points on a surface, and unit normals to it. Both are (d, points)."""
+class Interfaces(NamedTuple):
+    """Points on the surfaces, unit normals there, and points between the surfaces, which random
+    samples might miss. All are (d, points)."""
 
     points: Array
     normals: Array
+    landmarks: Array
 
 
-def crossings(fields: Sequence[Field], box: Box) -> Iterator[Crossings]:
-    """Where seeded lines along the axes meet the surfaces on which the fields change branch."""
+@lru_cache(maxsize=64)
+def interfaces(fields: tuple[Field, ...], box: Box) -> Interfaces:
+    """Search along lines for the surfaces on which the fields change branch."""
     switches = dict.fromkeys(switch for field in fields for switch in _switches(field))
-    for switch in list(switches)[:MOST_SWITCHES]:
-        for axis in switch.axes:
-            points = _roots(switch, box, axis)
-            if points.size:
-                yield Crossings(points, _normals(switch, box, points, axis))
+    axes = {switch: [m for m in switch.axes if m in box.axes] for switch in switches}
+    planes = [(s, axes[s][0]) for s in switches if len(axes[s]) == 1]
+    curved = [s for s in switches if len(axes[s]) > 1]
+    lines = np.array(box.sample(LINES, seed=200))
+    cuts = [(m, x) for s, m in planes for x in _roots(s, box, m, lines[:, :1]).T[:, m]]
+    pieces = _between(cuts, box) if cuts else lines[:, :0]
+    points, normals, landmarks = [lines[:, :0]], [lines[:, :0]], [pieces]
+    share = max(LINES, MOST_POINTS // max(1, len(cuts) + box.dimension * len(curved)))
+    for axis, x in cuts:
+        points.append(np.hstack([lines, pieces])[:, :share])
+        points[-1][axis] = x
+        normals.append(np.broadcast_to(np.eye(box.dimension)[:, [axis]], points[-1].shape))
+    for switch in curved:
+        landmarks.append(_rare_side(switch, box, lines))
+        through = np.hstack([landmarks[-1], lines, pieces[:, :LINES]])
+        for axis in axes[switch]:
+            points.append(_roots(switch, box, axis, through)[:, :share])
+            normals.append(_normals(switch, box, points[-1], axis))
+    return Interfaces(np.hstack(points), np.hstack(normals), np.hstack(landmarks))
 
 
 def jumps(
-    quantity: Callable[[Array], Array], at: Crossings, box: Box, scale: float
+    quantity: Callable[[Array], Array], at: Interfaces, box: Box, scale: float
 ) -> tuple[Mask, Mask, Array]:
-    """Where `quantity` jumps, where it blows up, and its values on the two sides.
+    """Where `quantity` jumps or blows up, where it blows up, and its values on the two sides.
 
     The difference across a surface shrinks with the distance from it, unless it is a jump.
     """
     step = max(box.nudge(m) * box.width(m) for m in box.axes) * at.normals
+    low, high = np.array(box.bounds).T[:, :, None]
     far, near = (
-        np.array([quantity(at.points + side * distance * step) for side in (-1, 1)])
+        np.array([quantity(np.clip(at.points + s * distance * step, low, high)) for s in (-1, 1)])
         for distance in (1e6, 1e2)
     )
-    with np.errstate(all="ignore"):
-        gap, wider = np.abs(near[1] - near[0]), np.abs(far[1] - far[0])
-        jump = (gap > 1e-7 * scale) & (gap > 0.5 * wider)
-        size = np.abs(near).max(axis=0)
-        pole = (size > 1e3 * scale) & (size > 10 * np.abs(far).max(axis=0))
-    return jump | pole, pole, near
+    gap, wider = np.abs(near[1] - near[0]), np.abs(far[1] - far[0])
+    size = np.abs(near).max(axis=0)
+    pole = (size > scale) & (size > 1.2 * np.abs(far).max(axis=0))
+    return pole | (gap > 1e-7 * scale) & (gap > 0.5 * wider), pole, near
 
 
 def has_switches(field: Field) -> bool:
@@ -61,7 +79,7 @@ def has_switches(field: Field) -> bool:
 
 def _switches(field: Field) -> Iterator[Field]:
     """Functions that change sign where `field` may stop being smooth."""
-    for node in sympy.preorder_traversal(field.expr):
+    for node in dict.fromkeys(sympy.preorder_traversal(field.expr)):
         if isinstance(node, (fn.less, fn.at_most, fn.minimum, fn.maximum)):
             yield Field(node.args[0] - node.args[1])
         elif isinstance(node, (fn.sign, fn.absolute)):
@@ -77,15 +95,36 @@ def _switches(field: Field) -> Iterator[Field]:
             yield from (argument.derivative(m) for m in argument.axes)
 
 
-def _roots(switch: Field, box: Box, axis: int) -> Array:
-    through = np.array(box.sample(LINES if len(switch.axes) > 1 else 4, seed=200 + axis))
-    t = np.linspace(1e-6, 1 - 2e-6, STEPS)
-    x = box.place(axis, t)
+def _between(cuts: list[tuple[int, float]], box: Box) -> Array:
+    """Points in the boxes between the planes, a thin box being as likely as a thick one."""
+    rng, points = np.random.default_rng(201), np.empty((box.dimension, PIECES))
+    for m, bounds in enumerate(box.bounds):
+        edges = np.sort([*bounds, *(x for axis, x in cuts if axis == m)])
+        wide = np.flatnonzero(np.diff(edges) >= 1e-9 * box.width(m))
+        piece = rng.choice(wide, PIECES)
+        points[m] = edges[piece] + np.diff(edges)[piece] * rng.uniform(0.1, 0.9, PIECES)
+    return points
+
+
+def _rare_side(switch: Field, box: Box, lines: Array) -> Array:
+    """A point where the switch has the other sign, if it has the same one at all of `lines`."""
+    signs = np.sign(np.nan_to_num(switch.unchecked(list(lines))))
+    if signs.min() == signs.max():
+        value, point = lowest(lambda x: signs[0] * np.nan_to_num(switch.unchecked(x)), box)
+        if value < 0:
+            # Just off the extreme point, which may lie on a side or on another surface.
+            return (point + 1e-7 * (lines[:, 0] - point))[:, None]
+    return lines[:, :0]
+
+
+def _roots(switch: Field, box: Box, axis: int, through: Array) -> Array:
+    """The sign changes on the lines along `axis` through some points."""
+    grid = np.tile(box.place(axis, np.linspace(1e-6, 1 - 2e-6, STEPS)), (through.shape[1], 1))
+    x = np.sort(np.column_stack([grid, through[axis]]))
     positive = switch.unchecked([*through[:axis, :, None], x, *through[axis + 1 :, :, None]]) > 0
     line, step = np.nonzero(positive[:, 1:] != positive[:, :-1])
-    line, step = (index[:: 1 + len(index) // MOST_POINTS] for index in (line, step))
-    points, low, high = through[:, line], x[step], x[step + 1]
-    for _ in range(50 if len(line) else 0):
+    points, low, high = through[:, line], x[line, step], x[line, step + 1]
+    for _ in range(46 if len(line) else 0):
         points[axis] = (low + high) / 2
         same = (switch.unchecked(list(points)) > 0) == positive[line, step]
         low, high = np.where(same, points[axis], low), np.where(same, high, points[axis])
@@ -94,7 +133,9 @@ def _roots(switch: Field, box: Box, axis: int) -> Array:
 
 def _normals(switch: Field, box: Box, points: Array, axis: int) -> Array:
     """The direction of the gradient; where that vanishes, the direction of the search."""
-    gradient = np.array([switch.derivative(m).unchecked(list(points)) for m in box.axes])
+    gradient = np.zeros_like(points)
+    for m in box.axes if points.size else ():
+        gradient[m] = switch.derivative(m).unchecked(list(points))
     with np.errstate(all="ignore"):
         normals = gradient / np.linalg.norm(gradient, axis=0)
     return np.where(np.isfinite(normals).all(axis=0), normals, np.eye(box.dimension)[:, [axis]])

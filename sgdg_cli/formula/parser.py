@@ -19,6 +19,7 @@ _ALIASES = {
     **{"fabs": "abs", "minimum": "min", "maximum": "max", "power": "pow"},
 }
 _FUNCTIONS = [*fn.OF_ONE_ARGUMENT, "min", "max", "pow", "where", "prod", "sum"]
+_E = fn.exp(1)
 _COORDINATE = re.compile(r"x_?([0-9]{1,9})", re.IGNORECASE)
 _COMPARISONS: dict[str, Callable[[Expr, Expr], list[Expr]]] = {
     "<": lambda a, b: [fn.less(a, b)],
@@ -179,7 +180,7 @@ class _Parser:
         name, lower = token.text, token.text.lower()
         if name in self.parameters:
             return to_number(self.parameters[name])
-        constants = {"pi": sympy.pi, "π": sympy.pi, "e": sympy.E, "d": sympy.Integer(self.d)}
+        constants = {"pi": sympy.pi, "π": sympy.pi, "e": _E, "d": sympy.Integer(self.d)}
         if name in constants or lower == "pi":
             return constants[lower]
         if name in ("xi", "x_i", "i"):
@@ -193,17 +194,19 @@ class _Parser:
                 names = "only x1" if self.d == 1 else f"x1 to x{self.d}"
                 self.fail(f"there is no '{name}' in dimension {self.d}, which has {names}", token)
             return COORDINATES[number - 1]
-        if lower in _FUNCTIONS:
-            self.fail(f"'{name}' is a function; write {lower}(...)", token)
+        if _ALIASES.get(lower, lower) in _FUNCTIONS:
+            self.fail(f"'{name}' is a function; write {name}(...)", token)
         close = get_close_matches(name, [*self.parameters, "pi"], n=1)
-        hint = f"did you mean '{close[0]}'?" if close else "define it under `parameters`"
+        hint = "define it under `parameters`" + (
+            f", or did you mean '{close[0]}'?" if close else ""
+        )
         self.fail(f"unknown name '{name}'; {hint}", token)
 
     def power(self, base: Expr, exponent: Expr, token: Token) -> Expr:
-        general = fn.exp(exponent) if base is sympy.E else fn.power(base, exponent)
+        general = fn.exp(exponent) if base == _E else fn.power(base, exponent)
         if not general.free_symbols and base != 0:
             self.number(constant_value(general), token)
-        if base is sympy.E or exponent.free_symbols:
+        if base == _E or exponent.free_symbols:
             return general
         value = constant_value(exponent)
         if value.is_integer() and abs(value) <= limits.EXPONENT:

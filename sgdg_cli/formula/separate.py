@@ -15,6 +15,7 @@ from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.cross import ACCEPTED, cross
 from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.formula.functions import Expr
+from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.train import Factor, Train
 
 MOST_TERMS = 64
@@ -48,7 +49,8 @@ def separate(field: Field, box: Box) -> Separation:
             return replace(
                 others, trains=tuple(train.times(t, box.dimension) for t in others.trains)
             )
-    x = box.sample(CHECK_POINTS, seed=100)
+    landmarks = interfaces((field,), box).landmarks
+    x = list(np.hstack([box.sample(CHECK_POINTS, seed=100), landmarks]))
     values = field(x)
     noise, scale = _noise(field, box, x, values), float(np.abs(values).max())
     variables = frozenset(COORDINATES[m] for m in box.axes)
@@ -78,7 +80,7 @@ def separate(field: Field, box: Box) -> Separation:
         return Separation(())
     trains, error = [_to_train(term, field, box) for term in terms], 0.0
     if not remainder.is_zero:
-        train, error = cross(remainder, box, noise)
+        train, error = cross(remainder, box, noise, landmarks)
         trains.append(train)
     return Separation(
         tuple(train for train in trains if train.scale),

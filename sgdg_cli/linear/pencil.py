@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, eigh
 
-from sgdg_cli.arrays import Array, Indices, Sparse
+from sgdg_cli.arrays import EPS, Array, Indices, Sparse
 from sgdg_cli.basis.alpert import to_cells, to_wavelets
 from sgdg_cli.basis.forms import Form
 
@@ -28,7 +28,7 @@ class Pencil:
             A = self.stiffness.on_level(level).dense_matrix()
             M = None if self.mass is None else self.mass.on_level(level).dense_matrix()
             values, vectors = eigh(A, M, driver="evd" if M is None else "gvd", check_finite=False)
-            self._modes[level] = np.maximum(values, 0), vectors
+            self._modes[level] = np.maximum(values, EPS * values[-1]), vectors
         return self._modes[level]
 
     def bands(self, level: int) -> tuple[Array, Array]:

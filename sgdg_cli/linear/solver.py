@@ -37,6 +37,8 @@ class Solver:
 
     def __init__(self, B: BilinearForm) -> None:
         self.B = B
+        if EPS * B.sigma * 2**B.space.level > 0.01 * B.equation.K.range[0]:
+            raise _breakdown(B)
         self._additive = False
         self.precondition = Preconditioner(B, single=B.space.size > SMALL)
         K, space = B.equation.K, B.space
@@ -119,6 +121,13 @@ class Solver:
             ) from None
         except IndefinitePreconditioner:
             if self._additive:
-                raise NumericalError("the solver broke down in rounding errors") from None
+                raise _breakdown(B) from None
             self._additive, self.precondition = True, Preconditioner(B, additive=True)
             return self._iterate(x, r, goal, most_steps)
+
+
+def _breakdown(B: BilinearForm) -> NumericalError:
+    return NumericalError(
+        f"sigma = {B.sigma:g} is too large against the least value of K, "
+        f"{B.equation.K.range[0]:g}, for double precision; lower sigma, N, or the contrast of K"
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from sgdg_cli.arrays import open_grid
 from sgdg_cli.errors import InputError
+from sgdg_cli.names import axis_name
 from sgdg_cli.report.figures import draw_slices, draw_sparsity
 from sgdg_cli.report.model import title_of
 from sgdg_cli.study.cases import Case
@@ -29,6 +30,7 @@ def slice_figure(
     """The last two axes that `at` leaves free are drawn; others are fixed at the centre."""
     subject = Study(**result.config)._plan.subject
     names = [f"x{m + 1}" for m in subject.box.axes]
+    at = {axis_name(name, len(names)): x for name, x in at.items()}
     free = [name for name in names if name not in at]
     if not free:
         raise InputError("--at fixes every axis, so there is nothing to draw")

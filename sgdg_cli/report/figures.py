@@ -1,5 +1,6 @@
 """Figures, drawn without pyplot and so without a display."""
 
+import io
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from sgdg_cli.arrays import Array, Sparse
+from sgdg_cli.errors import InputError
 from sgdg_cli.files import replacing
 from sgdg_cli.report.latex import SPACE_SYMBOLS
 from sgdg_cli.report.model import Block, blocks_of, norms_of, title_of
@@ -45,13 +47,17 @@ def _figure(path: Path, title: str, size: tuple[float, float]) -> Iterator[Figur
         figure = Figure(size, layout="constrained")
         figure.suptitle(title, parse_math=False)
         yield figure
-        with replacing(path) as scratch:
-            figure.savefig(scratch, bbox_inches="tight")
+        image = io.BytesIO()
+        figure.savefig(image, format=path.suffix[1:], bbox_inches="tight")
+    with replacing(path) as scratch:
+        scratch.write_bytes(image.getvalue())
 
 
 def draw_convergence(result: Result, against: str, path: Path) -> None:
     """A log-log panel for each norm, against `h`, `unknowns` or `time`. Estimates are hollow."""
     norms, blocks = norms_of(result), blocks_of(result)
+    if not norms:
+        raise InputError("it has no errors to draw")
     columns = min(len(norms), 3 if len(norms) in (3, 5, 6) else 2)
     rows = -(-len(norms) // columns)
     title = title_of(result) + ("" if result.finished else " (unfinished)")

@@ -15,6 +15,8 @@ def format_tables(*results: Result, format: str = "text", standalone: bool = Fal
     """
     if format not in TABLE_FORMATS:
         raise InputError(f"expected one of {', '.join(TABLE_FORMATS)}, not {format!r}", ("format",))
+    if not all(isinstance(result, Result) for result in results):
+        raise InputError("expected results as separate arguments: format_tables(*results)")
     if standalone and format != "latex":
         raise InputError("only LaTeX can be standalone")
     if format == "csv":

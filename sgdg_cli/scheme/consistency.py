@@ -3,19 +3,22 @@
 They look at seeded points, so they can miss a fault that is confined to a tiny region.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import sympy
 
+from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box, describe_point
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.interfaces import crossings, has_switches, jumps
+from sgdg_cli.formula.interfaces import has_switches, interfaces, jumps
+from sgdg_cli.formula.separate import separate
+from sgdg_cli.formula.train import rule_for
 from sgdg_cli.scheme.equation import Coefficient, Equation
 from sgdg_cli.scheme.projection import mean_of
 
@@ -26,15 +29,19 @@ AGREEMENT = 1e-9
 def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
     """Refuse NaN, infinity and poles. Unless `closed`, the sides are left out."""
     scale = _largest(field, box, closed=closed)
+    if 0 < scale < 1 / limits.MAGNITUDE and closed:
+        cause = f"it is below the limit of {1 / limits.MAGNITUDE:g} in size; rescale it"
+        raise InputError(cause, field.key)
     if not closed or not has_switches(field):
         return
-    if (point := _pole(field, box, 10.0)) is not None:
+    point, exponent = _peak(field, box)
+    if (at := interfaces((field,), box)).points.size:
+        pole = jumps(partial(_values, field), at, box, scale)[1]
+        point, exponent = (
+            (at.points[:, pole.argmax()].tolist(), 1) if pole.any() else (point, exponent)
+        )
+    if exponent > 0.01:
         raise InputError(f"{field.what} is not finite at {describe_point(point)}", field.key)
-    for at in crossings([field], box):
-        _, pole, _ = jumps(lambda x: field(list(x)), at, box, scale)
-        if pole.any():
-            point = at.points[:, pole.argmax()].tolist()
-            raise InputError(f"{field.what} is not finite at {describe_point(point)}", field.key)
 
 
 def check_coefficients(K: Coefficient, c: Field) -> None:
@@ -77,12 +84,14 @@ def check_equation(equation: Equation) -> None:
         check_finite(side.value, side.face(box), closed=False)
         _check_not_negative(side.alpha, side.face(box))
     if equation.exact is None:
+        _check_integrable(equation.f, box)
         if equation.is_singular:
             _check_balance(equation)
         return
     _check_periodic(equation, equation.exact)
     if equation.gradient is not None:
         _check_interfaces(equation, equation.exact, equation.gradient)
+    _check_integrable(equation.f, box)
 
 
 def unfitted_jump(K: Coefficient, N: int) -> list[float] | None:
@@ -90,21 +99,31 @@ def unfitted_jump(K: Coefficient, N: int) -> list[float] | None:
     box = K.box
     low, high = np.array(box.bounds).T[:, :, None]
     for field in K.distinct:
-        for at in crossings([field], box):
-            jump, _, _ = jumps(partial(_values, field), at, box, K.range[0])
+        if (at := interfaces((field,), box)).points.size:
+            jump = jumps(partial(_values, field), at, box, K.range[0])[0]
             cells = (at.points - low) / (high - low) * 2**N
-            on_face = (np.abs(cells - np.round(cells)) < 1e-11 * 2**N).any(axis=0)
-            if (jump & ~on_face).any():
-                return at.points[:, np.argmax(jump & ~on_face)].tolist()
+            jump &= ~(np.abs(cells - np.round(cells)) < 1e-11 * 2**N).any(axis=0)
+            if jump.any():
+                return at.points[:, jump.argmax()].tolist()
     return None
 
 
+def _check_integrable(field: Field, box: Box) -> None:
+    """Refuse a factor whose singularity quadrature cannot resolve at any depth."""
+    trains = separate(field, box).trains if has_switches(field) else ()
+    for train, axis in product(trains, box.axes):
+        if train.is_product and (rule := rule_for([train], box, axis, 0, 8)).doubt > 0.05:
+            x = float(box.place(axis, rule.starts[rule.widths.argmin()]))
+            raise InputError(
+                f"{field.what} is not integrable near x{axis + 1} = {round(x, 6):g}", field.key
+            )
+
+
 def _check_not_negative(field: Field, box: Box) -> None:
-    if field.axes:
-        value, point = lowest(field, box)
-    else:
-        value, point = float(field.unchecked([])), [low for low, _ in box.bounds]
-    if value < 0 and -value > 1e-12 * _largest(field, box):
+    if field.is_zero or not (separation := separate(field, box)).trains:
+        return
+    value, point = lowest(field, box, interfaces((field,), box).landmarks)
+    if -value > 1e-12 * separation.scale:
         cause = f"it must not be negative, but is {value:.6g} at {describe_point(point)}"
         raise InputError(cause, field.key)
 
@@ -153,37 +172,40 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
     fluxes = [K.flux(gradient, m) for m in range(box.dimension)]
     scales = _largest(u, box), max(_largest(flux, box, closed=False) for flux in fluxes)
 
-    def normal_flux(normals: Array, x: Array) -> Array:
-        return sum(
-            (n * flux(list(x)) for n, flux in zip(normals, fluxes, strict=True)), np.zeros(1)
-        )
+    at = interfaces((u, *K.distinct), box)
 
-    for at in crossings([u, *K.distinct], box):
-        quantities = {"u": partial(_values, u), "the flux K∇u·n": partial(normal_flux, at.normals)}
-        for (name, quantity), scale in zip(quantities.items(), scales, strict=True):
-            jump, _, (before, after) = jumps(quantity, at, box, scale)
-            if jump.any():
-                i = int(jump.argmax())
-                raise InputError(
-                    f"{name} jumps from {before[i]:.6g} to {after[i]:.6g} at {_at(at.points, i)}, "
-                    "so this u solves the equation for no function f. Both u and its flux must "
-                    "be continuous",
-                    u.key,
-                )
-    steepness = Field(sympy.Add(*(slope.expr**2 for slope in gradient)))
-    if (point := _pole(steepness, box, 1e5)) is not None:
+    def normal_flux(x: Array) -> Array:
+        return np.sum(at.normals * [flux(list(x)) for flux in fluxes], axis=0)
+
+    quantities: dict[str, Callable[[Array], Array]]
+    quantities = {"u": partial(_values, u), "the flux K∇u·n": normal_flux} if at.points.size else {}
+    for (name, quantity), scale in zip(quantities.items(), scales, strict=False):
+        jump, _, (before, after) = jumps(quantity, at, box, scale)
+        if jump.any():
+            i = int(jump.argmax())
+            raise InputError(
+                f"{name} jumps from {before[i]:.6g} to {after[i]:.6g} at {_at(at.points, i)}, "
+                "so this u solves the equation for no function f. Both u and its flux must "
+                "be continuous",
+                u.key,
+            )
+    # A re-entrant corner's r^(2/3) is fine. From log r on, there is a point or a line source.
+    point, exponent = _peak(Field(sympy.Add(*(slope.expr**2 for slope in gradient))), box)
+    if exponent > 1.9:
         raise InputError(f"its gradient is not finite at {describe_point(point)}", u.key)
 
 
-def _pole(field: Field, box: Box, growth: float) -> list[float] | None:
-    """A point where |field| is `growth` times what it is a millionth of the box away."""
-    depth, point = lowest(lambda x: -np.nan_to_num(np.abs(field.unchecked(x)), posinf=0), box)
+def _peak(field: Field, box: Box) -> tuple[list[float], float]:
+    """Where |field| is largest, and the a for which it grows like r^−a towards that point."""
+    _, point = lowest(lambda x: -np.nan_to_num(np.abs(field.unchecked(x)), posinf=0), box)
     low, high = np.array(box.bounds).T
-    inward = np.where(np.array(point) < (low + high) / 2, 1e-6, -1e-6) * (high - low)
-    around = np.array(
-        [x for x in (point + inward, point - inward) if np.all((low < x) & (x < high))]
-    )
-    return point if -depth > growth * np.abs(field.unchecked(list(around.T))).max() else None
+    inward = np.where(np.array(point) < (low + high) / 2, 1, -1) * (high - low)
+    directions = inward * np.sqrt(np.arange(1, box.dimension + 1))
+    x = np.array(point)[:, None] + np.outer(directions, [1e-7, 1e-8, 1e-9])
+    with np.errstate(all="ignore"):
+        # The lesser of two steps, since one of them may cross a jump.
+        growth = np.diff(np.log10(np.abs(field.unchecked(list(x))))).min()
+    return point, float(np.nan_to_num(growth, posinf=0))
 
 
 def _values(field: Field, x: Array) -> Array:

@@ -15,8 +15,8 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.parser import check_parameter_name, parse
-from sgdg_cli.names import BOUNDARY_KINDS
-from sgdg_cli.scheme import consistency
+from sgdg_cli.names import BOUNDARY_KINDS, axis_name
+from sgdg_cli.scheme import consistency, differences
 from sgdg_cli.scheme.equation import Coefficient, Equation, Side
 
 CONDITION_KEYS = ("type", "alpha", "value")
@@ -63,8 +63,10 @@ def make_reader(d: int, parameters: Mapping[str, Any]) -> _Reader:
             )
         return Field.constant(float(data), key)
 
+    if not isinstance(parameters, Mapping):
+        raise InputError("expected a mapping from names to numbers", ("parameters",))
     for name, value in parameters.items():
-        numbers[check_parameter_name(name, d)] = read_number(read, value, ("parameters", name))
+        numbers[check_parameter_name(str(name), d)] = read_number(read, value, ("parameters", name))
     return read
 
 
@@ -104,7 +106,7 @@ def define_equation(
     if exact is not None:
         u = read(exact, ("exact",))
         consistency.check_finite(u, box)
-        slopes = _gradient(read, u, d, gradient, callable(exact))
+        slopes = _gradient(read, u, box, gradient, callable(exact))
         f = _source(K, c, u, f)
         sides = [
             _with_exact_data(side, K, u, slopes, "value" in conditions[side.axis, side.end][0])
@@ -157,7 +159,13 @@ def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], tuple[Mapping[st
         given = {name: (boundary[name], ("boundary", name)) for name in boundary}  # type: ignore[misc]
     names = ["default", *(f"x{m + 1}{end}" for m in range(d) for end in ("", "_low", "_high"))]
     read = {"default": ({"type": "dirichlet"}, ("boundary",))}
-    for name, (condition, key) in given.items():
+    seen = set()
+    for typed, (condition, key) in given.items():
+        stem, bar, end = str(typed).partition("_")
+        name = axis_name(stem, d) + bar + end
+        if name in seen:
+            raise InputError(f"{name} is given twice; keep one", key)
+        seen.add(name)
         if name not in names:
             close = get_close_matches(str(name), names, n=1)
             hint = (
@@ -167,9 +175,9 @@ def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], tuple[Mapping[st
         read[name] = (_condition(condition, key), key)
     sides: dict[tuple[int, int], tuple[Mapping[str, Any], Key]] = {}
     for m in range(d):
-        for end, suffix in enumerate(("low", "high")):
+        for high, suffix in enumerate(("low", "high")):
             candidates = (f"x{m + 1}_{suffix}", f"x{m + 1}", "default")
-            sides[m, end] = next(read[name] for name in candidates if name in read)
+            sides[m, high] = next(read[name] for name in candidates if name in read)
         periodic = [end for end in (0, 1) if sides[m, end][0]["type"] == "periodic"]
         if len(periodic) == 1:
             cause = f"only one side of x{m + 1} is periodic; write `x{m + 1}: periodic` for both"
@@ -180,7 +188,10 @@ def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], tuple[Mapping[st
 def _condition(data: Any, key: Key) -> dict[str, Any]:
     condition = dict(data) if isinstance(data, Mapping) else {"type": data}
     if unknown := [name for name in condition if name not in CONDITION_KEYS]:
-        raise InputError("a condition has only the keys type, alpha and value", (*key, unknown[0]))
+        raise InputError(
+            "a condition has only type, alpha and value; beside sides, it goes under `default`",
+            (*key, unknown[0]),
+        )
     kind = condition.setdefault("type", "dirichlet")
     if kind not in BOUNDARY_KINDS:
         raise InputError(f"{kind!r} is not one of {', '.join(BOUNDARY_KINDS)}", key)
@@ -197,13 +208,15 @@ def _side(read: _Reader, axis: int, end: int, condition: Mapping[str, Any], key:
 
 
 def _gradient(
-    read: _Reader, u: Field, d: int, given: Any, opaque: bool
+    read: _Reader, u: Field, box: Box, given: Any, opaque: bool
 ) -> tuple[Field, ...] | None:
     if given is None:
-        return None if opaque else tuple(u.derivative(m) for m in range(d))
-    if not _is_list(given) or len(given) != d:
-        raise InputError(f"give a list of the {d} partial derivatives of `exact`", ("gradient",))
-    return tuple(read(entry, ("gradient", m)) for m, entry in enumerate(given))
+        return None if opaque else tuple(map(u.derivative, box.axes))
+    if not _is_list(given) or len(given) != box.dimension:
+        raise InputError("give a list of the d partial derivatives of `exact`", ("gradient",))
+    gradient = tuple(read(entry, ("gradient", m)) for m, entry in enumerate(given))
+    differences.check_gradient(u, gradient, box)
+    return gradient if opaque else tuple(map(u.derivative, box.axes))
 
 
 def _source(K: Coefficient, c: Field, u: Field, given: Field | None) -> Field:
@@ -215,7 +228,8 @@ def _source(K: Coefficient, c: Field, u: Field, given: Field | None) -> Field:
     except InputError:
         if given is None:
             raise
-        return given  # Python functions: there is nothing to check it against
+        differences.check_source(given, K, c, u)
+        return given
     derived = Field(sympy.Add(*parts), ("exact",), "the source derived from it")
     if given is not None:
         consistency.check_match(given, derived, K.box, [replace(derived, expr=p) for p in parts])

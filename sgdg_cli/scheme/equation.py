@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import sympy
 
+from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box, describe_point
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.extremes import lowest
-from sgdg_cli.formula.field import Field, constant_value
-
-LARGEST_CONTRAST = 1e12
+from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.interfaces import interfaces
+from sgdg_cli.formula.separate import separate
 
 
 @dataclass(frozen=True)
@@ -86,22 +87,26 @@ class Coefficient:
     def range(self) -> tuple[float, float]:
         """K₀ and K₁: the extreme eigenvalues over the box. K₀ > 0, or it is an error."""
         if any(field.axes for field in self.distinct):
-            least, point = lowest(lambda x: self.eigenvalues(x).min(axis=1), self.box)
-            most = -lowest(lambda x: -self.eigenvalues(x).max(axis=1), self.box)[0]
+            marks = interfaces(tuple(self.distinct), self.box).landmarks
+            least, point = lowest(lambda x: self.eigenvalues(x).min(axis=1), self.box, marks)
+            most = -lowest(lambda x: -self.eigenvalues(x).max(axis=1), self.box, marks)[0]
         else:
             point = [(low + high) / 2 for low, high in self.box.bounds]
             values = self.eigenvalues(list(np.array(point)[:, None]))
             least, most = float(values.min()), float(values.max())
-        if least <= max(most, 0) / LARGEST_CONTRAST:
+        found = f"{least:.6g} at {describe_point(point)}"
+        if least <= 0:
             scalar = len(self.distinct) <= 1 and self.is_diagonal
             fault = "positive: it is" if scalar else "positive definite: its least eigenvalue is"
-            cause = f"K must be {fault} {least:.6g} at {describe_point(point)}"
-            if least > 0:
-                cause += (
-                    f", against {most:.6g} elsewhere (the limit is a ratio of {LARGEST_CONTRAST:g})"
-                )
-            raise InputError(cause, self[0, 0].key[:1])
-        return least, most
+            cause = f"K must be {fault} {found}"
+        elif most > limits.CONTRAST * least:
+            cause = f"K varies by more than the limit of {limits.CONTRAST:g}: "
+            cause += f"from {found} to {most:.6g}"
+        elif least < 1 / limits.MAGNITUDE:
+            cause = f"K is {found}, below the limit of {1 / limits.MAGNITUDE:g}; rescale it"
+        else:
+            return least, most
+        raise InputError(cause, self[0, 0].key[:1])
 
 
 @dataclass(frozen=True)
@@ -129,17 +134,17 @@ class Equation:
     @cached_property
     def is_singular(self) -> bool:
         """Whether nothing fixes the constant."""
-        return vanishes(self.c, self.box) and all(
-            side.kind != "dirichlet" and vanishes(side.alpha, side.face(self.box))
+        return vanishes(self.c, self.box, self.box) and all(
+            side.kind != "dirichlet" and vanishes(side.alpha, side.face(self.box), self.box)
             for side in self.all_sides()
         )
 
 
-def vanishes(field: Field, box: Box) -> bool:
-    """Whether a function that is nowhere negative is zero."""
-    if not field.axes:
-        return constant_value(field.expr) == 0
-    return lowest(lambda x: -field(x), box)[0] == 0
+def vanishes(field: Field, where: Box, box: Box) -> bool:
+    """Whether a function is zero but for rounding on `where`, which is the box or a side of it."""
+    if field.is_zero or not (there := separate(field, where)).trains:
+        return True
+    return there.scale <= 1e-12 * np.nanmax(np.abs(field.unchecked(box.sample(256, seed=401))))
 
 
 def mean_value(field: Field, box: Box) -> float:

@@ -39,6 +39,10 @@ def project(field: Field, box: Box, space: Space) -> Projection:
     doubt = separation.error / separation.scale
     if doubt > GOOD_SEPARATION:
         quadrature = sparse_grid_quadrature(field, box, space)
+        if not quadrature.coefficients.any():
+            raise InputError(
+                f"{field.what} is confined to a region too small to integrate", field.key
+            )
         if quadrature.doubt < doubt:
             return quadrature
     x = np.zeros(space.size)

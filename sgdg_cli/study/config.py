@@ -1,5 +1,6 @@
 """The config: one definition validates it, fills in its defaults, and gives its JSON Schema."""
 
+import re
 from difflib import get_close_matches
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from sgdg_cli import limits
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.names import DEFAULT_NORMS, NORMS, SPACES
 from sgdg_cli.study import values as v
-from sgdg_cli.study.cases import Config, cases_of
+from sgdg_cli.study.cases import PROBLEM_KEYS, Config, cases_of
 
 Degrees = Annotated[Any, v.several(v.whole(0, limits.DEGREE), ranges=True)]
 Levels = Annotated[Any, v.several(v.whole(0, limits.LEVEL), ranges=True)]
@@ -114,6 +115,7 @@ def validate(data: dict[str, Any], default_name: str) -> Config:
     ]
     config["domain"] = [[0, 1]] * config["dimension"] if model.domain is None else model.domain
     _check_blocks(config)
+    _check_parameters(config)
     if config["study"] == "projection":
         _check_projection(config, model)
     else:
@@ -160,6 +162,17 @@ def _check_blocks(config: Config) -> None:
                 raise InputError("this key is required", key)
     if (count := len(cases_of(config))) > limits.CASES:
         raise InputError(f"{count:,} cases are past the limit of {limits.CASES:,}", ("series",))
+
+
+def _check_parameters(config: Config) -> None:
+    """A key that is indented too far becomes a parameter, and would be lost without a word."""
+    formulas = str([config[key] for key in PROBLEM_KEYS if key != "parameters"])
+    used = set(re.findall(r"\w+", formulas + str(list(config["parameters"].values()))))
+    keys = {name.lower() for name in StudyConfig.model_fields}
+    for name in config["parameters"]:
+        if name.lower() in keys and name not in used:
+            cause = "no formula uses this parameter; if you mean the key, indent it less"
+            raise InputError(cause, ("parameters", name))
 
 
 def _check_projection(config: Config, model: StudyConfig) -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from sgdg_cli.errors import InputError
-from sgdg_cli.files import reason, replacing
+from sgdg_cli.files import reason, replacing, write_text
 from sgdg_cli.study.cases import PROBLEM_KEYS, Case, Config, Row, cases_of
 from sgdg_cli.study.result import Result, rows_by_case
 from sgdg_cli.version import __version__
@@ -65,42 +65,47 @@ class StudyFiles:
             if replace(case, series=None) in stored
         }
 
-    def save(self, result: Result) -> Path:
-        """Store the rows so far."""
+    def save(self, result: Result, markdown: str) -> None:
+        """Store the rows so far, and their tables."""
         own_or_free = self.current == self.final or not self.final.exists()
         target = self.final if result.finished or own_or_free else self.unfinished
         if target != self.current:
-            self._set_aside(target, result)
+            self._make_room(target, result)
         result.save(target)
-        if result.finished:
-            self._set_aside(self.unfinished, result)
+        self.current = target
+        write_text(target.with_suffix(".md"), markdown)
+        if result.finished and self.unfinished.exists():
+            self._make_room(self.unfinished, result)
             for path in (self.unfinished, self.unfinished.with_suffix(".md")):
                 path.unlink(missing_ok=True)
-        self.current = target
-        return target
 
     def solution_path(self, case: Case) -> Path:
         return self._folder / f"{self._config['name']}.{case.stem}.npz"
 
-    def _set_aside(self, path: Path, successor: Result) -> None:
-        if not path.is_file():
-            return
-        old = _readable(path)
-        if old and _supersedes(successor, old):
-            return
-        content = path.read_bytes()
-        # Named by what it holds, so that going back and forth between configs adds no files.
-        identity = (
-            json.dumps([old.config, old.versions, len(old.rows)]).encode() if old else content
-        )
-        kept = (
-            self._folder
-            / "previous"
-            / f"{self.final.stem}.{hashlib.sha256(identity).hexdigest()[:8]}.json"
-        )
+    def _make_room(self, path: Path, successor: Result) -> None:
+        """Keep a copy of what `successor` would destroy: other rows, or someone's own files."""
+        old, tables = _readable(path), path.with_suffix(".md")
+        if old is None:
+            for other in filter(Path.is_file, (path, tables)):
+                self._keep(other, other.read_bytes())
+        elif not _supersedes(successor, old):
+            # Named by what it holds, so that going back and forth between configs adds no files.
+            self._keep(path, json.dumps([old.config, old.versions, len(old.rows)]).encode())
+
+    def _keep(self, path: Path, identity: bytes) -> None:
+        name = f"{self.final.stem}.{hashlib.sha256(identity).hexdigest()[:8]}{path.suffix}"
+        kept = self._folder / "previous" / name
         with replacing(kept) as scratch:
-            scratch.write_bytes(content)
-        self._announce(f"{path} held other rows; they are kept in {kept}")
+            scratch.write_bytes(path.read_bytes())
+        self._announce(f"the earlier {path} is kept as {kept}")
+
+
+def checksum(path: Path) -> str | None:
+    """Ties a saved solution to its row."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _readable(path: Path) -> Result | None:

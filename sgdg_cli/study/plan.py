@@ -5,17 +5,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
+from math import isfinite
 from platform import python_version
 
 from sgdg_cli.api.arguments import check_error_points
 from sgdg_cli.api.memory import check_size, memory_needed
 from sgdg_cli.api.problem import Problem
-from sgdg_cli.errors import InputError
+from sgdg_cli.errors import InputError, NumericalError
 from sgdg_cli.study.cases import PROBLEM_KEYS, Case, Config, Row, cases_of
 from sgdg_cli.study.elliptic import EllipticCases
 from sgdg_cli.study.projection import ProjectionCases
 from sgdg_cli.study.reader import LineError, Lines
-from sgdg_cli.study.result import Result
+from sgdg_cli.study.result import FIGURES, Result
 from sgdg_cli.study.row import Computed, Monitor
 from sgdg_cli.threads import serial_blas
 from sgdg_cli.version import __version__
@@ -78,7 +79,10 @@ class Plan:
 
     @serial_blas()
     def compute(self, case: Case, monitor: Monitor = lambda stage: None) -> Computed:
-        return self.subject.compute(case, monitor)
+        computed = self.subject.compute(case, monitor)
+        if not all(isfinite(computed.row[key]) for key in FIGURES if key in computed.row):
+            raise NumericalError("the errors overflow double precision; rescale the problem")
+        return computed
 
     def result(self, rows: Mapping[Case, Row], failures: Sequence[str] = ()) -> Result:
         in_order = [rows[case] for case in self.cases if case in rows]

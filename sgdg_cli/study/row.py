@@ -50,7 +50,8 @@ class Measurement:
     @property
     def floor(self) -> float:
         """The root mean square of the error that rounding u_h alone may leave."""
-        return 30 * EPS * (self.case.k + 1) * self.magnitude
+        nudge = max(map(self.error.box.nudge, self.error.box.axes))  # limits are taken this far off
+        return (30 * EPS * (self.case.k + 1) + 10 * nudge) * self.magnitude
 
     def is_noticeable(self, change: float) -> bool:
         """Whether a change of this size in u_h could show in the printed errors."""

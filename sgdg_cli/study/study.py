@@ -5,6 +5,7 @@ from typing import Any
 
 from tabulate import tabulate
 
+from sgdg_cli.api.arguments import require_type
 from sgdg_cli.api.memory import describe_bytes
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.errors import InputError
@@ -28,6 +29,7 @@ class Study:
 
     def __init__(self, problem: Problem | None = None, /, **config: Any) -> None:
         if problem is not None:
+            require_type(problem, Problem, "; Study.from_file reads a config")
             if clash := config.keys() & PROBLEM_KEYS:
                 raise InputError("the problem already sets this", (min(clash),))
             config = problem._config | config

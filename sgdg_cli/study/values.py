@@ -107,6 +107,13 @@ def several(kind: Kind, *, ranges: bool = False) -> Kind:
 
     def expand(item: Any) -> list[Any]:
         match = _RANGE.fullmatch(item.strip()) if ranges and isinstance(item, str) else None
+        if (
+            not match
+            and ranges
+            and isinstance(item, str)
+            and re.search(r"\d[\s:)]|\(", item.strip())
+        ):
+            raise ValueError(f"write a list as [3, 4, 5], or a range as 3..5, not {shown(item)}")
         if not match:
             return [kind.read(item)]
         first, last = map(kind.read, match.groups())
@@ -163,7 +170,8 @@ def _formula(value: Any) -> float | str:
 
 
 def _formulas(value: Any, depth: int = 2) -> Any:
-    if isinstance(value, list) and depth:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, (list, tuple)) and depth:
         return [_formulas(item, depth - 1) for item in value]
     return _formula(value)
 
@@ -208,7 +216,7 @@ _CONDITION = {
 }
 _SIDES = {
     "type": "object",
-    "patternProperties": {"^(default|x[0-9]+(_low|_high)?)$": _CONDITION},
+    "patternProperties": {"^(default|(x[0-9]*|y|z)(_low|_high)?)$": _CONDITION},
     "additionalProperties": False,
 }
 

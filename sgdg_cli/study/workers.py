@@ -6,6 +6,7 @@ Each way yields the cases as they end, with a row or with the error that stopped
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
@@ -126,6 +127,13 @@ def _remote(version: str, config: Config, case: Case, keep_solution: bool) -> Co
 
 def _child(sender: Any, threads: int, config: Config, case: Case, keep_solution: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its children
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     os.environ["SGDG_THREADS"] = str(threads)
     with suppress(BrokenPipeError):
         sender.send(_remote(__version__, config, case, keep_solution))
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -56,7 +56,8 @@ def test_callables_give_the_same_rows_as_formulas():
         2, exact="exp(x*y)", coefficient="1 + x", boundary={"x1_high": "neumann"}
     )
     a, b = (
-        Study(p, k=2, N=3, error_points=4).run().rows[0] for p in (from_callables, from_formulas)
+        Study(p, k=2, N=3, error_points=4, solver={"tolerance": 1e-15}).run().rows[0]
+        for p in (from_callables, from_formulas)
     )
     for norm in ("L1", "L2", "Linf", "H1"):
         assert a[norm] == pytest.approx(b[norm], rel=1e-7)
@@ -67,6 +68,14 @@ def test_callables_give_the_same_rows_as_formulas():
     [
         (lambda: Problem(2, exact=lambda x, y: x), "cannot be differentiated"),
         (lambda: Problem(2, source=lambda x, y: np.ones(3)), "one real number for each point"),
+        (
+            lambda: Problem(2, source=lambda *x: np.prod(np.sin(x))),
+            "one real number for each point",
+        ),
+        (lambda: Problem(2, exact=lambda x, y: x**3, source=1), "finite differences"),
+        (lambda: Problem(2, exact="x*y", gradient=[0, 0]), "finite differences"),
+        (lambda: System(Problem(1, source=1), 1, 1).solve(tolerance=5), "below 1"),
+        (lambda: Study("ex_2d_const"), "from_file"),
         (lambda: Problem(0, source=1), "dimension"),
         (lambda: solve(Problem(1, source=1), 0, 1), "k: expected a whole number"),
         (lambda: solve(Problem(1, source=1), 1, 1, sigma=-1), "sigma"),
@@ -78,6 +87,15 @@ def test_callables_give_the_same_rows_as_formulas():
 def test_bad_arguments_are_refused(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_a_callable_may_overwrite_its_arguments():
+    def source(x):
+        x *= np.pi
+        return np.pi**2 * np.sin(x)
+
+    u = solve(Problem(1, source=source, coefficient=lambda x: 1), 3, 3)
+    assert u(0.3) == pytest.approx(np.sin(0.3 * np.pi), abs=1e-4)
 
 
 def test_scipy_can_use_the_operators():
@@ -155,5 +173,6 @@ def test_a_result_of_format_1_still_opens_and_reruns(folder):
     result.save("copy.json")
     assert Result.load("copy.json") == result
     for old, new in zip(untimed(result.rows), Study(**result.config).run().rows, strict=True):
+        assert old.pop("space") == new["space"]
         del old["iterations"]
         assert {key: new[key] for key in old} == pytest.approx(old, rel=1e-3)

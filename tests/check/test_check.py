@@ -28,7 +28,7 @@ def test_a_fresh_run_agrees_with_the_paper(sgdg):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (scale(0, "L2", 1.003), "k = 1, N = 3, L2: expected 6.97E-03, obtained 0.00698"),
+        (scale(0, "L2", 1.003), "k = 1, N = 3, L2: expected 6.97E-03, obtained 0.00699"),
         (scale(0, "cond", 1.01), "cond: expected 3.58E+02"),
         (lambda data: data["rows"][0].update(NNZ=993), "NNZ: expected 992, obtained 993"),
         (lambda data: data["rows"][7].update(L2=4.36e-7), "expected 4.34266e-07 (recomputed)"),

@@ -26,6 +26,7 @@ def value(text):
         ("-x^2", -(X**2)),
         ("2^3^2", 512),
         ("2^-1 + 1/2*3", 2),
+        ("prod(e) / e * e^2", math.e**3),
         ("x⁻¹", 1 / X),
         ("e^x * 1e-1", math.exp(X) / 10),
         ("x^y + pow(x, 1/3) + √(y)", X**Y + X ** (1 / 3) + Y**0.5),
@@ -115,29 +116,29 @@ def test_a_refusal_points_at_the_place():
 
 
 ATOMS = st.sampled_from(["x", "y", "0", "1", "2", "0.5", "1e-30", "1e30", "pi", "e", "999", "d"])
-FORMULAS = st.recursive(
-    ATOMS,
-    lambda inner: st.one_of(
-        st.builds("({}{}{})".format, inner, st.sampled_from("+-*/^<"), inner),
-        st.builds(
-            "{}({})".format,
-            st.sampled_from(
-                ["sin", "tan", "exp", "log", "sqrt", "abs", "sign", "asin", "-", "prod"]
-            ),
-            inner,
-        ),
-        st.builds("where({} < {}, {}, 1)".format, inner, inner, inner),
-        st.builds("max({}, {})".format, inner, inner),
-    ),
-    max_leaves=8,
-)
+FUNCTIONS = ["sin", "tan", "exp", "log", "sqrt", "abs", "sign", "asin", "-", "prod"]
+SHAPES = [
+    *(f"({{}} {symbol} {{}})" for symbol in "+-*/^<"),
+    *(f"{name}({{}})" for name in FUNCTIONS),
+    *("where({} < {}, {}, 1)", "max({}, {})"),
+]
+
+
+@st.composite
+def formulas(draw, depth=3):
+    if depth == 0 or draw(st.integers(0, 4)) == 0:
+        return draw(ATOMS)
+    shape = draw(st.sampled_from(SHAPES))
+    return shape.format(*(draw(formulas(depth - 1)) for _ in range(shape.count("{}"))))
+
+
 SOUP = st.lists(ATOMS | st.sampled_from([*"+-*/^(),.<=&|² _", "sin", "where", "sum", "xi"])).map(
     "".join
 )
 
 
 @settings(max_examples=300)
-@given(st.text(max_size=30) | SOUP | FORMULAS)
+@given(st.text(max_size=30) | SOUP | formulas())
 def test_any_text_gives_a_problem_or_a_refusal(text):
     try:
         problem = Problem(2, exact=text)
@@ -148,7 +149,7 @@ def test_any_text_gives_a_problem_or_a_refusal(text):
 
 
 @settings(max_examples=100)
-@given(FORMULAS)
+@given(formulas())
 def test_a_printed_formula_reads_back(text):
     try:
         field = parse(text, 2, {})

@@ -169,6 +169,22 @@ REFUSALS = [
             "sqrt((x - 1/2)^2)",
         )
     ),
+    (config_text(dimension=1, exact="abs(x - 0.3)"), "jumps from -1 to 1 at x = (0.3)"),
+    (config_text(exact="x + where((x - .3)^2 + (y - .3)^2 < 1e-4, 1, 0)"), "u jumps"),
+    (config_text(dimension=4, exact="x1 + prod(abs(xi - .3) < .05)"), "u jumps"),
+    (config_text(coefficient="where((x - .3)^2 + (y - .3)^2 < 1e-4, -1, 1)"), "it is -1 at"),
+    (config_text(coefficient="exp(40*x)"), "varies by more than the limit"),
+    (config_text(coefficient="1e-200"), "below the limit"),
+    (config_text(exact="log(abs(x - 0.3))"), "not finite at x = (0.3,"),
+    (config_text(exact="x^0.75"), "not integrable near x1 = 0"),
+    (config_text(parameters="{a: 1, sigma: 5}"), "indent it less"),
+    (config_text(N="2 3 4"), "a range as 3..5"),
+    (
+        config_text(
+            exact=None, source=1, boundary="{default: neumann, x_low: {type: robin, alpha: x}}"
+        ),
+        "must balance",
+    ),
     (config_text(exact="abs(x - y)"), "the flux K∇u·n jumps"),
     (config_text(exact="sign(x - 0.3)"), "u jumps from -1 to 1"),
     (config_text(exact="x", coefficient="where(x < 1/2, 1, 2)"), "jumps from 1 to 2"),
@@ -181,7 +197,7 @@ REFUSALS = [
     (config_text(boundary="robin"), "takes alpha"),
     (config_text(boundary="neuman"), "did you mean 'neumann'?"),
     *((config_text(name=name), "plain file stem") for name in ("../x", "/x", "a\\b", "..")),
-    (config_text(dimension=6, k=3, N=12), "4,362,076,160 unknowns and needs about"),
+    (config_text(dimension=6, k=3, N=12), "10,912,530,432 unknowns and needs about"),
     (config_text(dimension=8, N=4, error_points=6), "use error_points: auto"),
 ]
 
@@ -202,6 +218,10 @@ def test_refusals(sgdg, folder, content, words):
         {"exact": "abs(x + 1)*sqrt(1 + y)"},
         {"exact": "exp(-1e4*((x - 0.3)^2 + (y - 0.6)^2))"},
         {"exact": "x*y", "source": "0"},
+        {"exact": "(x^2 + y^2)^(1/3)"},
+        {"exact": "x^1.5"},
+        {"reaction": "sin(x)^2 + cos(x)^2 - 1"},
+        {"parameters": "{k: 3}", "exact": "sin(k*x)"},
         {
             "exact": "where(x + y < 1, 2*(x + y - 1), x + y - 1)",
             "coefficient": "where(x + y < 1, 1, 2)",
@@ -222,6 +242,7 @@ def test_sound_problems_are_not_refused(folder, entries):
     [
         ({"k": 2, "sigma": 0.1}, "sigma = 0.1 is too small. Use sigma: 24"),
         ({"coefficient": "[1000, 1]", "sigma": 20}, "sigma = 20 is too small. Use sigma: 8000"),
+        ({"sigma": "1e30"}, "too large"),
         ({"N": 4, "solver": "{max_iterations: 2}"}, "relative residual of"),
     ],
 )
@@ -247,6 +268,13 @@ def test_a_jump_inside_a_cell_is_a_warning(sgdg):
     config = write_config(exact="sin(y)", coefficient="where(x < 1/4, 1, 5)", N="0..2")
     assert "the order will drop" in sgdg("run", config).stderr
     assert ["notes" in row for row in stored()["rows"]] == [True, True, False]
+
+
+def test_a_small_box_inclusion_is_a_warning(sgdg):
+    config = write_config(
+        dimension=3, exact=None, source=1, coefficient="1 + 9*prod(abs(xi - .3) < .05)", N=1
+    )
+    assert "the order will drop" in sgdg("run", config).stderr
 
 
 def test_a_round_inclusion_runs_with_warnings(sgdg):

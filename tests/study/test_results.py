@@ -67,6 +67,7 @@ def test_an_unfinished_run_leaves_the_earlier_result(sgdg, folder):
     earlier = stored()
     sgdg("run", write_config(series=FAILING), code=3)
     assert stored() == earlier
+    assert "UNFINISHED" in sgdg("table", "a").stdout
     assert len(stored("results/a.unfinished.json")["rows"]) == 4
     assert "4 of 6 rows are reused" in sgdg("run", write_config(k="1..3"), "--resume").stderr
     assert [path.name for path in folder.glob("results/*.json")] == ["a.json"]
@@ -99,6 +100,21 @@ def test_resume_never_reuses_another_problem(sgdg, computed, change):
     sgdg("run", write_config())
     sgdg("run", write_config(**change), "--resume")
     assert computed == [1, 2, 1, 2]
+
+
+def test_resume_never_keeps_the_solution_of_another_problem(sgdg, computed):
+    sgdg("run", write_config(), "--save-solutions")
+    sgdg("run", write_config(exact="x^3"))
+    for _ in range(2):
+        sgdg("run", "a.yaml", "--resume", "--save-solutions")
+    assert computed == [1, 2] * 3
+
+
+def test_files_that_are_not_results_are_kept(sgdg, folder):
+    Path("a.md").write_text("my notes")
+    sgdg("run", write_config(), "--out", ".")
+    assert [path.read_text() for path in folder.glob("previous/*")] == ["my notes"]
+    assert "would replace" in sgdg("run", write_config("b.json"), "--out", ".", code=2).stderr
 
 
 def test_two_configs_with_one_name_are_refused(sgdg):

@@ -17,7 +17,7 @@ from sgdg_cli.study.row import Computed
 
 def test_jobs_give_the_serial_rows_and_survive_a_failing_case(sgdg):
     config = write_config(series="[{k: 1}, {k: 2, sigma: 0.1}, {k: 2}]")
-    sgdg("run", config, code=3)
+    sgdg("run", config, "--save-solutions", code=3)
     sgdg("run", config, "--jobs", 2, "--out", "jobs", "--save-solutions", code=3)
     assert untimed(stored("jobs/a.json")["rows"]) == untimed(stored()["rows"])
     assert Solution.load("jobs/a.series3-sparse-k2-N2.npz").k == 2

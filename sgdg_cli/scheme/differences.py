@@ -1,0 +1,57 @@
+"""Finite-difference checks of data that come as Python functions, which cannot be derived."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.box import Box, describe_point
+from sgdg_cli.errors import InputError
+from sgdg_cli.formula.field import Field
+from sgdg_cli.scheme.equation import Coefficient
+
+POINTS = 256
+STEP = 1e-4  # of the box
+AGREEMENT = 1e-3
+
+_Function = Callable[[list[Array]], Array]
+
+
+def check_gradient(u: Field, gradient: Sequence[Field], box: Box) -> None:
+    x = _inner_points(box)
+    for m, given in enumerate(gradient):
+        _require(given, x, [_slope(u, box, m, x)], np.abs(u(x)).max() / box.width(m))
+
+
+def check_source(f: Field, K: Coefficient, c: Field, u: Field) -> None:
+    box, x = K.box, _inner_points(K.box)
+
+    def flux(m: int, at: list[Array]) -> Array:
+        return np.sum([K[m, n](at) * _slope(u, box, n, at) for n in box.axes], axis=0)
+
+    terms = [-_slope(partial(flux, m), box, m, x) for m in box.axes] + [c(x) * u(x)]
+    _require(f, x, terms, K.range[1] * np.abs(u(x)).max() / min(map(box.width, box.axes)) ** 2)
+
+
+def _inner_points(box: Box) -> list[Array]:
+    return box.place_all(np.random.default_rng(0).uniform(0.01, 0.99, (box.dimension, POINTS)))
+
+
+def _slope(function: _Function, box: Box, axis: int, x: list[Array]) -> Array:
+    h = STEP * box.width(axis)
+    up, down = (function([*x[:axis], x[axis] + step, *x[axis + 1 :]]) for step in (h, -h))
+    return (up - down) / (2 * h)
+
+
+def _require(given: Field, x: list[Array], terms: list[Array], natural: float) -> None:
+    """A few points may straddle a kink, so a tenth of them may miss."""
+    values, expected = given(x), np.sum(terms, axis=0)
+    i = np.argsort(np.abs(values - expected))[-POINTS // 10]
+    tolerance = AGREEMENT * np.quantile(np.abs(terms).sum(axis=0), 0.9) + 1e-6 * natural
+    if abs(values[i] - expected[i]) > tolerance:
+        raise InputError(
+            f"this contradicts `exact`: at {describe_point([axis[i] for axis in x])} it is "
+            f"{values[i]:.6g}, but finite differences of `exact` give {expected[i]:.6g}",
+            given.key,
+        )
