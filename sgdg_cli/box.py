@@ -55,11 +55,17 @@ class Box:
             x += (1 - 2 * end) * self.nudge(axis) * self.width(axis)
         return Box((*self.bounds[:axis], (x, x), *self.bounds[axis + 1 :]))
 
+    def inside(self, x: Array) -> Array:
+        """Move points (d, points) from the sides, or from outside, to just within the box."""
+        low, high = np.array(self.bounds).T[:, :, None]
+        steps = [self.nudge(m) * self.width(m) if self.width(m) else 0 for m in range(len(low))]
+        return np.clip(x, low + np.c_[steps], high - np.c_[steps])
+
     def sample(self, count: int, seed: int, *, closed: bool = False) -> list[Array]:
         """Seeded random points, one vector per axis.
 
         Half of them crowd towards sides and corners, where data tend to be hardest. With `closed`,
-        some lie on them.
+        some lie on them, as limits from inside.
         """
         rng = np.random.default_rng(seed)
         t = rng.random((self.dimension, count))
@@ -70,8 +76,16 @@ class Box:
         if closed:
             snap = rng.random(t.shape) < np.linspace(-1, 1.2, count)
             t = np.where(snap, np.round(t), t)
-        return self.place_all(t)
+        return list(self.inside(np.array(self.place_all(t))))
+
+    def around(self, points: Array, count: int, seed: int) -> Array:
+        """Seeded points at many distances from some of `points` (d, points), if there are any."""
+        if not points.size:
+            return points
+        rng = np.random.default_rng(seed)
+        moves = rng.standard_normal((len(points), count)) * 10 ** rng.uniform(-5, -1.5, count)
+        return self.inside(rng.choice(points, count, axis=1) + moves * np.diff(self.bounds))
 
 
 def describe_point(x: Sequence[float]) -> str:
-    return "x = (" + ", ".join(f"{value:.6g}" for value in x) + ")"
+    return "x = (" + ", ".join(f"{round(value, 13):z.6g}" for value in x) + ")"

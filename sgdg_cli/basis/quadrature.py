@@ -85,14 +85,18 @@ class Rule:
         return np.add.reduceat(panels, np.searchsorted(self._cells, np.arange(2**self.level)))
 
 
-def adapted_rule(probe: Callable[[Array], Array], level: int, count: int, nudge: float) -> Rule:
+def adapted_rule(
+    probe: Callable[[Array], Array], level: int, count: int, nudge: float, marks: Array
+) -> Rule:
     """Halve panels until `probe`, which maps points to (points, functions), is resolved.
 
     The test extrapolates from a panel's Gauss points to its two ends, taken `nudge` inside. So it
-    sees a jump anywhere in the panel, and ignores one on its edge.
+    sees a jump anywhere in the panel, and ignores one on its edge. It also interpolates to `marks`,
+    which point out features that could hide between the Gauss points.
     """
     t, w = gauss(count)
-    to_ends = legendre(count - 1, np.array([0.0, 1.0])) @ (legendre(count - 1, t).T * w)
+    to_legendre = legendre(count - 1, t).T * w
+    to_ends = legendre(count - 1, np.array([0.0, 1.0])) @ to_legendre
     first = Rule.uniform(level, count, max(0, COARSEST_LEVEL - level))
     starts, widths = first.starts, first.widths
     done: list[tuple[Array, Array]] = []
@@ -102,7 +106,15 @@ def adapted_rule(probe: Callable[[Array], Array], level: int, count: int, nudge:
         points = starts[:, None] + np.concatenate([widths[0] * t, ends])
         values = probe(points.ravel()).reshape(len(starts), count + 2, -1)
         scale = max(scale, float(np.abs(values[:, :count]).max(axis=(1, 2)) @ widths))
-        misfit = np.abs(to_ends @ values[:, :count] - values[:, count:]).max(axis=(1, 2)) * widths
+        misfit = np.abs(to_ends @ values[:, :count] - values[:, count:]).max(axis=(1, 2))
+        panel = np.searchsorted(starts, marks) - 1
+        local = (marks - starts[panel]) / widths[0]
+        held = (panel >= 0) & (local < 1 - 1e-6)
+        if held.any():
+            rows = legendre(count - 1, local[held, None]) @ to_legendre
+            missed = (rows @ values[panel[held], :count])[:, 0] - probe(marks[held])
+            np.maximum.at(misfit, panel[held], np.abs(missed).max(axis=1))
+        misfit *= widths
         rough = misfit > TOLERANCE * scale * 2.0 ** -min(level, 10)
         budget -= int(rough.sum())
         if budget < 0 or not rough.any() or widths[0] <= max(2.0**-DEEPEST_LEVEL, 64 * nudge):

@@ -19,7 +19,7 @@ ATTEMPTS = ((40, 96), (96, 256), (96, 256), (160, 400))  # points along an axis,
 
 
 def cross(field: Field, box: Box, noise: float, landmarks: Array) -> tuple[Train, float]:
-    """The best train found for `field`, and its largest error at fresh points and at `landmarks`.
+    """The best train found for `field`, and its largest error at fresh points, some near `landmarks`.
 
     Points where an attempt fails join the samples of the next one.
     """
@@ -33,7 +33,8 @@ def cross(field: Field, box: Box, noise: float, landmarks: Array) -> tuple[Train
         nodes = np.hstack([hard, box.sample(along, seed=3 * attempt)])
         ends = np.hstack([hard, box.sample(lines, seed=3 * attempt + 1)])
         train, rank = _sweep(field, axes, nodes, ends, noise, most)
-        fresh = list(np.hstack([box.sample(FRESH_POINTS, seed=3 * attempt + 2), landmarks]))
+        near = box.around(landmarks, FRESH_POINTS // 2, seed=attempt)
+        fresh = list(np.hstack([box.sample(FRESH_POINTS, seed=3 * attempt + 2), landmarks, near]))
         misfit = np.abs(train(fresh) - field(fresh))
         best = min(best, (train, float(misfit.max())), key=lambda pair: pair[1])
         if best[1] <= ACCEPTED * noise or rank == most:
@@ -55,12 +56,13 @@ def _sweep(
     for m in axes[:-1]:
         values = _fibers(field, m, starts, ends, nodes[m]).reshape(-1, ends.shape[1])
         U, s, Vt = svd(values, full_matrices=False)
-        rank = min(most, int(np.sum(s > max(noise * np.sqrt(max(values.shape)), 2 * EPS * s[0]))))
+        least = max(noise * np.sqrt(max(values.shape)), 2 * EPS * s[0])
+        rank = min(most, int(np.sum(s > least)))
         if rank == 0:
             return Train({}, 0.0), 0
         rows, columns = _independent(U[:, :rank].T), _independent(Vt[:rank])
         P, s, Qt = svd(values[np.ix_(rows, columns)], lapack_driver="gesvd")
-        inverse = np.divide(Qt.T, s, out=np.zeros_like(Qt), where=s > 0)
+        inverse = np.divide(Qt.T, s, out=np.zeros_like(Qt), where=s > EPS * s[0] / 4)
         fibers = partial(_fibers, field, m, starts, ends[:, columns])
         factors[m] = Factor(fibers, (starts.shape[1], rank), left, inverse)
         node, start = np.divmod(rows, starts.shape[1])

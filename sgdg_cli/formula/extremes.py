@@ -27,5 +27,5 @@ def lowest(
         value, point = float(values[best]), x[:, best]
         moves = rng.standard_normal((box.dimension, TRIALS)) * (high - low) * 0.1 * 0.3**step
         moves[:, 0] = 0
-        x = np.clip(point[:, None] + moves, low, high)
+        x = box.inside(point[:, None] + moves)
     return value, point.tolist()

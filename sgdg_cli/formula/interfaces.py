@@ -17,15 +17,17 @@ LINES = 16
 STEPS = 1021
 PIECES = 256  # of the boxes that the planes cut out
 MOST_POINTS = 16_384
+MOST_LANDMARKS = 4096
 
 
 class Interfaces(NamedTuple):
-    """Points on the surfaces, unit normals there, and points between the surfaces, which random
-    samples might miss. All are (d, points)."""
+    """Points on the surfaces, unit normals there, and landmarks: points between and next to the
+    surfaces, which random samples might miss. All are (d, points)."""
 
     points: Array
     normals: Array
     landmarks: Array
+    cuts: list[tuple[int, float]]  # the planes among the surfaces, as (axis, coordinate)
 
 
 @lru_cache(maxsize=64)
@@ -36,7 +38,7 @@ def interfaces(fields: tuple[Field, ...], box: Box) -> Interfaces:
     planes = [(s, axes[s][0]) for s in switches if len(axes[s]) == 1]
     curved = [s for s in switches if len(axes[s]) > 1]
     lines = np.array(box.sample(LINES, seed=200))
-    cuts = [(m, x) for s, m in planes for x in _roots(s, box, m, lines[:, :1]).T[:, m]]
+    cuts = [(m, x) for s, m in planes for x in _cuts(s, box, m, lines[:, :1])]
     pieces = _between(cuts, box) if cuts else lines[:, :0]
     points, normals, landmarks = [lines[:, :0]], [lines[:, :0]], [pieces]
     share = max(LINES, MOST_POINTS // max(1, len(cuts) + box.dimension * len(curved)))
@@ -50,7 +52,8 @@ def interfaces(fields: tuple[Field, ...], box: Box) -> Interfaces:
         for axis in axes[switch]:
             points.append(_roots(switch, box, axis, through)[:, :share])
             normals.append(_normals(switch, box, points[-1], axis))
-    return Interfaces(np.hstack(points), np.hstack(normals), np.hstack(landmarks))
+            landmarks.append(box.around(points[-1], 8 * LINES, seed=202))
+    return Interfaces(np.hstack(points), np.hstack(normals), _thinned(np.hstack(landmarks)), cuts)
 
 
 def jumps(
@@ -61,9 +64,8 @@ def jumps(
     The difference across a surface shrinks with the distance from it, unless it is a jump.
     """
     step = max(box.nudge(m) * box.width(m) for m in box.axes) * at.normals
-    low, high = np.array(box.bounds).T[:, :, None]
     far, near = (
-        np.array([quantity(np.clip(at.points + s * distance * step, low, high)) for s in (-1, 1)])
+        np.array([quantity(box.inside(at.points + s * distance * step)) for s in (-1, 1)])
         for distance in (1e6, 1e2)
     )
     gap, wider = np.abs(near[1] - near[0]), np.abs(far[1] - far[0])
@@ -84,6 +86,10 @@ def _switches(field: Field) -> Iterator[Field]:
             yield Field(node.args[0] - node.args[1])
         elif isinstance(node, (fn.sign, fn.absolute)):
             yield Field(node.args[0])
+        elif isinstance(node, fn.exp):
+            # A narrow peak is as easy to miss as a thin layer.
+            slopes = ((m, Field(node.args[0]).derivative(m)) for m in Field(node.args[0]).axes)
+            yield from (slope for m, slope in slopes if m in slope.axes)
         elif isinstance(node, fn.tan):
             yield Field(fn.cos(node.args[0]))
         elif isinstance(node, (fn.sqrt, fn.power, fn.log, fn.asin, fn.acos)) or (
@@ -96,14 +102,30 @@ def _switches(field: Field) -> Iterator[Field]:
 
 
 def _between(cuts: list[tuple[int, float]], box: Box) -> Array:
-    """Points in the boxes between the planes, a thin box being as likely as a thick one."""
+    """Points in the boxes between the planes, a thin box being as likely as a thick one. A quarter
+    of them lie next to where the planes meet."""
     rng, points = np.random.default_rng(201), np.empty((box.dimension, PIECES))
     for m, bounds in enumerate(box.bounds):
         edges = np.sort([*bounds, *(x for axis, x in cuts if axis == m)])
         wide = np.flatnonzero(np.diff(edges) >= 1e-9 * box.width(m))
         piece = rng.choice(wide, PIECES)
-        points[m] = edges[piece] + np.diff(edges)[piece] * rng.uniform(0.1, 0.9, PIECES)
+        place = rng.uniform(0.1, 0.9, PIECES)
+        if len(edges) > 2:
+            place[::4] = np.where(piece[::4] == 0, 1 - 1e-7, 1e-7)
+        points[m] = edges[piece] + np.diff(edges)[piece] * place
     return points
+
+
+def _thinned(points: Array) -> Array:
+    return points[:, :: 1 + points.shape[1] // MOST_LANDMARKS]
+
+
+def _cuts(switch: Field, box: Box, axis: int, through: Array) -> Array:
+    """The roots of a switch that depends on one axis."""
+    roots = _roots(switch, box, axis, through)
+    if not roots.size and (rare := _rare_side(switch, box, through)).size:
+        roots = _roots(switch, box, axis, rare)
+    return roots[axis]
 
 
 def _rare_side(switch: Field, box: Box, lines: Array) -> Array:

@@ -49,10 +49,13 @@ def separate(field: Field, box: Box) -> Separation:
             return replace(
                 others, trains=tuple(train.times(t, box.dimension) for t in others.trains)
             )
-    landmarks = interfaces((field,), box).landmarks
+    _, _, landmarks, cuts = interfaces((field,), box)
     x = list(np.hstack([box.sample(CHECK_POINTS, seed=100), landmarks]))
     values = field(x)
     noise, scale = _noise(field, box, x, values), float(np.abs(values).max())
+    sizes = sum(np.abs(Field(part).unchecked(x)) for part in sympy.Add.make_args(field.expr))
+    if scale and (scale <= 4 * noise or np.all(np.abs(values) <= 64 * EPS * sizes)):
+        return Separation(())  # it cancels to noise, as the Laplacian of a harmonic function may
     variables = frozenset(COORDINATES[m] for m in box.axes)
     terms: list[_Term] = []
     rest = []
@@ -75,15 +78,12 @@ def separate(field: Field, box: Box) -> Separation:
     if len(variables & remainder.expr.free_symbols) < 2:
         terms += _expand(remainder.expr, variables) or []
         remainder = Field.constant(0)
-    if 0 < scale <= 4 * noise:
-        # It cancels to noise, as the Laplacian of a harmonic function may.
-        return Separation(())
     trains, error = [_to_train(term, field, box) for term in terms], 0.0
     if not remainder.is_zero:
         train, error = cross(remainder, box, noise, landmarks)
         trains.append(train)
     return Separation(
-        tuple(train for train in trains if train.scale),
+        tuple(replace(train, cuts=cuts) for train in trains if train.scale),
         error if error > ACCEPTED * noise else 0.0,
         scale or 1.0,
     )
@@ -92,7 +92,7 @@ def separate(field: Field, box: Box) -> Separation:
 def _noise(field: Field, box: Box, x: list[Array], values: Array) -> float:
     """The rounding error of the values, from how they answer to last-digit changes in x."""
     moved = [x[m] * (1 + 2 * EPS) if m in box.axes else x[m] for m in range(box.dimension)]
-    change = np.sort(np.nan_to_num(np.abs(field.unchecked(moved) - values)))
+    change = np.sort(np.nan_to_num(np.abs(field.unchecked(moved) - values))[:CHECK_POINTS])
     return float(max(change[-8] / 2, EPS * np.abs(values).max()))
 
 

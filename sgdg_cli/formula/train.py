@@ -49,6 +49,7 @@ class Train:
 
     factors: Mapping[int, Factor]
     scale: float = 1.0
+    cuts: Sequence[tuple[int, float]] = ()  # (axis, coordinate) at which it may change sharply
 
     def __call__(self, x: Sequence[Array]) -> Array:
         """The values at coordinates that broadcast together."""
@@ -81,7 +82,7 @@ class Train:
                 np.kron(*(np.eye(f.shape[1]) if f.right is None else f.right for f in pair)),
             )
             ranks = [factor.shape[1] for factor in pair]
-        return Train(factors, self.scale * other.scale)
+        return Train(factors, self.scale * other.scale, [*self.cuts, *other.cuts])
 
 
 def _identity(rank: int) -> Factor:
@@ -98,14 +99,17 @@ def rule_for(trains: Sequence[Train], box: Box, axis: int, level: int, count: in
     factors = [train.factors[axis] for train in trains if axis in train.factors]
     if not factors:
         return Rule.uniform(level, count)
-    coarse = box.place(axis, Rule.uniform(min(level, 6), count).points)
+    cuts = np.unique([x for train in trains for m, x in train.cuts if m == axis])
+    cuts = (cuts - box.bounds[axis][0]) / box.width(axis)
+    marks = np.concatenate([cuts + 1e-8, (cuts[1:] + cuts[:-1])[np.diff(cuts) > 1e-9] / 2])
+    coarse = box.place(axis, np.concatenate([Rule.uniform(min(level, 6), count).points, marks]))
     scales = [float(np.abs(factor.probe(coarse)).max()) or 1.0 for factor in factors]
 
     def probe(t: Array) -> Array:
         x = box.place(axis, t)
         return np.hstack([f.probe(x) / scale for f, scale in zip(factors, scales, strict=True)])
 
-    return adapted_rule(probe, level, count, box.nudge(axis))
+    return adapted_rule(probe, level, count, box.nudge(axis), marks)
 
 
 def sample_cores(trains: Sequence[Train], points: Mapping[int, Array]) -> dict[int, Array]:

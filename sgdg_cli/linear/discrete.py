@@ -13,7 +13,7 @@ from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.equation import Equation
 from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.projected_coefficient import project_coefficient
-from sgdg_cli.scheme.projection import Projection
+from sgdg_cli.scheme.projection import Projection, mean_of
 from sgdg_cli.space.layout import Space
 
 
@@ -62,6 +62,15 @@ class DiscreteProblem:
 
     def rounding_error(self) -> float:
         """What a few roundings of b do to x. The penalty makes b huge where g is not zero."""
-        b = self.load.coefficients
-        noise = EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))
-        return 4 * float(np.linalg.norm(self.solver.precondition(noise)))
+        b, equation = self.load.coefficients, self.B.equation
+        noise = 4 * EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))
+        error = float(np.linalg.norm(self.solver.precondition(noise)))
+        if not equation.has_dirichlet and not equation.is_singular:
+            # The mean is ∫f + ∮g, which may cancel, divided by B(1, 1), which may be tiny.
+            box, coarsest = equation.box, self.space.block(b, self.space.levels[0])
+            anchor = mean_of(equation.c, box)[0]
+            anchor += sum(
+                mean_of(s.alpha, s.face(box))[0] / box.width(s.axis) for s in equation.all_sides()
+            )
+            error += 4 * max(map(box.nudge, box.axes)) * float(np.linalg.norm(coarsest)) / anchor
+        return error

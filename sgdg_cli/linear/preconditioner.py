@@ -19,7 +19,8 @@ from sgdg_cli.linear.combination import CombinationInverse
 from sgdg_cli.linear.pencil import Pencil
 from sgdg_cli.scheme.axis import Axis
 from sgdg_cli.scheme.bilinear import BilinearForm
-from sgdg_cli.scheme.equation import Coefficient, mean_value
+from sgdg_cli.scheme.equation import Coefficient
+from sgdg_cli.scheme.projection import mean_of
 from sgdg_cli.scheme.weights import Weight
 from sgdg_cli.space.levels import Level, combination_weights, finest_grids
 
@@ -101,15 +102,15 @@ class Preconditioner:
 
     def _alphas(self, axis: int) -> tuple[float, ...]:
         equation = self._B.equation
-        return tuple(mean_value(s.alpha, s.face(equation.box)) for s in equation.sides[axis])
+        return tuple(mean_of(s.alpha, s.face(equation.box))[0] for s in equation.sides[axis])
 
     def _shift(self, K: Array, mass: float) -> float:
         """The reaction; without a Dirichlet side, at least enough to keep the model invertible."""
         B = self._B
-        shift = mean_value(B.equation.c, B.equation.box) / mass
+        shift = max(0, mean_of(B.equation.c, B.equation.box)[0]) / mass
         if B.equation.is_singular:
             shift = 0.1 * min(value / axis.width**2 for value, axis in zip(K, B.axes, strict=True))
-        if all(side.kind != "dirichlet" for side in B.equation.all_sides()):
+        if not B.equation.has_dirichlet:
             largest = max(axis.penalty_weight(B.sigma) for axis in B.axes) * 2**B.space.level
             shift = max(shift, 1e-15 * largest * (B.space.k + 1) ** 2 / mass)
         return shift

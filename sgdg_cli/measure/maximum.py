@@ -3,6 +3,7 @@
 import numpy as np
 
 from sgdg_cli.arrays import Array
+from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.means import ABSOLUTE, AFFORDABLE, affordable_points
 from sgdg_cli.threads import ordered_map
@@ -28,7 +29,7 @@ def supremum(error: Error) -> Measured:
         t = _candidates(error, nodes, rng)
         best = np.abs(error.at(t.reshape(d, -1))).reshape(STARTS, -1).argmax(axis=1)
         starts = t[:, np.arange(STARTS), best]
-    peaks = _climb(error, starts, nodes, rng)
+    peaks = _climb(error, np.hstack([starts, _best_landmarks(error)]), nodes, rng)
     spread = None if complete else float(abs(peaks[::2].max() - peaks[1::2].max()))
     return Measured(float(peaks.max()), spread)
 
@@ -49,6 +50,13 @@ def _candidates(error: Error, nodes: Array, rng: np.random.Generator) -> Array:
     index = rng.integers(len(nodes), size=shape)
     at_face = index // spacing * spacing + rng.integers(2, size=shape) * (spacing - 1)
     return nodes[np.where(rng.random(shape) < 0.5, at_face, index)]
+
+
+def _best_landmarks(error: Error) -> Array:
+    """Two starts, one for each search, among the narrow features of u."""
+    low, high = np.array(error.box.bounds).T[:, :, None]
+    t = (interfaces((error.exact,), error.box).landmarks - low) / (high - low)
+    return t[:, np.argsort(np.abs(error.at(t)))[-2:]]
 
 
 def _scan(error: Error, grids: list[list[Array]]) -> Array:

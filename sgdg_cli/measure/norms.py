@@ -26,10 +26,8 @@ def error_norms(error: Error, names: Iterable[str], points: int | None) -> dict[
 
     @cache
     def square(axis: int | None) -> Measured:
-        value = mean_square(error, axis, points)
-        if value is not None:
-            return Measured(volume * value)
-        return volume * mean(Integrand(np.square, ((0.0, axis),)))
+        separated = mean_square(error, axis, points)
+        return volume * (separated or mean(Integrand(np.square, ((0.0, axis),))))
 
     @cache
     def on_grid(count: int) -> tuple[Measured, ...]:

@@ -13,18 +13,20 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.alpert import level_slice, to_wavelets
 from sgdg_cli.basis.quadrature import Rule
+from sgdg_cli.errors import InputError
 from sgdg_cli.formula.separate import separate
 from sgdg_cli.formula.train import Train, rule_for, sample_cores
-from sgdg_cli.measure.error import Error
+from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.scheme.projection import add_train, points_for
 from sgdg_cli.space.levels import Levels, sections
 from sgdg_cli.space.poles import PoleOperator, derivative, sweep
 
 MOST_SAMPLES = 4 * 10**7
+DIVERGENT = 0.1
 TRUSTED = 1e-5  # the error of an inexact separation, relative to the result
 
 
-def mean_square(error: Error, axis: int | None, points: int | None) -> float | None:
+def mean_square(error: Error, axis: int | None, points: int | None) -> Measured | None:
     """The mean of e², or of (∂e/∂x_axis)²; None if this method does not apply."""
     box, space = error.box, error.space
     if points is not None and (points <= space.k or space.level != error.N):
@@ -37,14 +39,14 @@ def mean_square(error: Error, axis: int | None, points: int | None) -> float | N
         x = sweep(space, axis, PoleOperator(derivative(space.k, space.level, box.width(axis))), x)
     trains = separation.trains
     if not trains:
-        return float(x @ x)
+        return Measured(float(x @ x))
     rules = [
         Rule.uniform(space.level, points)
         if points
         else rule_for(trains, box, m, space.level, points_for(space.k))
         for m in box.axes
     ]
-    if _sample_count(trains, rules) > MOST_SAMPLES or max(rule.doubt for rule in rules) > 1e-8:
+    if _sample_count(trains, rules) > MOST_SAMPLES:
         return None
     samples = sample_cores(trains, {m: box.place(m, rule.points) for m, rule in enumerate(rules)})
     cores, residues = [], []
@@ -57,7 +59,20 @@ def mean_square(error: Error, axis: int | None, points: int | None) -> float | N
     difference = -x
     add_train(difference, space, cores, box)
     square = float(difference @ difference) + _outside(space.k, space.levels, cores, residues)
-    return square if separation.error <= TRUSTED * np.sqrt(square) else None
+    if separation.error > TRUSTED * np.sqrt(square):
+        return None
+    # At a singularity, what the deepest panels hold tells what the rule has left out.
+    unresolved = max(map(_deepest_share, rules, residues))
+    if unresolved > DIVERGENT:
+        field = error.field(axis)
+        raise InputError(f"{field.what} is too singular for its square to be integrated", field.key)
+    return Measured(square, unresolved * square if unresolved > 1e-4 else None)
+
+
+def _deepest_share(rule: Rule, residue: Array) -> float:
+    squares = (residue**2).reshape(len(rule.widths), -1).sum(axis=1)
+    deepest = (rule.widths < 2.0**-34) & (rule.doubt > 1e-10)
+    return float(squares[deepest].sum() / (squares.sum() or 1))
 
 
 def _sample_count(trains: Sequence[Train], rules: list[Rule]) -> int:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.measure.error import Measured
 from sgdg_cli.space.assemble import ExplicitMatrix
 
 WORK = 3 * 10**8  # entries × products
 ENTRIES = 3 * 10**7
 LEAST_SAMPLE = 8
+FAINT = 1e-13  # of the largest entry of a row
 
 
 def nonzeros(matrix: ExplicitMatrix) -> Measured:
@@ -27,13 +29,22 @@ def nonzeros(matrix: ExplicitMatrix) -> Measured:
     everything = (
         sum(len(rows) * pilot for rows, pilot in zip(strata, pilots, strict=True)) <= budget
     )
-    total = variance = 0.0
+    total = variance = doubtful = 0.0
     for rows, pilot in zip(strata, pilots, strict=True):
         taken = (
             len(rows) if everything else max(LEAST_SAMPLE, int(budget / 4 / len(strata) / pilot))
         )
-        counts = np.concatenate([np.diff(batch.indptr) for batch in matrix.batches(rows[:taken])])
+        counts, faint = np.hstack([_count(batch) for batch in matrix.batches(rows[:taken])])
         total += len(rows) * counts.mean()
+        doubtful += len(rows) * faint.mean()
         if len(counts) < len(rows):
             variance += len(rows) * (len(rows) - len(counts)) * counts.var(ddof=1) / len(counts)
-    return Measured(round(total), None if everything else 2 * float(np.sqrt(variance)))
+    spread = 2 * float(np.sqrt(variance)) + doubtful
+    return Measured(round(total), spread if spread or not everything else None)
+
+
+def _count(rows: Sparse) -> Array:
+    """The entries of each row, and those so faint that rounding may have decided them."""
+    counts, sizes = np.diff(rows.indptr), np.abs(rows.data)
+    largest = np.repeat(np.maximum.reduceat(sizes, rows.indptr[:-1]), counts)
+    return np.array([counts, np.add.reduceat(1.0 * (sizes < FAINT * largest), rows.indptr[:-1])])

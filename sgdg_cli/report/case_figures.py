@@ -43,7 +43,7 @@ def slice_figure(
         panels[_label(case)] = [("$u_h$", values)]
         if subject.exact is not None:
             x = dict(zip(coordinates, open_grid(list(coordinates.values())), strict=True))
-            exact = subject.exact(
+            exact = subject.exact.unchecked(
                 [x[name] if name in x else np.array(fixed[name]) for name in names]
             )
             panels[_label(case)].append(("$u_h - u$", values - exact))

@@ -198,6 +198,7 @@ def _estimates(result: Result, keys: Sequence[str]) -> list[str]:
     }
     wording: dict[str, Callable[[str], str]] = {
         "Linf": "Linf is a lower bound, from two searches that agree within {}".format,
+        "NNZ": "NNZ is uncertain by {}, from sampling or from entries near round-off".format,
         "cond": "the condition number is a lower bound, which was still moving by {}".format,
     }
     parts = [

@@ -29,7 +29,7 @@ AGREEMENT = 1e-9
 def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
     """Refuse NaN, infinity and poles. Unless `closed`, the sides are left out."""
     scale = _largest(field, box, closed=closed)
-    if 0 < scale < 1 / limits.MAGNITUDE and closed:
+    if 0 < scale < 1 / limits.MAGNITUDE and closed and not has_switches(field):
         cause = f"it is below the limit of {1 / limits.MAGNITUDE:g} in size; rescale it"
         raise InputError(cause, field.key)
     if not closed or not has_switches(field):
@@ -59,6 +59,10 @@ def check_coefficients(K: Coefficient, c: Field) -> None:
                 )
                 raise InputError(f"K must be symmetric, but {pair} at {_at(x, i)}", K[m, n].key)
     _ = K.range
+    for entry in {K[m, m] for m in box.axes if has_switches(K[m, m])}:
+        point, exponent = _peak(Field(1 / entry.expr), box)
+        if exponent > 0.01:
+            raise InputError(f"K must be positive: it is 0 at {describe_point(point)}", entry.key)
     _check_not_negative(c, box)
 
 
@@ -170,7 +174,8 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
     if not any(map(has_switches, [u, *K.distinct])):
         return
     fluxes = [K.flux(gradient, m) for m in range(box.dimension)]
-    scales = _largest(u, box), max(_largest(flux, box, closed=False) for flux in fluxes)
+    spread = max(float(np.ptp(u(box.sample(POINTS, 603)))), 1e-6 * _largest(u, box))
+    scales = spread, max(_largest(flux, box, closed=False) for flux in fluxes)
 
     at = interfaces((u, *K.distinct), box)
 

@@ -26,6 +26,7 @@ class Side:
     kind: str
     value: Field
     alpha: Field
+    exactly_on: bool = False  # whether `value` is taken on the side, or as a limit from inside
 
     @property
     def name(self) -> str:
@@ -36,8 +37,8 @@ class Side:
         return 2 * self.end - 1
 
     def face(self, box: Box) -> Box:
-        """Where `value` is taken. A flux is a limit from inside."""
-        return box.side(self.axis, self.end, inside=self.kind != "dirichlet")
+        """Where `value` is taken."""
+        return box.side(self.axis, self.end, inside=not self.exactly_on)
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class Coefficient:
             fault = "positive: it is" if scalar else "positive definite: its least eigenvalue is"
             cause = f"K must be {fault} {found}"
         elif most > limits.CONTRAST * least:
-            cause = f"K varies by more than the limit of {limits.CONTRAST:g}: "
+            cause = f"K is nearly zero, or varies by more than the limit of {limits.CONTRAST:g}: "
             cause += f"from {found} to {most:.6g}"
         elif least < 1 / limits.MAGNITUDE:
             cause = f"K is {found}, below the limit of {1 / limits.MAGNITUDE:g}; rescale it"
@@ -131,12 +132,19 @@ class Equation:
     def is_variable(self) -> bool:
         return any(field.axes for field in (*self.K.distinct, self.c))
 
+    @property
+    def has_dirichlet(self) -> bool:
+        return any(side.kind == "dirichlet" for side in self.all_sides())
+
     @cached_property
     def is_singular(self) -> bool:
         """Whether nothing fixes the constant."""
-        return vanishes(self.c, self.box, self.box) and all(
-            side.kind != "dirichlet" and vanishes(side.alpha, side.face(self.box), self.box)
-            for side in self.all_sides()
+        return (
+            not self.has_dirichlet
+            and vanishes(self.c, self.box, self.box)
+            and all(
+                vanishes(side.alpha, side.face(self.box), self.box) for side in self.all_sides()
+            )
         )
 
 
@@ -145,8 +153,3 @@ def vanishes(field: Field, where: Box, box: Box) -> bool:
     if field.is_zero or not (there := separate(field, where)).trains:
         return True
     return there.scale <= 1e-12 * np.nanmax(np.abs(field.unchecked(box.sample(256, seed=401))))
-
-
-def mean_value(field: Field, box: Box) -> float:
-    """A rough mean, for scaling."""
-    return float(field(box.sample(256, seed=400)).mean())

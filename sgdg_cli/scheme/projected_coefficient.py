@@ -7,6 +7,7 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.alpert import evaluation_matrix, level_slice
 from sgdg_cli.box import Box
+from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import field_of
 from sgdg_cli.formula.train import Factor, Train, right_orthogonal
@@ -28,7 +29,15 @@ def project_coefficient(K: Coefficient, k: int, N: int) -> tuple[Coefficient, fl
             projected[field] = field_of(train, d, ("project_coefficient",))
             doubt = max(doubt, error, rule_doubt)
     entries = tuple(tuple(projected.get(field, field) for field in row) for row in K.entries)
-    return Coefficient(K.box, entries), doubt
+    K_h = Coefficient(K.box, entries)
+    try:
+        _ = K_h.range
+    except InputError as error:
+        cause = (
+            f"at N = {N}, the projection K_h will not do ({error.cause}); raise N, or use K itself"
+        )
+        raise InputError(cause, error.key) from None
+    return K_h, doubt
 
 
 def _truncate(cores: list[Array], box: Box, degree: int, N: int) -> Train:

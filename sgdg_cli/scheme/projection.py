@@ -1,6 +1,7 @@
 """The L² projection of a function on a space: 1D integrals if it separates, else Smolyak's rule."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import prod
 from typing import NamedTuple
 
@@ -15,10 +16,11 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import separate
 from sgdg_cli.formula.train import Train, rule_for, sample_cores
 from sgdg_cli.space.layout import Space
-from sgdg_cli.space.levels import Level, combination_weights
+from sgdg_cli.space.levels import Level, closure, combination_weights, finest_grids
 
 GOOD_SEPARATION = 1e-8
-SMOLYAK_BUDGET = 3 * 10**7  # points, for a pass that is only there to gain accuracy
+HOPELESS = 0.1
+SMOLYAK_BUDGET = 10**7  # points, beyond those that the space itself needs
 SMOLYAK_LIMIT = 10**10
 SLAB = 2**21
 
@@ -39,10 +41,9 @@ def project(field: Field, box: Box, space: Space) -> Projection:
     doubt = separation.error / separation.scale
     if doubt > GOOD_SEPARATION:
         quadrature = sparse_grid_quadrature(field, box, space)
-        if not quadrature.coefficients.any():
-            raise InputError(
-                f"{field.what} is confined to a region too small to integrate", field.key
-            )
+        if min(doubt, quadrature.doubt) > HOPELESS:
+            cause = "is too rough, or confined to too small a region, to be integrated"
+            raise InputError(f"{field.what} {cause}", field.key)
         if quadrature.doubt < doubt:
             return quadrature
     x = np.zeros(space.size)
@@ -53,8 +54,11 @@ def project(field: Field, box: Box, space: Space) -> Projection:
     return Projection(x, doubt)
 
 
+@lru_cache(maxsize=64)
 def mean_of(field: Field, box: Box) -> tuple[float, float]:
     """The mean over a box or a side, and its doubt."""
+    if field.is_zero:
+        return 0.0, 0.0
     x, doubt = project(field, box, Space.named("sparse", len(box.axes), 0, 0))
     return float(x[0]), doubt
 
@@ -101,31 +105,43 @@ def add_train(x: Array, space: Space, cores: list[Array], box: Box) -> None:
 
 
 def sparse_grid_quadrature(field: Field, box: Box, space: Space) -> Projection:
-    """Combine tensor Gauss rules on the space's grids, with more points until nothing moves."""
-    weights = combination_weights(space.levels)
-    cells = sum(2 ** sum(level) for level in weights)
-    count, d = space.k + 2, space.dimension
-    if cells * count**d > SMOLYAK_LIMIT:
+    """Smolyak's combination of tensor Gauss rules, on the space's grids.
+
+    What does not separate is rough or has fine detail, and two coarse rules could agree by missing
+    it. So the rule is the finest affordable one, and the doubt comes from one point fewer.
+    """
+
+    def grids(base: int) -> dict[Level, int]:
+        """The combination in which no axis is coarser than `base`."""
+        return combination_weights(closure({tuple(max(l, base) for l in top) for top in tops}))
+
+    def cost(base: int, count: int) -> int:
+        return sum(2 ** sum(level) for level in grids(base)) * count**space.dimension
+
+    tops, base, count = finest_grids(space.levels), 0, points_for(space.k)
+    while count > space.k + 2 and cost(0, count) > SMOLYAK_BUDGET:
+        count -= 1
+    if cost(0, count) > SMOLYAK_LIMIT:
         raise InputError(
             f"{field.what} does not separate, and integrating it would pass the limit of "
             f"{SMOLYAK_LIMIT:.0e} points; lower N or k",
             field.key,
         )
-    x = _combine(field, box, space, weights, count - 1)
-    while True:
-        previous, x = x, _combine(field, box, space, weights, count)
-        doubt = float(np.linalg.norm(x - previous) / (np.linalg.norm(x) or 1))
-        count += -(-count // 2)
-        if doubt < 1e-13 or count > 256 or cells * count**d > SMOLYAK_BUDGET:
-            return Projection(x, doubt)
+    while (count << base + 1) ** space.dimension <= SMOLYAK_BUDGET >= cost(base + 1, count):
+        base += 1
+    x, other = (_combine(field, box, space, grids(base), n) for n in (count, count - 1))
+    size = max(np.linalg.norm(x), np.sqrt(np.mean(field(box.sample(4096, seed=0)) ** 2)))
+    return Projection(x, float(np.linalg.norm(x - other) / size) if x.any() else 1.0)
 
 
 def _combine(field: Field, box: Box, space: Space, weights: dict[Level, int], count: int) -> Array:
     x = np.zeros(space.size)
     for top, weight in weights.items():
         moments = _grid_moments(field, box, space.k, [Rule.uniform(l, count) for l in top])
-        for level, place in space.grid_blocks(top):
-            space.block(x, level)[...] += weight * moments[place]
+        for level in np.ndindex(*(min(l, space.level) + 1 for l in top)):
+            if level in space.position:
+                place = tuple(level_slice(space.k, l) for l in level)
+                space.block(x, level)[...] += weight * moments[place]
     return x
 
 

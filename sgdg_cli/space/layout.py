@@ -1,6 +1,5 @@
 """Where each unknown lives in the flat array of coefficients."""
 
-from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -39,11 +38,6 @@ class Space:
         """A view of the coefficients of W_level."""
         i = self.position[level]
         return x[self.starts[i] : self.starts[i + 1]].reshape(self.shapes[i])
-
-    def grid_blocks(self, top: Level) -> Iterator[tuple[Level, tuple[slice, ...]]]:
-        """The blocks of the full grid V_top, and their places in its tensor of coefficients."""
-        for level in np.ndindex(*(l + 1 for l in top)):
-            yield level, tuple(level_slice(self.k, l) for l in level)
 
     def embed(self, x: Array, larger: "Space") -> Array:
         """The same function, in a space that contains this one."""

@@ -1,7 +1,7 @@
 """Downward-closed sets of level multi-indices. Only this module knows what a space's name means."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from math import comb
 
 Level = tuple[int, ...]
@@ -79,7 +79,7 @@ def finest_grids(levels: Levels) -> list[Level]:
     return [l for l in levels if all(shifted(l, m, 1) not in inside for m in range(len(l)))]
 
 
-def closure(tops: Mapping[Level, object]) -> Levels:
+def closure(tops: Collection[Level]) -> Levels:
     """The smallest downward-closed set that holds the given levels."""
     levels = set(tops)
     for axis in range(len(next(iter(tops)))):

@@ -36,9 +36,9 @@ class StudyFiles:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other runs away from this name in this folder."""
-        lock = FileLock(self._folder / f".{self._config['name'].lower()}.lock", timeout=0)
+        lock = FileLock(self._folder / ".locks" / self._config["name"].lower(), timeout=0)
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
+            (self._folder / ".locks").mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except Timeout:
             cause = f"another run is writing {self.final}; wait for it, or choose another --out"

@@ -10,8 +10,8 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.errors import InputError
 from sgdg_cli.measure.error import Error
 from sgdg_cli.scheme.consistency import check_finite
-from sgdg_cli.scheme.define import make_reader, read_box
 from sgdg_cli.scheme.projection import project
+from sgdg_cli.scheme.reading import make_reader, read_box
 from sgdg_cli.scheme.total_degree import project_on_total_degree
 from sgdg_cli.space.layout import Space
 from sgdg_cli.study.cases import Case, Config

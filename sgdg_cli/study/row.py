@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sgdg_cli.api.solution import Solution
 from sgdg_cli.arrays import EPS
+from sgdg_cli.errors import NumericalError
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.norms import error_norms
 from sgdg_cli.measure.separated import mean_square
@@ -43,7 +44,7 @@ class Measurement:
     def rms(self) -> float:
         """The root mean square of the error, from the norm that tells it best."""
         if "L2" not in self.names and (square := mean_square(self.error, None, None)) is not None:
-            return sqrt(square)
+            return sqrt(square.value)
         name = next(name for name in ("L2", "L1", *self.names) if name in self.names)
         return self.norms[name].value / self._units[name]
 
@@ -69,6 +70,11 @@ class Measurement:
         """`rounding` is what the solve adds to the floor, and `doubts` are the relative errors that
         the data are known to have, by what has them."""
         space, d, k, N = self.case.space, self.error.box.dimension, self.case.k, self.case.N
+        if rounding > NOTICEABLE * self.magnitude:
+            raise NumericalError(
+                "the problem is so close to singular that rounding decides its solution; raise the "
+                "reaction or alpha, or make them zero"
+            )
         floors = {name: (self.floor + rounding) * self._units[name] for name in self.names}
         noise = [name for name in self.names if self.norms[name].value <= floors[name]]
         if not noise and any(self.norms[n].value < NEAR_ROUND_OFF * floors[n] for n in self.names):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import mmread
 from scipy.sparse.linalg import cg, spsolve
-from support import DATA, untimed
+from support import DATA, untimed, write_config
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLRectilinearGridReader
 
@@ -106,9 +106,8 @@ def test_scipy_can_use_the_operators():
 
 
 @pytest.mark.parametrize("boundary", ["dirichlet", "neumann"])
-def test_an_exported_system_gives_the_saved_solution(sgdg, folder, boundary):
-    text = f"{{dimension: 2, exact: exp(x*y), coefficient: 2 + sin(x*y), boundary: {boundary}, k: 2, N: 2..3}}"
-    (folder / "a.yaml").write_text(text)
+def test_an_exported_system_gives_the_saved_solution(sgdg, boundary):
+    write_config(exact="exp(x*y)", coefficient="2 + sin(x*y)", boundary=boundary, k=2, N="2..3")
     sgdg("export", "a.yaml", "--matrix", "A.mtx", "--rhs", "b.mtx", "--solution", "u.npz")
     x = spsolve(mmread("A.mtx").tocsc(), mmread("b.mtx"))
     assert len(x) == 180

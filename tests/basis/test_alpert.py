@@ -66,5 +66,5 @@ def test_the_transforms_are_orthogonal_inverses(k, level):
     ],
 )
 def test_an_adapted_rule_resolves_rough_data(function, integral):
-    rule = adapted_rule(lambda t: function(t)[:, None], 1, 7, 2e-14)
+    rule = adapted_rule(lambda t: function(t)[:, None], 1, 7, 4e-15, np.empty(0))
     assert rule.weights @ function(rule.points) == pytest.approx(integral, abs=1e-10)

@@ -137,7 +137,7 @@ def test_a_full_disk_leaves_the_files_whole(sgdg, folder, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full)
     assert "no space left" in sgdg("run", write_config(k=2), code=2).stderr
-    files = [path for path in (folder / "results").iterdir() if path.suffix != ".lock"]
+    files = [path for path in (folder / "results").iterdir() if path.is_file()]
     assert {path: path.read_bytes() for path in files} == before
 
 

@@ -1,0 +1,44 @@
+"""The examples in the manual run, and its links lead somewhere."""
+
+import re
+
+import pytest
+from support import ROOT
+
+from sgdg_cli import Study
+from sgdg_cli.study.config import StudyConfig
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_python_examples_run(folder):
+    examples = blocks(ROOT / "docs/api.md", "python")
+    exec("\n".join(examples), {})
+    assert {path.name for path in folder.iterdir()} == {
+        "u.npz",
+        "u.vtr",
+        "A.mtx",
+        "b.mtx",
+        "study.json",
+    }
+
+
+@pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "yaml")])
+def test_the_configs_run(folder, text):
+    (folder / "a.yaml").write_text(text, encoding="utf-8")
+    assert Study.from_file("a.yaml").run().finished
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs/config.md").read_text(encoding="utf-8")
+    assert [key for key in StudyConfig.model_fields if f"| `{key}` |" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
