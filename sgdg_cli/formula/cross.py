@@ -19,7 +19,7 @@ ATTEMPTS = ((40, 96), (96, 256), (96, 256), (160, 400))  # points along an axis,
 
 
 def cross(field: Field, box: Box, noise: float, landmarks: Array) -> tuple[Train, float]:
-    """The best train found for `field`, and its largest error at fresh points, some near `landmarks`.
+    """The best train found, and its largest error at fresh points, some near `landmarks`.
 
     Points where an attempt fails join the samples of the next one.
     """

@@ -19,6 +19,8 @@ from sgdg_cli.scheme.reading import Reader
 
 CONDITION_KEYS = ("type", "alpha", "value")
 
+_Keyed = tuple[Mapping[str, Any], Key]  # a condition, and the entry that it comes from
+
 
 def read_sides(
     read: Reader, boundary: Any, K: Coefficient, u: Field | None, gradient: Sequence[Field] | None
@@ -36,29 +38,10 @@ def read_sides(
     return tuple((side(m, 0), side(m, 1)) for m in K.box.axes)
 
 
-def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], tuple[Mapping[str, Any], Key]]:
-    """The condition of each side, and the key that it comes from."""
-    if not isinstance(boundary, Mapping) or any(key in boundary for key in CONDITION_KEYS):
-        given = {"default": (boundary, ("boundary",))}
-    else:
-        given = {name: (boundary[name], ("boundary", name)) for name in boundary}  # type: ignore[misc]
-    names = ["default", *(f"x{m + 1}{end}" for m in range(d) for end in ("", "_low", "_high"))]
-    read = {"default": ({"type": "dirichlet"}, ("boundary",))}
-    seen = set()
-    for typed, (condition, key) in given.items():
-        stem, bar, end = str(typed).partition("_")
-        name = axis_name(stem, d) + bar + end
-        if name in seen:
-            raise InputError(f"{name} is given twice; keep one", key)
-        seen.add(name)
-        if name not in names:
-            close = get_close_matches(str(name), names, n=1)
-            hint = (
-                f"did you mean '{close[0]}'?" if close else "write x1, x1_low, x1_high or default"
-            )
-            raise InputError(f"there is no such side in dimension {d}; {hint}", key)
-        read[name] = (_condition(condition, key), key)
-    sides: dict[tuple[int, int], tuple[Mapping[str, Any], Key]] = {}
+def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], _Keyed]:
+    """The condition of each side: the most specific one that is given."""
+    read = {"default": ({"type": "dirichlet"}, ("boundary",)), **_by_name(boundary, d)}
+    sides: dict[tuple[int, int], _Keyed] = {}
     for m in range(d):
         for high, suffix in enumerate(("low", "high")):
             candidates = (f"x{m + 1}_{suffix}", f"x{m + 1}", "default")
@@ -68,6 +51,24 @@ def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], tuple[Mapping[st
             cause = f"only one side of x{m + 1} is periodic; write `x{m + 1}: periodic` for both"
             raise InputError(cause, sides[m, periodic[0]][1])
     return sides
+
+
+def _by_name(boundary: Any, d: int) -> dict[str, _Keyed]:
+    if not isinstance(boundary, Mapping) or any(key in boundary for key in CONDITION_KEYS):
+        return {"default": (_condition(boundary, ("boundary",)), ("boundary",))}
+    names = ["default", *(f"x{m + 1}{end}" for m in range(d) for end in ("", "_low", "_high"))]
+    given: dict[str, _Keyed] = {}
+    for typed, condition in boundary.items():
+        stem, bar, end = str(typed).partition("_")
+        name, key = axis_name(stem, d) + bar + end, ("boundary", str(typed))
+        if name in given:
+            raise InputError(f"{name} is given twice; keep one", key)
+        if name not in names:
+            close = get_close_matches(name, names, n=1)
+            hint = f"did you mean '{close[0]}'?" if close else "write x1, x1_low or default"
+            raise InputError(f"there is no such side in dimension {d}; {hint}", key)
+        given[name] = _condition(condition, key), key
+    return given
 
 
 def _condition(data: Any, key: Key) -> dict[str, Any]:
@@ -103,23 +104,24 @@ def _with_exact_data(
     face = side.face(K.box)
     if given:
         consistency.check_match(side.value, derived, face, [derived], K.box)
+    if side.kind == "dirichlet" and _has_zero_factor(u, side, K.box):
+        derived = Field.constant(0, u.key)
     return replace(side, value=derived)
 
 
-def _placed(side: Side, box: Box) -> Side:
-    """Dirichlet data are taken on the side itself, unless only their limit exists, as for x·log x.
+def _has_zero_factor(u: Field, side: Side, box: Box) -> bool:
+    """Whether a factor such as sin(π·1) makes u zero on a side, but for rounding."""
+    samples = [where.sample(256, seed=500) for where in (box.side(side.axis, side.end), box)]
 
-    Those with a factor such as sin(π·1) are zero but for rounding, and then need no integrals.
-    """
-    face = box.side(side.axis, side.end)
-    if (
-        side.kind != "dirichlet"
-        or not np.isfinite(side.value.unchecked(x := face.sample(64, 500))).all()
-    ):
-        return side
-    for factor in map(Field, sympy.Mul.make_args(side.value.expr)):
-        if factor.axes == [side.axis]:
-            inside = np.nanmax(np.abs(factor.unchecked(box.sample(64, 500))))
-            if abs(factor.unchecked(x)[0]) <= 8 * EPS * inside:
-                return replace(side, value=Field.constant(0, side.value.key))
-    return replace(side, exactly_on=True)
+    def vanishes(field: Field) -> bool:
+        on_side, inside = (np.abs(field.unchecked(x)).max() for x in samples)
+        return bool(on_side <= 8 * EPS * inside)
+
+    factors = map(Field, sympy.Mul.make_args(u.expr))
+    return vanishes(u) and any(f.axes == [side.axis] and vanishes(f) for f in factors)
+
+
+def _placed(side: Side, box: Box) -> Side:
+    """Dirichlet data are taken on the side itself, unless only their limit exists: x·log x."""
+    values = side.value.unchecked(box.side(side.axis, side.end).sample(64, seed=500))
+    return replace(side, exactly_on=side.kind == "dirichlet" and bool(np.isfinite(values).all()))

@@ -132,3 +132,12 @@ def test_errors_against_a_reference_are_close_to_the_true_ones():
     for a, b in zip(true, given_by_hand, strict=True):
         for norm in ("L1", "L2", "Linf", "H1"):
             assert b[norm] == pytest.approx(a[norm], rel=0.1)
+
+
+def test_boundary_data_are_dropped_only_if_they_vanish():
+    def high_side(**data):
+        return Problem(2, **data).describe().splitlines()[2]
+
+    assert high_side(exact=SINES).endswith("u = 0")
+    assert "exp" in high_side(exact="exp(-50*x) * exp(50*x*y)")
+    assert "exp" in high_side(source=1, boundary={"value": "1e22*exp(-50*x)"})
