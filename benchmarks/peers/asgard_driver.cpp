@@ -135,7 +135,7 @@ long long operator_applications(Discretization const &solution) {
 double peak_megabytes() {
   std::ifstream status("/proc/self/status");
   for (std::string word; status >> word;)
-    if (word == "VmHWM:" && status >> word) return std::stod(word) / 1024;
+    if (word == "VmHWM:" && status >> word) return std::stod(word) * 1024 / 1e6;
   throw std::runtime_error("cannot read the peak memory");
 }
 

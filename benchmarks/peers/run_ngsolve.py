@@ -148,7 +148,7 @@ def solve_continuous(args: argparse.Namespace) -> tuple[ng.GridFunction, int]:
 def peak_megabytes() -> float:
     """Peak RSS. Not getrusage: its peak includes that of the parent process before exec."""
     status = Path("/proc/self/status").read_text().split()
-    return int(status[status.index("VmHWM:") + 1]) / 1024
+    return int(status[status.index("VmHWM:") + 1]) * 1024 / 1e6
 
 
 def parse_arguments() -> argparse.Namespace:
