@@ -14,6 +14,7 @@ from sgdg_cli.study.cases import Case, Row
 from sgdg_cli.study.examples import find_config
 from sgdg_cli.study.folder import StudyFiles, checksum
 from sgdg_cli.study.plan import Plan
+from sgdg_cli.study.reader import GUESSED_ENCODING
 from sgdg_cli.study.row import Computed
 
 
@@ -49,6 +50,8 @@ def _load(configs: Sequence[str]) -> list[Study]:
     studies: dict[str, tuple[Path, Study]] = {}
     for path in paths:
         study = Study.from_file(path)
+        if study._plan.source.encoding == GUESSED_ENCODING:
+            tell(f"note: {path} is not UTF-8, so it is read as {GUESSED_ENCODING}")
         name = study.config["name"]
         if name.lower() in studies:  # some file systems ignore case
             both = f"{studies[name.lower()][0]} and {path} both have the name '{name}'"

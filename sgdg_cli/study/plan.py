@@ -28,6 +28,7 @@ class Source:
 
     file: str | None = None
     lines: Lines = field(default_factory=dict)
+    encoding: str = "utf-8"
 
     @contextmanager
     def locating(self) -> Iterator[None]:

@@ -16,6 +16,8 @@ from sgdg_cli import limits
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.files import reason
 
+GUESSED_ENCODING = "windows-1252"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,7 +42,8 @@ class LineError(InputError):
         self.line = line
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path) -> tuple[str, str]:
+    """The text of a file, and its encoding."""
     try:
         with path.open("rb") as file:
             data = file.read(limits.CONFIG_BYTES + 1)
@@ -51,9 +54,9 @@ def read_text(path: Path) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data:
         encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in encodings or ["utf-8", GUESSED_ENCODING]:
         try:
-            return data.decode(encoding)
+            return data.decode(encoding), encoding
         except UnicodeDecodeError:
             continue
     raise InputError("this is not a text file in a known encoding; save it as UTF-8")

@@ -40,8 +40,9 @@ class Study:
         """Read a YAML config, or the bundled example of that name."""
         file = find_config(path)
         with Source(str(file)).locating():
-            data, lines = parse_yaml(read_text(file))
-        source = Source(str(file), lines)
+            text, encoding = read_text(file)
+            data, lines = parse_yaml(text)
+        source = Source(str(file), lines, encoding)
         with source.locating():
             study = cls(**data | {"name": data.get("name") or file.stem})
         study._plan.source = source

@@ -253,6 +253,11 @@ def test_numerical_failures_give_no_numbers(sgdg, folder, entries, words):
     assert not list(folder.glob("results/*.json"))
 
 
+def test_a_guessed_encoding_is_announced(sgdg, folder):
+    (folder / "a.yaml").write_bytes(TITLED.encode("cp1252"))
+    assert "read as windows-1252" in sgdg("run", "a.yaml", "--dry-run").stderr
+
+
 def test_an_exact_polynomial_has_no_order(sgdg):
     output = sgdg("run", write_config(exact="1 + x + 2*y")).stdout
     assert output.splitlines()[7].split()[2::2] == ["-", "-"]
