@@ -3,6 +3,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from sgdg_cli.cli.main import main
+from sgdg_cli.kernels import execute
 
 settings.register_profile(
     "seeded",
@@ -13,6 +14,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def kernels(request, monkeypatch):
+    """Run a test with each implementation of the kernels."""
+    if request.param == "numpy":
+        monkeypatch.setattr(execute, "native", None)
+    elif execute.native is None:
+        pytest.skip("the kernels are not compiled")
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import sys
 from support import ROOT
 
 LAYERS = [
+    "kernels",
     "basis",
     "formula",
     "space",

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sgdg_cli.arrays import Array, Sparse
+from sgdg_cli.arrays import Array, Indices, Sparse
 from sgdg_cli.basis.alpert import levels_of, refinement, rows_to_sparse, two_scale
 from sgdg_cli.basis.legendre import derivative_matrix, legendre
 
@@ -101,11 +101,12 @@ class Form:
             matrix += _trace_of(self.k, v, basis[v.order]).T @ _trace_of(self.k, w, basis[w.order])
         return matrix
 
-    def couplings(self) -> tuple[Sparse, Sparse, Sparse]:
+    def couplings(self) -> tuple[Array, Array, Array]:
         """The blocks that this level adds to the matrix of the one below.
 
         They are (coarse, detail), (detail, coarse) and (detail, detail), where coarse is the cell
-        basis of V_{level−1} and detail is W_level.
+        basis of V_{level−1} and detail is W_level. Each is block tridiagonal, and is stored as
+        `_cell_blocks` is.
         """
         p = self.k + 1
         blocks = self._cell_blocks()
@@ -114,8 +115,7 @@ class Form:
         pairs[:, 0, :p, p:], pairs[:, 2, p:, :p] = first[:, 0], second[:, 2]
         pairs[:, 1] = np.block([[first[:, 1], first[:, 2]], [second[:, 0], second[:, 1]]])
         pairs = two_scale(self.k).T @ pairs @ two_scale(self.k)
-        up, down, same = pairs[..., :p, p:], pairs[..., p:, :p], pairs[..., p:, p:]
-        return _tridiagonal(up), _tridiagonal(down), _tridiagonal(same)
+        return pairs[..., :p, p:], pairs[..., p:, :p], pairs[..., p:, p:]
 
     def sparse_matrix(self) -> Sparse:
         """The matrix in the wavelet basis, without the entries that are only round-off."""
@@ -123,7 +123,7 @@ class Form:
         A = self.on_level(base).dense_matrix()
         T = sparse.csr_array(_wavelet_tables(self.k, base)[0])
         for level in range(base + 1, self.level + 1):
-            up, down, same = self.on_level(level).couplings()
+            up, down, same = map(_tridiagonal, self.on_level(level).couplings())
             A = sparse.block_array([[A, T.T @ up], [down @ T, same]])
             if level < self.level:
                 S, W = refinement(self.k, level)
@@ -161,12 +161,16 @@ class Form:
         return blocks
 
 
-def trace_matrix(k: int, trace: Trace) -> Sparse:
-    """A trace of the cell basis: one row per face."""
-    n = len(trace.left) - 1
-    cells = (np.arange(n + 1)[:, None] + [-1, 0]) % n
-    columns = (cells[:, :, None] * (k + 1) + np.arange(k + 1)).reshape(n + 1, -1)
-    return rows_to_sparse(np.hstack(_sides(k, trace)), columns, n * (k + 1))
+@lru_cache(maxsize=64)
+def neighbours(k: int, cells: int) -> Indices:
+    """For each cell of a ring, the functions of the one before, itself and the next."""
+    near = (np.arange(cells)[:, None] + [-1, 0, 1]) % cells
+    return (near[:, :, None] * (k + 1) + np.arange(k + 1)).reshape(cells, -1)
+
+
+def dense_trace(k: int, level: int, trace: Trace) -> Array:
+    """A trace of the wavelet basis: one row per face. For short axes only."""
+    return _trace_of(k, trace, _wavelet_tables(k, level)[trace.order])
 
 
 def _sides(k: int, trace: Trace) -> tuple[Array, Array]:
@@ -190,8 +194,7 @@ def _trace_of(k: int, trace: Trace, functions: Array) -> Array:
 
 def _tridiagonal(blocks: Array) -> Sparse:
     n, _, p, _ = blocks.shape
-    cells = (np.arange(n)[:, None] + [-1, 0, 1]) % n
-    columns = np.repeat((cells[:, :, None] * p + np.arange(p)).reshape(n, -1), p, axis=0)
+    columns = np.repeat(neighbours(p - 1, n), p, axis=0)
     matrix = rows_to_sparse(blocks.swapaxes(1, 2).reshape(n * p, -1), columns, n * p)
     matrix.sum_duplicates()
     return matrix

@@ -7,39 +7,47 @@ stay in the cache. An axis too long to diagonalise is left for last and gets a b
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, reduce
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.linear.pencil import BandedSolver, Pencil
+from sgdg_cli.kernels.execute import execute
+from sgdg_cli.kernels.lines import Lines, Stack
+from sgdg_cli.kernels.program import Divide, Multiply, Program, Stage
+from sgdg_cli.linear.pencil import Pencil, banded_inverse
 from sgdg_cli.space.layout import Space, shared_space
 from sgdg_cli.space.levels import Level, closure
-from sgdg_cli.space.lines import Lines
 from sgdg_cli.space.poles import dense_level
 from sgdg_cli.threads import Pacer, ordered_map
 
-DIAGONALISED_LENGTH = 400
-KRONECKER_LENGTH = 32
+DIAGONALISED_LENGTH = 200
 PARALLEL_SIZE = 500_000
 WORKING_NORM = 1e10  # keeps single precision clear of subnormal numbers
 
 _Weights = tuple[tuple[Level, int], ...]
-_Solver = Callable[[Array], Array]  # on (unknowns of the remaining axes, modes of the others)
+# On (unknowns of the remaining axes, modes of the others). It may overwrite its argument.
+_Solver = Callable[[Array], Array]
 
 
 class _Branch(NamedTuple):
     """The grids that have one level along one axis."""
 
     lines: Lines
-    modes: Array
+    stack: Stack
+    to_modes: Program
+    from_modes: Program
     rest: _Solver
 
     def solve(self, x: Array) -> Array:
-        y = self.rest((self.lines.gather(x).T @ self.modes).reshape(self.lines.count, -1))
-        return self.modes @ y.reshape(-1, self.lines.length).T
+        modes = np.empty((self.lines.count, self.stack.length * self.stack.run), x.dtype)
+        execute(self.to_modes, x, self.lines, modes, self.stack)
+        return self.rest(modes)
+
+    def add(self, y: Array, solved: Array) -> None:
+        execute(self.from_modes, solved, self.stack, y, self.lines, add=True)
 
 
 class CombinationInverse:
@@ -56,11 +64,11 @@ class CombinationInverse:
         self._k, self._dtype = space.k, np.dtype(dtype)
         self._pacer = Pacer()
         self._split = cache(self._split_by_level)
-        self._modes = cache(self._stacked_modes)
-        self._kronecker = cache(self._kronecker_modes)
-        # Axes that are alike share their factorisations.
-        self._banded_solver = cache(
-            lambda pencil, l, shifts: BandedSolver(pencil, l, np.frombuffer(shifts))
+        self._modes = cache(self._working_modes)
+        self._transforms = cache(self._mode_transforms)
+        # Axes that are alike share their checks.
+        self._banded_inverse = cache(
+            lambda pencil, l, shifts: banded_inverse(pencil, l, np.frombuffer(shifts))
         )
         # Eigenvalues are taken in this unit, for the range of single precision.
         self._unit = shift + max(pencil.modes(0)[0][-1] for pencil in pencils)
@@ -90,44 +98,36 @@ class CombinationInverse:
     def _solver(
         self, grids: _Weights, pencils: tuple[Pencil, ...], long: int | None, shifts: Array
     ) -> _Solver:
-        if len(pencils) > 1 and len(grids) == 1 and not any(grids[0][0]):
-            return self._coarsest_grid(pencils, grids[0][1], shifts)
         if len(pencils) > 1:
             space = shared_space(self._k, _closure(grids))
             branches = self._branch_out(space, grids, pencils, long, shifts)
             return lambda x: _add_branches(branches, x, parallel=False)
         if long is not None:
-            solvers = [
-                (l, c, self._banded_solver(pencils[0], l, shifts.tobytes())) for (l,), c in grids
+            inverses = [
+                (c * self._unit, self._banded_inverse(pencils[0], l, shifts.tobytes()))
+                for (l,), c in grids
             ]
-            return lambda x: self._banded(solvers, x)
-        V, values, weights = self._modes(pencils[0], grids)
-        divide = self._divider(values, weights, shifts)
-        return lambda x: V @ divide(V.T @ x)
+            return lambda x: _banded(inverses, x)
+        return self._last_axis(pencils[0], grids, (shifts / self._unit).astype(self._dtype))
 
-    def _coarsest_grid(self, pencils: tuple[Pencil, ...], weight: int, shifts: Array) -> _Solver:
-        """Only level 0 is left, so the unknowns are a plain tensor and need no gathering."""
-        step = max(1, int(np.log(KRONECKER_LENGTH) / np.log(self._k + 1)))
-        groups = [self._kronecker(pencils[m : m + step]) for m in range(0, len(pencils), step)]
-        values = reduce(np.add.outer, (pencil.modes(0)[0] for pencil in pencils)).ravel()
-        divide = self._divider(values / self._unit, np.full(len(values), weight), shifts)
+    def _last_axis(self, pencil: Pencil, grids: _Weights, shifts: Array) -> _Solver:
+        """Σ weight·V (eigenvalue + shift)⁻¹ Vᵀ over the levels, the finest first."""
+        n = (self._k + 1) << max(grids)[0][0]
+        stages: list[Stage] = []
+        for (l,), weight in sorted(grids, reverse=True):
+            V, values = self._modes(pencil, l)
+            stages += [
+                Multiply(V.mT, 0, 2 * n),
+                Divide(values, shifts, weight, 2 * n),
+                Multiply(V, 2 * n, n, add=len(values) < n),
+            ]
+        program, stack = Program(n, 3 * n, tuple(stages)), Stack(n, len(shifts))
 
-        def transform(x: Array, transposed: bool) -> Array:
-            done = 1
-            for V in groups:
-                x = (V.T if transposed else V) @ x.reshape(done, len(V), -1)
-                done *= len(V)
-            return x.reshape(done, -1)
+        def solve(x: Array) -> Array:
+            execute(program, x, stack, x, stack)
+            return x
 
-        return lambda x: transform(divide(transform(x, True)), False)
-
-    def _divider(self, values: Array, weights: Array, shifts: Array) -> _Solver:
-        """y ↦ weight·y / (eigenvalue + shift), in place."""
-        factors = (weights[:, None] / np.add.outer(values, shifts / self._unit)).astype(self._dtype)
-        return lambda y: np.multiply(y, factors, out=y)
-
-    def _kronecker_modes(self, pencils: tuple[Pencil, ...]) -> Array:
-        return reduce(np.kron, (pencil.modes(0)[1] for pencil in pencils)).astype(self._dtype)
+        return solve
 
     def _branch_out(
         self,
@@ -142,10 +142,10 @@ class CombinationInverse:
         branches = []
         for level, lines, rest in self._split(space, grids, axis):
             values = pencils[axis].modes(level)[0]
-            V = self._modes(pencils[axis], (((level,), 1),))[0]
-            more = np.add.outer(shifts, values).ravel()
+            more = np.add.outer(values, shifts).ravel()
             solver = self._solver(rest, others, long and long - 1, more)
-            branches.append(_Branch(lines, V, solver))
+            transforms = self._transforms(pencils[axis], level)
+            branches.append(_Branch(lines, Stack(len(values), len(shifts)), *transforms, solver))
         return branches
 
     @staticmethod
@@ -160,21 +160,25 @@ class CombinationInverse:
             for l, rest in sorted(groups.items())
         ]
 
-    def _stacked_modes(self, pencil: Pencil, grids: _Weights) -> tuple[Array, Array, Array]:
-        """The modes of several levels side by side, their eigenvalues, and their weights."""
-        values, vectors = zip(*(pencil.modes(l) for (l,), _ in grids), strict=True)
-        n = max(map(len, values))
-        V = np.hstack([np.pad(v, ((0, n - len(v)), (0, 0))) for v in vectors])
-        V[np.abs(V) < 1e-18 * np.abs(V).max()] = 0
-        weights = np.repeat([c for _, c in grids], list(map(len, values)))
-        return V.astype(self._dtype), np.concatenate(values) / self._unit, weights
+    def _working_modes(self, pencil: Pencil, level: int) -> tuple[Array, Array]:
+        """V as one block, and the eigenvalues, in the working precision."""
+        values, V = pencil.modes(level)
+        V = np.where(np.abs(V) < 1e-18 * np.abs(V).max(), 0, V)
+        return V.astype(self._dtype)[None], (values / self._unit).astype(self._dtype)
 
-    def _banded(self, solvers: list[tuple[int, int, BandedSolver]], x: Array) -> Array:
-        y = np.zeros(x.shape)
-        for level, weight, solver in solvers:
-            n = (self._k + 1) << level
-            y[:n] += weight * self._unit * solver(x[:n])
-        return y.astype(self._dtype, copy=False)
+    def _mode_transforms(self, pencil: Pencil, level: int) -> tuple[Program, Program]:
+        V, values = self._modes(pencil, level)
+        n = len(values)
+        return Program(n, 2 * n, (Multiply(V.mT, 0, n),)), Program(n, 2 * n, (Multiply(V, 0, n),))
+
+
+def _banded(inverses: list[tuple[float, Program]], x: Array) -> Array:
+    y = np.zeros(x.shape, x.dtype)
+    for weight, inverse in inverses:
+        part, stack = x[: inverse.length].astype(np.float64), Stack(inverse.length, x.shape[1])
+        execute(inverse, part, stack, part, stack)
+        y[: inverse.length] += weight * part
+    return y
 
 
 def _closure(grids: _Weights) -> tuple[Level, ...]:
@@ -182,8 +186,8 @@ def _closure(grids: _Weights) -> tuple[Level, ...]:
 
 
 def _add_branches(branches: list[_Branch], x: Array, *, parallel: bool) -> Array:
-    y = np.zeros_like(x)
+    y = np.zeros(x.shape, x.dtype)
     parts = ordered_map(lambda branch: branch.solve(x), branches, parallel=parallel)
     for branch, part in zip(branches, parts, strict=True):
-        branch.lines.add(y, part)
+        branch.add(y, part)
     return y

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_solve_banded, cholesky_banded, eigh
+from scipy.linalg import cholesky_banded, eigh
 
 from sgdg_cli.arrays import EPS, Array, Indices, Sparse
-from sgdg_cli.basis.alpert import to_cells, to_wavelets
 from sgdg_cli.basis.forms import Form
+from sgdg_cli.kernels.program import Multiply, Program, SolveBanded, Stage
+from sgdg_cli.space.poles import coarsen, refine
 
 
 @dataclass(eq=False)
@@ -43,10 +44,10 @@ class Pencil:
             self._bands[level] = self._band(A), self._band(M)
         return self._bands[level]
 
-    def order(self, length: int) -> Indices | slice:
+    def order(self, length: int) -> Indices:
         """The cell basis in the order that keeps the band narrow: a ring is folded in two."""
         if not self.periodic:
-            return slice(None)
+            return np.arange(length)
         cells = np.arange(length).reshape(-1, self._p)
         return np.stack([cells, cells[::-1]], axis=1).ravel()[:length]
 
@@ -56,7 +57,7 @@ class Pencil:
 
     def _band(self, matrix: Sparse) -> Array:
         length = matrix.shape[0]
-        place = np.argsort(np.arange(length)[self.order(length)])
+        place = np.argsort(self.order(length))
         entries = sparse.coo_array(matrix)
         row, column = place[entries.row], place[entries.col]
         band = np.zeros((length, (3 if self.periodic else 2) * self._p))
@@ -65,23 +66,21 @@ class Pencil:
         return band
 
 
-class BandedSolver:
-    """(A + shift·M)⁻¹ on a long axis, with its own shift for each column."""
+def banded_inverse(pencil: Pencil, level: int, shifts: Array) -> Program:
+    """(A + shift·M)⁻¹ on a long axis, with its own shift for each line.
 
-    def __init__(self, pencil: Pencil, level: int, shifts: Array) -> None:
-        A, M = pencil.bands(level)
-        self._k, self._order = pencil.stiffness.k, pencil.order(len(A))
-        # The columns' matrices, end to end, are one banded matrix.
-        band = shifts[:, None, None] * M
-        band += A
-        self._factor = cholesky_banded(
-            band.reshape(-1, A.shape[1]).T, overwrite_ab=True, lower=True, check_finite=False
-        )
-
-    def __call__(self, x: Array) -> Array:
-        cells = to_cells(self._k, x.astype(np.float64, copy=False))
-        right = cells[self._order].T.ravel()
-        solved = cho_solve_banded((self._factor, True), right, check_finite=False)
-        y = np.empty(cells.shape, order="F")
-        y[self._order] = solved.reshape(-1, len(cells)).T
-        return to_wavelets(self._k, y)
+    Raises `LinAlgError` if rounding has made that indefinite.
+    """
+    A, M = pencil.bands(level)
+    cholesky_banded((A + shifts.min() * M).T, lower=True, check_finite=False)
+    k, n = pencil.stiffness.k, len(A)
+    # The cells of level l start at row 2n + (k + 1)·2^l, and W_l at half of that in the line.
+    steps = [(l, (k + 1) << (l - 1)) for l in range(1, level + 1)]
+    first = np.eye(k + 1)[None]
+    stages: list[Stage] = [Multiply(first, 0, 2 * n + k + 1)]
+    for l, m in steps:
+        stages += refine(k, l, 2 * n + m, m, 2 * n + 2 * m)
+    stages.append(SolveBanded(A, M, shifts, 3 * n, pencil.order(n)))
+    for l, m in reversed(steps):
+        stages += coarsen(k, l, 2 * n + 2 * m, 2 * n + m, n + m, add=False)
+    return Program(n, 4 * n, (*stages, Multiply(first, 2 * n + k + 1, n)))

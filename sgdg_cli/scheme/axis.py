@@ -11,7 +11,7 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.forms import Form, Integral, Trace
 from sgdg_cli.scheme.weights import Weight
-from sgdg_cli.space.poles import JumpPenalty
+from sgdg_cli.space.jumps import JumpPenalty
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class BilinearForm:
         return ExplicitMatrix(self.space, products)
 
     def _apply(self, x: Array, accuracy: float) -> Array:
-        y = np.zeros_like(x)
+        y = np.zeros(len(x))
         needed = 1 if self.is_short else max(1, sum(size > accuracy for size in TIERS[:-1]))
         for i in range(needed):
             if i == len(self._tiers):

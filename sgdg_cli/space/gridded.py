@@ -7,9 +7,9 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Indices, Sparse
 from sgdg_cli.basis.alpert import evaluation_matrix
+from sgdg_cli.kernels.lines import Lines
 from sgdg_cli.space.layout import Space, shared_space
 from sgdg_cli.space.levels import pole_levels
-from sgdg_cli.space.lines import Lines
 
 SLAB = 2**18  # values in one slab of a grid
 DENSE_LENGTH = 128

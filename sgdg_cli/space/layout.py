@@ -6,8 +6,8 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Indices
 from sgdg_cli.basis.alpert import level_slice
+from sgdg_cli.kernels.lines import Lines
 from sgdg_cli.space.levels import Level, Levels, level_set, pole_levels
-from sgdg_cli.space.lines import Lines
 
 CHUNK = 2**17  # unknowns in one batch of poles: small enough to stay in the cache
 

@@ -2,22 +2,23 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
-from scipy import sparse
 
-from sgdg_cli.arrays import Array, Sparse
-from sgdg_cli.basis.alpert import level_slice, levels_of, refinement, to_cells
-from sgdg_cli.basis.forms import Form, Integral, Trace, trace_matrix
+from sgdg_cli.arrays import Array
+from sgdg_cli.basis.alpert import levels_of, to_cells, two_scale
+from sgdg_cli.basis.forms import Form, Integral, neighbours
+from sgdg_cli.kernels.execute import execute
+from sgdg_cli.kernels.lines import Lines
+from sgdg_cli.kernels.program import Multiply, Program, Stage
 from sgdg_cli.space.layout import Space
-from sgdg_cli.space.lines import Lines
 from sgdg_cli.threads import ordered_map
 
-DENSE_LENGTH = 200  # up to here, one dense product beats the linear-cost pyramid
+DENSE_LENGTH = 50  # up to here, one dense product beats the linear-cost pyramid
 PARALLEL_SIZE = 500_000
 
-OnPoles = Callable[[int, Array], Array]  # (level, poles as columns) -> poles
+OnPoles = Callable[[int], Program]  # by the level of the poles
 
 
 class Part(IntEnum):
@@ -28,7 +29,7 @@ class Part(IntEnum):
     FINER = 2
 
 
-def dense_level(k: int, length: int = DENSE_LENGTH) -> int:
+def dense_level(k: int, length: int) -> int:
     """The finest level whose space has at most `length` functions."""
     return max(0, (length // (k + 1)).bit_length() - 1)
 
@@ -39,9 +40,22 @@ def _synthesis(k: int, level: int) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _restriction(k: int, level: int) -> tuple[Sparse, Sparse]:
-    S, W = refinement(k, level)
-    return S.T, W.T
+def _refinement(k: int, level: int) -> tuple[Array, Array]:
+    """The blocks of `alpert.refinement`."""
+    S, W = np.split(np.broadcast_to(two_scale(k), (2 ** (level - 1), 2 * k + 2, 2 * k + 2)), 2, 2)
+    return S, W
+
+
+def refine(k: int, level: int, coarse: int, details: int, fine: int) -> list[Stage]:
+    """From the cells of level − 1 and the wavelets of `level` to its cells, by their first rows."""
+    S, W = _refinement(k, level)
+    return [Multiply(S, coarse, fine), Multiply(W, details, fine, add=True)]
+
+
+def coarsen(k: int, level: int, fine: int, coarse: int, details: int, *, add: bool) -> list[Stage]:
+    """The inverse and transpose of `refine`. With `add`, the details are added to their rows."""
+    S, W = _refinement(k, level)
+    return [Multiply(S.mT, fine, coarse), Multiply(W.mT, fine, details, add)]
 
 
 class PoleOperator:
@@ -53,83 +67,64 @@ class PoleOperator:
 
     def __init__(self, form: Form) -> None:
         self.form = form
-        self._base = min(form.level, dense_level(form.k))
+        self._base = min(form.level, dense_level(form.k, DENSE_LENGTH))
+        self._programs: dict[tuple[int, Part], Program] = {}
         self._dense: dict[Part, Array] = {}
+        self._couplings: dict[int, list[Array]] = {}
 
-    def __call__(self, level: int, x: Array, part: Part = Part.WHOLE) -> Array:
-        k, base = self.form.k, min(level, self._base)
-        n = (k + 1) << base
-        y = np.empty_like(x)
-        np.matmul(self._matrix(part)[:n, :n], x[:n], out=y[:n])
-        if level == base:
-            return y
-        y[n:] = 0
-        fine = [(l, level_slice(k, l), *self._couplings[l]) for l in range(base + 1, level + 1)]
-        if part is not Part.COARSER:
-            coarse = self._base_to_cells @ x[:n]
-            for l, rows, _, down, _ in fine:
-                y[rows] = down @ coarse
-                if l < level:
-                    S, W = refinement(k, l)
-                    coarse = S @ coarse + W @ x[rows]
-        if part is not Part.FINER:
-            for l, rows, up, _, same in reversed(fine):
-                y[rows] += same @ x[rows]
-                if l == level:
-                    coarse = up @ x[rows]
-                else:
-                    St, Wt = _restriction(k, l)
-                    y[rows] += Wt @ coarse
-                    coarse = St @ coarse + up @ x[rows]
-            y[:n] += self._base_to_cells.T @ coarse
-        return y
+    def __call__(self, level: int, part: Part = Part.WHOLE) -> Program:
+        if (level, part) not in self._programs:
+            n = (self.form.k + 1) << level
+            height = 2 * n if level <= self._base else 3 * n
+            self._programs[level, part] = Program(n, height, tuple(self._stages(level, part)))
+        return self._programs[level, part]
 
     def part(self, part: Part) -> OnPoles:
         return partial(self, part=part)
 
+    def _stages(self, level: int, part: Part) -> list[Stage]:
+        """W_l starts at row m = (k + 1)·2^(l−1) of the pole, and at n + m in the result. The m cell
+        coefficients of level l − 1 start at 2n + m."""
+        k, base = self.form.k, min(level, self._base)
+        n, short = (k + 1) << level, (k + 1) << base
+        stages: list[Stage] = [Multiply(self._matrix(part)[None, :short, :short], 0, n)]
+        if level == base:
+            return stages
+        T = _synthesis(k, base)[None]
+        fine = [(l, (k + 1) << (l - 1), self._coupling(l)) for l in range(base + 1, level + 1)]
+        if part is not Part.COARSER:
+            stages.append(Multiply(T, 0, 2 * n + short))
+            for l, m, (_, down, _, near) in fine:
+                stages.append(Multiply(down, 2 * n + m, n + m, False, near))
+                if l < level:
+                    stages += refine(k, l, 2 * n + m, m, 2 * n + 2 * m)
+        if part is not Part.FINER:
+            for l, m, (up, _, same, near) in reversed(fine):
+                stages.append(Multiply(same, m, n + m, part is Part.WHOLE, near))
+                if l < level:
+                    stages += coarsen(k, l, 2 * n + 2 * m, 2 * n + m, n + m, add=True)
+                stages.append(Multiply(up, m, 2 * n + m, l < level, near))
+            stages.append(Multiply(T.mT, 2 * n + short, n, add=True))
+        return stages
+
     def _matrix(self, part: Part) -> Array:
         if part not in self._dense:
-            matrix = self.form.on_level(self._base).dense_matrix()
-            if part is not Part.WHOLE:
+            if part is Part.WHOLE:
+                self._dense[part] = self.form.on_level(self._base).dense_matrix()
+            else:
                 levels = levels_of(self.form.k, self._base)
-                matrix *= (levels[:, None] > levels) == (part is Part.FINER)
-            self._dense[part] = matrix
+                kept = (levels[:, None] > levels) == (part is Part.FINER)
+                self._dense[part] = self._matrix(Part.WHOLE) * kept
         return self._dense[part]
 
-    @cached_property
-    def _base_to_cells(self) -> Array:
-        return _synthesis(self.form.k, self._base)
-
-    @cached_property
-    def _couplings(self) -> dict[int, tuple[Sparse, Sparse, Sparse]]:
-        levels = range(self._base + 1, self.form.level + 1)
-        return {l: self.form.on_level(l).couplings() for l in levels}
-
-
-class JumpPenalty:
-    """weight·Σ_faces [w][v] on poles, computed as Jᵀ(weight·(J x)).
-
-    The weight is huge and the jumps are tiny. Taking the jumps first keeps the rounding errors
-    of the large entries away from the smooth part of the solution.
-    """
-
-    def __init__(self, k: int, level: int, jump: Trace, weight: float) -> None:
-        self.form = Form(k, level, faces=((jump.scaled(weight), jump),))
-        self._weight = weight
-        self._jumps: list[tuple[Sparse, Sparse]] = []
-        J = trace_matrix(k, jump.every(2**level))
-        for l in range(level + 1):
-            if l:
-                # The coarser functions jump on every other face only.
-                old_faces = sparse.eye_array(2**l + 1, format="csr")[:, ::2]
-                new = trace_matrix(k, jump.every(2 ** (level - l))) @ refinement(k, l)[1]
-                J = sparse.hstack([old_faces @ J, new], format="csr")
-            stored = J.toarray() if l <= dense_level(k, 50) else J
-            self._jumps.append((stored, weight * stored.T))
-
-    def __call__(self, level: int, x: Array) -> Array:
-        J, back = self._jumps[level]
-        return back @ (J @ x)
+    def _coupling(self, level: int) -> list[Array]:
+        """The three `Form.couplings` as rows of blocks, and the columns of those."""
+        if level not in self._couplings:
+            k, cells = self.form.k, 2 ** (level - 1)
+            couplings = self.form.on_level(level).couplings()
+            blocks = [matrix.swapaxes(1, 2).reshape(cells, k + 1, -1) for matrix in couplings]
+            self._couplings[level] = [*blocks, neighbours(k, cells)]
+        return self._couplings[level]
 
 
 def derivative(k: int, level: int, width: float) -> Form:
@@ -145,7 +140,7 @@ def sweep(space: Space, axis: int, operator: OnPoles, x: Array, out: Array | Non
 
     def apply(batch: tuple[int, Lines]) -> None:
         level, lines = batch
-        (lines.put if out is None else lines.add)(y, operator(level, lines.gather(x)))
+        execute(operator(level), x, lines, y, lines, add=out is not None)
 
     for _ in ordered_map(apply, space.poles(axis), parallel=space.size >= PARALLEL_SIZE):
         pass

@@ -16,6 +16,7 @@ def iterations(k=2, N=5, **problem):
     return system.iterations
 
 
+@pytest.mark.usefixtures("kernels")
 @pytest.mark.parametrize("K", [1, "1/(1 + x + y*z)"])
 def test_the_true_residual_meets_the_tolerance(K):
     system = System(Problem(3, exact="sin(x + y*z)", coefficient=K), 2, 3)
@@ -37,6 +38,7 @@ def test_a_loose_tolerance_is_noted():
     assert "too loose" in found["notes"][0]
 
 
+@pytest.mark.usefixtures("kernels")
 @pytest.mark.parametrize("longest", [400, 6], ids=["diagonalised", "banded"])
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_on_the_full_space_the_preconditioner_is_the_inverse(monkeypatch, d, longest):
@@ -48,6 +50,7 @@ def test_on_the_full_space_the_preconditioner_is_the_inverse(monkeypatch, d, lon
     assert_allclose(system.preconditioner @ (system.operator @ x), x, atol=1e-9)
 
 
+@pytest.mark.usefixtures("kernels")
 def test_banded_and_diagonalised_axes_give_the_same_preconditioner(monkeypatch):
     system = System(Problem(3, source=1, coefficient="where(y < 0.5, 1, 100)"), 1, 4)
     r = np.random.default_rng(0).standard_normal(system.size)

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sgdg_cli.basis.alpert import evaluation_matrix, levels_of
+from sgdg_cli.kernels.execute import execute
+from sgdg_cli.kernels.lines import Stack
 from sgdg_cli.scheme.axis import Axis
 from sgdg_cli.scheme.weights import Weight
 from sgdg_cli.space.assemble import ExplicitMatrix
@@ -85,8 +87,29 @@ def test_kronecker_products_are_restrictions_of_the_full_ones(space):
     assert_allclose(explicit.matrix().toarray(), expected, atol=1e-12 * size)
 
 
-@pytest.mark.parametrize("kinds", [("dirichlet", "neumann"), ("periodic", "periodic")])
-@pytest.mark.parametrize("level", [7, 8])
+def on_poles(program, x):
+    y, stack = np.full_like(x, np.nan), Stack(*x.shape)
+    execute(program, x, stack, y, stack)
+    return y
+
+
+KINDS = [("dirichlet", "neumann"), ("neumann", "dirichlet"), ("periodic", "periodic")]
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("kinds", KINDS)
+@pytest.mark.parametrize("k", [1, 2, 16])
+def test_the_penalty_matches_its_dense_matrix(kinds, k):
+    penalty = Axis(k, 5, 2.0, kinds).penalty(7.0)
+    for level in range(6):
+        dense = penalty.form.on_level(level).dense_matrix()
+        found = on_poles(penalty(level), np.eye(len(dense)))
+        assert_allclose(found, dense, atol=1e-12 * penalty.form.dense_matrix().max())
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize("kinds", KINDS)
+@pytest.mark.parametrize("level", [4, 5, 8])
 def test_long_poles_match_the_dense_matrix(kinds, level):
     form = random_form(2, 8, 0, kinds)
     dense, levels = form.on_level(level).dense_matrix(), levels_of(2, level)
@@ -94,7 +117,9 @@ def test_long_poles_match_the_dense_matrix(kinds, level):
     finer = levels[:, None] > levels
     tolerance = 1e-12 * np.abs(dense).max()
     for part, mask in ((Part.WHOLE, True), (Part.FINER, finer), (Part.COARSER, ~finer)):
-        assert_allclose(PoleOperator(form)(level, x, part), dense * mask @ x, atol=tolerance)
+        assert_allclose(
+            on_poles(PoleOperator(form)(level, part), x), dense * mask @ x, atol=tolerance
+        )
     assert_allclose(form.on_level(level).sparse_matrix().toarray(), dense, atol=tolerance)
 
 

@@ -37,6 +37,10 @@ class Lines:
     def rows(self, rows: Indices) -> "Lines":
         return Lines(self.runs[rows], self.run)
 
+    def places(self, x: Array) -> tuple[Indices | None, int]:
+        """The table of runs, and the numbers in one run of `x`."""
+        return self.runs, self.run * (x.size // len(x))
+
     def gather(self, x: Array) -> Array:
         items = x.reshape(len(x) // self.run, -1)
         # "wrap" spares NumPy a buffer for the bounds check.
@@ -54,3 +58,26 @@ class Lines:
         total = self.gather(y)
         total += values.reshape(total.shape)
         self.put(y, total)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The lines along the middle axis of an array that is read as (anything, length, run)."""
+
+    length: int
+    run: int
+
+    def places(self, x: Array) -> tuple[Indices | None, int]:
+        return None, self.run
+
+    def gather(self, x: Array) -> Array:
+        return self._view(x).reshape(self.length, -1)
+
+    def put(self, y: Array, values: Array) -> None:
+        self._view(y)[...] = values.reshape(self.length, -1, self.run)
+
+    def add(self, y: Array, values: Array) -> None:
+        self._view(y)[...] += values.reshape(self.length, -1, self.run)
+
+    def _view(self, x: Array) -> Array:
+        return x.reshape(-1, self.length, self.run).swapaxes(0, 1)

@@ -1,0 +1,107 @@
+"""A linear map of one line of unknowns, written as a list of stages.
+
+The stages act on a work matrix with one column for each line. Their `run` methods define what they
+do. stages.hpp has the compiled versions, and native.cpp reads their fields by position.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from sgdg_cli.arrays import Array, Indices
+
+
+class Multiply(NamedTuple):
+    """Small dense blocks, each of which writes the next rows from `target` on.
+
+    Block g reads the rows source + columns[g], or without `columns` the next rows from `source` on.
+    No stage reads a row that it writes.
+    """
+
+    blocks: Array  # (blocks, rows, columns)
+    source: int
+    target: int
+    add: bool = False
+    columns: Indices | None = None
+
+    def run(self, work: Array) -> None:
+        count, height, width = self.blocks.shape
+        if self.columns is None:
+            x = work[self.source : self.source + count * width].reshape(count, width, -1)
+        else:
+            x = work[self.source :].take(self.columns, axis=0)
+        y = work[self.target : self.target + count * height].reshape(count, height, -1)
+        if self.add:
+            y += self.blocks @ x
+        else:
+            np.matmul(self.blocks, x, out=y)
+
+
+class Divide(NamedTuple):
+    """Multiply row `first` + i of line j by weight / (values[i] + shifts[j])."""
+
+    values: Array
+    shifts: Array
+    weight: float
+    first: int
+
+    def run(self, work: Array) -> None:
+        rows = work[self.first : self.first + len(self.values)]
+        rows *= self.weight
+        rows /= self.values[:, None] + self.shifts
+
+
+class SolveBanded(NamedTuple):
+    """Apply (A + shifts[j]·M)⁻¹ to the rows `first` + `order` of line j, in place.
+
+    Entry (i, t) of A and M is the one in column i and row i + t. The sums are positive definite.
+    """
+
+    A: Array
+    M: Array
+    shifts: Array
+    first: int
+    order: Indices
+
+    def run(self, work: Array) -> None:
+        # The lines' matrices, end to end, are one banded matrix.
+        band = (self.shifts[:, None, None] * self.M + self.A).reshape(-1, self.A.shape[1]).T
+        rows = self.first + self.order
+        solved = solveh_banded(
+            band, work[rows].T.ravel(), overwrite_ab=True, lower=True, check_finite=False
+        )
+        work[rows] = solved.reshape(-1, len(rows)).T
+
+
+Stage = Multiply | Divide | SolveBanded
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """The line is put in rows 0 to `length` of the work matrix, which has `height` rows. The result
+    is taken from the next `length` rows, and the rest is scratch."""
+
+    length: int
+    height: int
+    stages: tuple[Stage, ...]
+
+    @cached_property
+    def largest_block(self) -> int:
+        return max(stage.blocks[0].size for stage in self.stages if isinstance(stage, Multiply))
+
+
+def total(programs: Sequence[Program]) -> Program:
+    """The sum of programs that leave their input alone, and write their result by `Multiply`."""
+    n = programs[0].length
+    later = tuple(
+        stage._replace(add=True)
+        if isinstance(stage, Multiply) and n <= stage.target < 2 * n
+        else stage
+        for program in programs[1:]
+        for stage in program.stages
+    )
+    return Program(n, max(program.height for program in programs), programs[0].stages + later)
