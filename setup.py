@@ -27,9 +27,7 @@ setup(
             [(KERNELS / "native.cpp").as_posix()],
             depends=[path.as_posix() for path in KERNELS.glob("*.hpp")],
             extra_compile_args=["-std=c++17", "-O2", "-g0", "-ffp-contract=fast"],
-            py_limited_api=True,
             optional=True,  # without GCC or Clang, NumPy does the same work
         )
     ],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

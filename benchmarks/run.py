@@ -98,6 +98,21 @@ def coefficients(repeats: int) -> Rows:
         yield {"K": f"`{K}`", "iterations": str(figures["iterations"]), **summary(figures)}
 
 
+def kernels(repeats: int) -> Rows:
+    """Compiled kernels against NumPy's: set-up and solve, one thread"""
+    smooth = "1 + sin(x1*x2*x3)"
+    for *size, K in ((3, 2, 8, "1"), (4, 2, 8, "1"), (6, 2, 5, "1"), (3, 2, 8, smooth)):
+        job = case(*size) if K == "1" else case(*size, coefficient=K, sigma="auto")
+        compiled, numpy = fastest([job, job._replace(kernels="numpy")], repeats)
+        yield {
+            "d, k, N": ", ".join(map(str, size)),
+            "K": f"`{K}`",
+            "compiled": f"{compiled['seconds']:.3g}",
+            "NumPy": f"{numpy['seconds']:.3g}",
+            "ratio": f"{numpy['seconds'] / compiled['seconds']:.2g}",
+        }
+
+
 def threads(repeats: int) -> Rows:
     """Two threads against one: seconds for the whole run with all four norms"""
     for busy in (0, os.cpu_count() or 1):
@@ -135,7 +150,7 @@ def commands(repeats: int) -> Rows:
 
 SECTIONS: dict[str, Callable[[int], Rows]] = {
     section.__name__: section
-    for section in (commands, asgard, ngsolve, large, scaling, coefficients, threads)
+    for section in (commands, asgard, ngsolve, large, scaling, coefficients, kernels, threads)
 }
 
 

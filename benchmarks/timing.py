@@ -21,6 +21,7 @@ class Job(NamedTuple):
 
     arguments: Sequence[object]
     threads: int = 1
+    kernels: str = "compiled"
 
 
 def case(d: int, k: int, N: int, threads: int = 1, **config: object) -> Job:
@@ -53,7 +54,7 @@ def _run(job: Job) -> Figures:
         with subprocess.Popen(
             [sys.executable, *map(str, job.arguments)],
             cwd=folder,
-            env=os.environ | threads,
+            env=os.environ | threads | {"SGDG_KERNELS": job.kernels},
             stdout=subprocess.PIPE,
             text=True,
         ) as process:

@@ -24,6 +24,10 @@ native = None if os.environ.get("SGDG_KERNELS") == "numpy" else _extension()
 vector_bytes = native.widest_vector() if native else 0
 
 
+def implementation() -> str:
+    return "compiled" if native else "numpy"
+
+
 def execute(
     program: Program,
     x: Array,

@@ -32,7 +32,7 @@ class Lines:
     def batches(self, count: int) -> list["Lines"]:
         """Split into batches of about `count` lines."""
         parts = min(self.runs.shape[1], -(-self.count // count))
-        return [Lines(part.copy(), self.run) for part in np.array_split(self.runs, parts, axis=1)]
+        return [Lines(part, self.run) for part in np.array_split(self.runs, parts, axis=1)]
 
     def rows(self, rows: Indices) -> "Lines":
         return Lines(self.runs[rows], self.run)

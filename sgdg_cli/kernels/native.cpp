@@ -1,5 +1,4 @@
 // The extension module: read the arguments of execute.py, and choose an instruction set.
-#define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
 #include <cstdint>
@@ -64,11 +63,13 @@ class Reader {
         const Index size = x.len / x.itemsize, n = job.length;
         if (table == Py_None) {
             require(size % (run * n) == 0, "a stack does not hold whole lines");
-            return {x.buf, nullptr, size / (run * n), run};
+            return {x.buf, nullptr, 0, size / (run * n), run};
         }
-        const Py_buffer &runs = indices(table);
+        const Py_buffer &runs = indices(table, PyBUF_STRIDES);
         require(runs.ndim == 2 && runs.shape[0] == n, "the lines have the wrong length");
-        return {x.buf, static_cast<const Index *>(runs.buf), runs.shape[1], run};
+        require(runs.shape[1] == 1 || runs.strides[1] == runs.itemsize, "the runs are not in rows");
+        const Index stride = runs.strides[0] / runs.itemsize;
+        return {x.buf, static_cast<const Index *>(runs.buf), stride, runs.shape[1], run};
     }
 
     // The first field is an array, whose dimension tells the kind of stage.
@@ -133,15 +134,15 @@ class Reader {
         return x.buf;
     }
 
-    const Py_buffer &indices(PyObject *array) {
-        const Py_buffer &x = view(array, PyBUF_C_CONTIGUOUS);
+    const Py_buffer &indices(PyObject *array, int flags) {
+        const Py_buffer &x = view(array, flags);
         require(x.itemsize == sizeof(Index) && std::strchr("ilqn", x.format[0]),
                 "indices must be intp");
         return x;
     }
 
     const Index *table(PyObject *array, Index size) {
-        const Py_buffer &x = indices(array);
+        const Py_buffer &x = indices(array, PyBUF_C_CONTIGUOUS);
         require(x.len / x.itemsize == size, "a stage's arrays do not match");
         return static_cast<const Index *>(x.buf);
     }

@@ -6,11 +6,11 @@
 #include "stages.hpp"
 
 // Lines lie side by side in runs. Row i of the j-th group of `run` lines is in the run numbered
-// runs[i·groups + j], or without that table j·length + i.
+// runs[i·stride + j], or without that table j·length + i.
 struct Operand {
     void *data;
     const Index *runs;
-    Index groups, run;
+    Index stride, groups, run;
 };
 
 struct Job {
@@ -40,11 +40,11 @@ INLINE void move_piece(T *outside, T *inside) {
 // All rows of `count` neighbouring lines of one group, in pieces whose sizes are powers of two.
 template <Move MOVE, class P, int COUNT, class T = typename P::Number>
 INLINE void move_group(const Operand &o, Index n, Index group, T *outside, T *inside, Index count) {
-    const Index run = o.run, groups = o.groups;
+    const Index run = o.run, stride = o.stride;
     if (count >= COUNT) {
         if (const Index *runs = o.runs)
             for (Index i = 0; i < n; ++i)
-                move_piece<MOVE, P, COUNT>(outside + runs[i * groups + group] * run,
+                move_piece<MOVE, P, COUNT>(outside + runs[i * stride + group] * run,
                                            inside + i * P::LINES);
         else
             for (Index i = 0; i < n; ++i)
@@ -59,7 +59,7 @@ INLINE void move_group(const Operand &o, Index n, Index group, T *outside, T *in
 template <Move MOVE, class P, int RUN, class T = typename P::Number>
 INLINE void move_short_runs(const Operand &o, Index n, Index first, Index groups, T *panel) {
     T *data = static_cast<T *>(o.data);
-    const Index *table = o.runs, stride = o.groups;
+    const Index *table = o.runs, stride = o.stride;
     auto move_run = [](T *outside, T *inside) __attribute__((always_inline)) {
         constexpr int HEAD = RUN == 3 ? 2 : RUN;
         move_piece<MOVE, P, HEAD>(outside, inside);

@@ -71,7 +71,8 @@ struct Panel {
 
     // Three rows of four vectors are as many sums as 16 registers can hold.
     template <int ROWS, bool INDEXED>
-    static INLINE void tile(const Stage &s, const T *a, const Row *x, const Index *columns, Row *y) {
+    static INLINE void tile(const Stage &s, const T *a, const Row *x, const Index *columns,
+                            Row *y) {
         const Index down = s.strides[1], across = s.strides[2], width = s.width;
         const bool add = s.add;
         Vector sum[ROWS][VECTORS];
@@ -98,7 +99,7 @@ struct Panel {
         }
     }
 
-    // L·D·Lᵀ is factored anew each time, which costs less than reading stored factors from memory.
+    // L·D·Lᵀ is factored anew each time, so that no factors need storing.
     // Row i of `factor` has 1/D(i), then L(i, i − 1), L(i, i − 2), …
     static INLINE void solve_banded(const Stage &s, Row *x, Row *spare, const Row &shift) {
         const T *A = static_cast<const T *>(s.entries), *M = static_cast<const T *>(s.mass);

@@ -7,7 +7,8 @@ stay in the cache. An axis too long to diagonalise is left for last and gets a b
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial, reduce
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from sgdg_cli.space.poles import dense_level
 from sgdg_cli.threads import Pacer, ordered_map
 
 DIAGONALISED_LENGTH = 200
+KRONECKER_LENGTH = 16  # axes of level 0 are transformed together, up to this many modes
 PARALLEL_SIZE = 500_000
 WORKING_NORM = 1e10  # keeps single precision clear of subnormal numbers
 
@@ -32,22 +34,30 @@ _Weights = tuple[tuple[Level, int], ...]
 _Solver = Callable[[Array], Array]
 
 
+class _Modes(NamedTuple):
+    """The eigenvectors of one axis, or of a few taken as one, in the working precision."""
+
+    V: Array  # as one block
+    values: Array
+    to_modes: Program
+    from_modes: Program
+
+
 class _Branch(NamedTuple):
     """The grids that have one level along one axis."""
 
     lines: Lines
     stack: Stack
-    to_modes: Program
-    from_modes: Program
+    modes: _Modes
     rest: _Solver
 
     def solve(self, x: Array) -> Array:
-        modes = np.empty((self.lines.count, self.stack.length * self.stack.run), x.dtype)
-        execute(self.to_modes, x, self.lines, modes, self.stack)
-        return self.rest(modes)
+        y = np.empty((self.lines.count, self.stack.length * self.stack.run), x.dtype)
+        execute(self.modes.to_modes, x, self.lines, y, self.stack)
+        return self.rest(y)
 
     def add(self, y: Array, solved: Array) -> None:
-        execute(self.from_modes, solved, self.stack, y, self.lines, add=True)
+        execute(self.modes.from_modes, solved, self.stack, y, self.lines, add=True)
 
 
 class CombinationInverse:
@@ -64,8 +74,7 @@ class CombinationInverse:
         self._k, self._dtype = space.k, np.dtype(dtype)
         self._pacer = Pacer()
         self._split = cache(self._split_by_level)
-        self._modes = cache(self._working_modes)
-        self._transforms = cache(self._mode_transforms)
+        self._modes = cache(self._joint_modes)
         # Axes that are alike share their checks.
         self._banded_inverse = cache(
             lambda pencil, l, shifts: banded_inverse(pencil, l, np.frombuffer(shifts))
@@ -98,6 +107,8 @@ class CombinationInverse:
     def _solver(
         self, grids: _Weights, pencils: tuple[Pencil, ...], long: int | None, shifts: Array
     ) -> _Solver:
+        if len(pencils) > 1 and len(grids) == 1 and not any(grids[0][0]):
+            return self._coarsest_grid(pencils, grids[0][1], shifts)
         if len(pencils) > 1:
             space = shared_space(self._k, _closure(grids))
             branches = self._branch_out(space, grids, pencils, long, shifts)
@@ -108,23 +119,39 @@ class CombinationInverse:
                 for (l,), c in grids
             ]
             return lambda x: _banded(inverses, x)
-        return self._last_axis(pencils[0], grids, (shifts / self._unit).astype(self._dtype))
+        terms = [(c, self._modes((pencils[0],), l)) for (l,), c in sorted(grids, reverse=True)]
+        return self._last_axis(terms, shifts)
 
-    def _last_axis(self, pencil: Pencil, grids: _Weights, shifts: Array) -> _Solver:
-        """Σ weight·V (eigenvalue + shift)⁻¹ Vᵀ over the levels, the finest first."""
-        n = (self._k + 1) << max(grids)[0][0]
+    def _last_axis(self, terms: list[tuple[int, _Modes]], shifts: Array) -> _Solver:
+        """Σ weight·V (eigenvalue + shift)⁻¹ Vᵀ. The first term is the longest."""
+        n, scaled = terms[0][1].to_modes.length, (shifts / self._unit).astype(self._dtype)
         stages: list[Stage] = []
-        for (l,), weight in sorted(grids, reverse=True):
-            V, values = self._modes(pencil, l)
+        for weight, (V, values, _, _) in terms:
             stages += [
                 Multiply(V.mT, 0, 2 * n),
-                Divide(values, shifts, weight, 2 * n),
-                Multiply(V, 2 * n, n, add=len(values) < n),
+                Divide((values / self._unit).astype(self._dtype), scaled, weight, 2 * n),
+                Multiply(V, 2 * n, n, add=bool(stages)),
             ]
-        program, stack = Program(n, 3 * n, tuple(stages)), Stack(n, len(shifts))
+        return partial(_in_place, Program(n, 3 * n, tuple(stages)), Stack(n, len(shifts)))
+
+    def _coarsest_grid(self, pencils: tuple[Pencil, ...], weight: int, shifts: Array) -> _Solver:
+        """Only level 0 is left, so the unknowns are a plain tensor and stay where they are."""
+        step = max(1, int(log(KRONECKER_LENGTH + 0.5, self._k + 1)))
+        first, *others = (
+            self._modes(pencils[m : m + step], 0) for m in range(0, len(pencils), step)
+        )
+        passes = []
+        for modes in reversed(others):
+            passes.append((modes, Stack(len(modes.values), len(shifts))))
+            shifts = np.add.outer(modes.values, shifts).ravel()
+        divide = self._last_axis([(weight, first)], shifts)
 
         def solve(x: Array) -> Array:
-            execute(program, x, stack, x, stack)
+            for modes, stack in passes:
+                _in_place(modes.to_modes, stack, x)
+            divide(x)
+            for modes, stack in passes:
+                _in_place(modes.from_modes, stack, x)
             return x
 
         return solve
@@ -141,11 +168,10 @@ class CombinationInverse:
         others = pencils[:axis] + pencils[axis + 1 :]
         branches = []
         for level, lines, rest in self._split(space, grids, axis):
-            values = pencils[axis].modes(level)[0]
-            more = np.add.outer(values, shifts).ravel()
+            modes = self._modes((pencils[axis],), level)
+            more = np.add.outer(modes.values, shifts).ravel()
             solver = self._solver(rest, others, long and long - 1, more)
-            transforms = self._transforms(pencils[axis], level)
-            branches.append(_Branch(lines, Stack(len(values), len(shifts)), *transforms, solver))
+            branches.append(_Branch(lines, Stack(len(modes.values), len(shifts)), modes, solver))
         return branches
 
     @staticmethod
@@ -160,24 +186,25 @@ class CombinationInverse:
             for l, rest in sorted(groups.items())
         ]
 
-    def _working_modes(self, pencil: Pencil, level: int) -> tuple[Array, Array]:
-        """V as one block, and the eigenvalues, in the working precision."""
-        values, V = pencil.modes(level)
-        V = np.where(np.abs(V) < 1e-18 * np.abs(V).max(), 0, V)
-        return V.astype(self._dtype)[None], (values / self._unit).astype(self._dtype)
+    def _joint_modes(self, pencils: tuple[Pencil, ...], level: int) -> _Modes:
+        values, vectors = zip(*(pencil.modes(level) for pencil in pencils), strict=True)
+        V = reduce(np.kron, vectors)
+        V = np.where(np.abs(V) < 1e-18 * np.abs(V).max(), 0, V).astype(self._dtype)[None]
+        n = V.shape[1]
+        there, back = (Program(n, 2 * n, (Multiply(block, 0, n),)) for block in (V.mT, V))
+        return _Modes(V, reduce(np.add.outer, values).ravel(), there, back)
 
-    def _mode_transforms(self, pencil: Pencil, level: int) -> tuple[Program, Program]:
-        V, values = self._modes(pencil, level)
-        n = len(values)
-        return Program(n, 2 * n, (Multiply(V.mT, 0, n),)), Program(n, 2 * n, (Multiply(V, 0, n),))
+
+def _in_place(program: Program, stack: Stack, x: Array) -> Array:
+    execute(program, x, stack, x, stack)
+    return x
 
 
 def _banded(inverses: list[tuple[float, Program]], x: Array) -> Array:
     y = np.zeros(x.shape, x.dtype)
     for weight, inverse in inverses:
-        part, stack = x[: inverse.length].astype(np.float64), Stack(inverse.length, x.shape[1])
-        execute(inverse, part, stack, part, stack)
-        y[: inverse.length] += weight * part
+        n = inverse.length
+        y[:n] += weight * _in_place(inverse, Stack(n, x.shape[1]), x[:n].astype(np.float64))
     return y
 
 

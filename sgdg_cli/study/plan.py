@@ -12,6 +12,7 @@ from sgdg_cli.api.arguments import check_error_points
 from sgdg_cli.api.memory import check_size, memory_needed
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.errors import InputError, NumericalError
+from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.study.cases import PROBLEM_KEYS, Case, Config, Row, cases_of
 from sgdg_cli.study.elliptic import EllipticCases
 from sgdg_cli.study.projection import ProjectionCases
@@ -97,4 +98,9 @@ class Plan:
 @cache
 def _versions() -> dict[str, str]:
     packages = {name: version(name) for name in ("numpy", "scipy", "sympy")}
-    return {"sgdg": __version__, "python": python_version(), **packages}
+    return {
+        "sgdg": __version__,
+        "python": python_version(),
+        **packages,
+        "kernels": implementation(),
+    }

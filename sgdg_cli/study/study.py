@@ -10,6 +10,7 @@ from sgdg_cli.api.memory import describe_bytes
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike
+from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.scheme.penalty import auto_sigma
 from sgdg_cli.space.levels import count_unknowns
 from sgdg_cli.study.cases import PROBLEM_KEYS, Case
@@ -66,6 +67,8 @@ class Study:
         lines += [self.problem.describe()] if self.problem else []
         if reference := config["reference_N"]:
             lines.append(f"The memory is that of the reference solution at N = {reference}.")
+        if self.problem and implementation() != "compiled":
+            lines.append("The kernels are not compiled. With GCC or Clang, pip builds faster ones.")
         headings = ["space", "k", "N", "sigma", "unknowns", "memory"]
         table = tabulate(
             map(self._summary, plan.cases), headings, disable_numparse=True, stralign="right"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support import SINES
 
-from sgdg_cli import Problem, System
+from sgdg_cli import Problem, Study, System
 from sgdg_cli.kernels import execute as kernel
 from sgdg_cli.kernels.lines import Lines, Stack
 from sgdg_cli.kernels.program import Divide, Multiply, Program, SolveBanded, total
@@ -42,7 +42,7 @@ def dense(matrix):
 def test_lines_are_moved_exactly_and_nothing_else_is_touched(dtype, add, n, groups, run, data):
     rng = np.random.default_rng(groups)
     more = data.draw(st.sampled_from([1, 1, 2, 3]))
-    lines = Lines(rng.permutation(2 * n * groups)[: n * groups].reshape(n, groups), run)
+    lines = Lines(rng.permutation(2 * n * groups).reshape(n, -1)[:, groups:], run)
     stack = Stack(n, data.draw(st.sampled_from([1, more, run * more, groups * run * more])))
     # Small whole numbers make every sum exact.
     matrix, flat = (
@@ -114,3 +114,8 @@ def test_both_implementations_give_one_solution(monkeypatch):
     first = System(problem, 2, 7).solve(tolerance=1e-12).coefficients
     monkeypatch.setattr(kernel, "native", None)
     assert_allclose(System(problem, 2, 7).solve(tolerance=1e-12).coefficients, first, atol=1e-12)
+
+
+def test_a_study_says_when_the_kernels_are_not_compiled(kernels):
+    said = "not compiled" in Study(dimension=1, exact="x", k=1, N=1).describe()
+    assert said == (kernel.native is None)
