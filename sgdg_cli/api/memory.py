@@ -7,6 +7,8 @@ import psutil
 
 from sgdg_cli import limits
 from sgdg_cli.errors import InputError
+from sgdg_cli.kernels.execute import implementation
+from sgdg_cli.linear.combination import DIAGONALISED_LENGTH
 from sgdg_cli.space.levels import count_unknowns
 
 WORKSPACE = 150 * 2**20  # slabs and samples, whatever the size of the case
@@ -18,6 +20,8 @@ def memory_needed(space: str, d: int, k: int, N: int, *, variable: bool = False)
     per_unknown = 130 + 8 * d + (100 + 8 * d * d if variable else 0)
     if space == "total-degree":
         per_unknown += 100 * (N + 1) ** min(d, 3)  # its Gram matrix and factor
+    if implementation() == "numpy" and (k + 1) << N > DIAGONALISED_LENGTH:
+        per_unknown += 24 * (k + 1) * (3 if d == 2 and space != "full" else 1)  # stored factors
     # Long axes: 1D quadrature, pole operators and banded factors.
     axes = ((k + 1) << N) * (500 + 250 * (k + 1)) * (8 if variable and d > 1 else 1)
     blocks = min(unknowns // (k + 1) ** d, (N + 1) ** d) * 60

@@ -122,7 +122,7 @@ class System:
         def matvec(x: Any) -> Any:
             if np.iscomplexobj(x):
                 return matvec(x.real) + 1j * matvec(x.imag)
-            return apply(np.ascontiguousarray(x, dtype=float).ravel())
+            return apply(np.require(np.asarray(x).ravel(), float, ["C", "ALIGNED"]))
 
         return LinearOperator((self.size, self.size), matvec, matvec, dtype=float)
 

@@ -168,11 +168,6 @@ def neighbours(k: int, cells: int) -> Indices:
     return (near[:, :, None] * (k + 1) + np.arange(k + 1)).reshape(cells, -1)
 
 
-def dense_trace(k: int, level: int, trace: Trace) -> Array:
-    """A trace of the wavelet basis: one row per face. For short axes only."""
-    return _trace_of(k, trace, _wavelet_tables(k, level)[trace.order])
-
-
 def _sides(k: int, trace: Trace) -> tuple[Array, Array]:
     """What the cells left and right of each face add to a trace: twice (faces, k + 1)."""
     low, high = _end_values(k, trace.order) * (len(trace.left) - 1) ** (trace.order + 0.5)

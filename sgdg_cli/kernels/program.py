@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from sgdg_cli.arrays import Array, Indices
 
@@ -55,26 +55,32 @@ class Divide(NamedTuple):
         rows /= self.values[:, None] + self.shifts
 
 
-class SolveBanded(NamedTuple):
-    """Apply (A + shifts[j]·M)⁻¹ to the rows `first` + `order` of line j, in place.
-
-    Entry (i, t) of A and M is the one in column i and row i + t. The sums are positive definite.
-    """
-
+class _Banded(NamedTuple):
     A: Array
     M: Array
     shifts: Array
     first: int
     order: Indices
 
+
+class SolveBanded(_Banded):
+    """Apply (A + shifts[j]·M)⁻¹ to the rows `first` + `order` of line j, in place.
+
+    Entry (i, t) of A and M is the one in column i and row i + t. The sums are positive definite.
+    """
+
     def run(self, work: Array) -> None:
-        # The lines' matrices, end to end, are one banded matrix.
-        band = (self.shifts[:, None, None] * self.M + self.A).reshape(-1, self.A.shape[1]).T
         rows = self.first + self.order
-        solved = solveh_banded(
-            band, work[rows].T.ravel(), overwrite_ab=True, lower=True, check_finite=False
-        )
+        solved = cho_solve_banded((self._factor, True), work[rows].T.ravel(), check_finite=False)
         work[rows] = solved.reshape(-1, len(rows)).T
+
+    @cached_property
+    def _factor(self) -> Array:
+        """The lines' matrices, end to end, are one banded matrix."""
+        band = self.shifts[:, None, None] * self.M
+        band += self.A
+        whole = band.reshape(-1, self.A.shape[1]).T
+        return cholesky_banded(whole, overwrite_ab=True, lower=True, check_finite=False)
 
 
 Stage = Multiply | Divide | SolveBanded

@@ -75,7 +75,7 @@ class CombinationInverse:
         self._pacer = Pacer()
         self._split = cache(self._split_by_level)
         self._modes = cache(self._joint_modes)
-        # Axes that are alike share their checks.
+        # Axes that are alike share their programs.
         self._banded_inverse = cache(
             lambda pencil, l, shifts: banded_inverse(pencil, l, np.frombuffer(shifts))
         )

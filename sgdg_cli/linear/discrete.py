@@ -8,7 +8,7 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
-from sgdg_cli.linear.solver import Solved, Solver
+from sgdg_cli.linear.solver import Solved, Solver, alpha_rounding
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.equation import Equation
 from sgdg_cli.scheme.load import load_vector
@@ -60,11 +60,17 @@ class DiscreteProblem:
         goal = self.solver.error_goal(discretisation_error)
         return self.solver.solve(self.load.coefficients, goal, stop.max_iterations, solved)
 
-    def rounding_error(self) -> float:
-        """What a few roundings of b do to x. The penalty makes b huge where g is not zero."""
+    def rounding_error(self, x: Array) -> float:
+        """What a few roundings of b and of A x do to x.
+
+        The penalty makes b huge where g is not zero. A x cancels where the contrast of K is
+        large, which shows when it is computed in two ways.
+        """
         b, equation = self.load.coefficients, self.B.equation
         noise = 4 * EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))
+        noise += 4 * (self.B.apply(x, 1.0) - self.B.apply(0.7 * x, 1.0) / 0.7)
         error = float(np.linalg.norm(self.solver.precondition(noise)))
+        error += alpha_rounding(equation) * float(np.linalg.norm(x))
         if not equation.has_dirichlet and not equation.is_singular:
             # The mean is ∫f + ∮g, which may cancel, divided by B(1, 1), which may be tiny.
             box, coarsest = equation.box, self.space.block(b, self.space.levels[0])

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky_banded, eigh
+from scipy.linalg import eigh
+from scipy.linalg.lapack import dpbtrf
 
 from sgdg_cli.arrays import EPS, Array, Indices, Sparse
 from sgdg_cli.basis.forms import Form
@@ -33,7 +34,7 @@ class Pencil:
         return self._modes[level]
 
     def bands(self, level: int) -> tuple[Array, Array]:
-        """A and M in the cell basis, in LAPACK's lower band storage."""
+        """A, made definite, and M in the cell basis, in LAPACK's lower band storage."""
         if level not in self._bands:
             A = self.stiffness.on_level(level).cell_matrix()
             M = (
@@ -41,7 +42,7 @@ class Pencil:
                 if self.mass
                 else sparse.eye_array(A.shape[0])
             )
-            self._bands[level] = self._band(A), self._band(M)
+            self._bands[level] = _definite(self._band(A)), self._band(M)
         return self._bands[level]
 
     def order(self, length: int) -> Indices:
@@ -66,13 +67,24 @@ class Pencil:
         return band
 
 
-def banded_inverse(pencil: Pencil, level: int, shifts: Array) -> Program:
-    """(A + shift·M)⁻¹ on a long axis, with its own shift for each line.
+def _definite(band: Array) -> Array:
+    """Raise the diagonal by the few roundings that keep a nearly singular matrix definite.
 
-    Raises `LinAlgError` if rounding has made that indefinite.
+    It takes twice what is enough, so that another order of operations cannot fail either.
     """
+    diagonal, lift = band[:, 0].copy(), 2 * EPS
+    while lift < 1:
+        band[:, 0] = diagonal * (1 + lift)
+        lift *= 2
+        if dpbtrf(band.T, lower=True)[1] == 0:
+            break
+    band[:, 0] = diagonal * (1 + lift)
+    return band
+
+
+def banded_inverse(pencil: Pencil, level: int, shifts: Array) -> Program:
+    """(A + shift·M)⁻¹ on a long axis, with its own shift for each line."""
     A, M = pencil.bands(level)
-    cholesky_banded((A + shifts.min() * M).T, lower=True, check_finite=False)
     k, n = pencil.stiffness.k, len(A)
     # The cells of level l start at row 2n + (k + 1)·2^l, and W_l at half of that in the line.
     steps = [(l, (k + 1) << (l - 1)) for l in range(1, level + 1)]

@@ -53,12 +53,7 @@ class Preconditioner:
         x = K.box.sample(SAMPLES, seed=900)
         diagonal = np.array([K[m, m](x) for m in K.box.axes])
         fit = _fit_product(K, B.space.level, x, diagonal)
-        self._parts = []
-        if fit is not None:
-            try:
-                self._parts.append(self._product_model(weights, fit))
-            except np.linalg.LinAlgError:  # its penalty is too large for double precision
-                fit = None
+        self._parts = [self._product_model(weights, fit)] if fit else []
         constants = diagonal.max(axis=1) if fit else np.exp(np.log(diagonal).mean(axis=1))
         self._parts.append(
             self._constant_model(weights, constants, np.float32 if single else np.float64)
@@ -141,11 +136,12 @@ def _fit_product(K: Coefficient, N: int, x: list[Array], diagonal: Array) -> _Pr
     def effect(entry: int, axis: int) -> Array:
         on_lines = [through[:, None] for through in box.sample(LINES, seed=901)]
         on_lines[axis] = box.place(axis, composite_gauss(N, 3)[0])[None]
-        logs = np.log(K[entry, entry](on_lines).reshape(LINES, -1, 3).mean(axis=2)).mean(axis=0)
+        logs = np.log(K[entry, entry](on_lines).reshape(-1, 2**N, 3).mean(axis=2)).mean(axis=0)
         return logs - logs.max()
 
     own = [effect(m, m) for m in range(d)]
-    across = [np.mean([effect(m, n) for m in range(d) if m != n] or own, axis=0) for n in range(d)]
+    others = ([effect(m, n) for m in range(d) if m != n] for n in range(d))
+    across = [np.mean(effects or [np.zeros(2**N)], axis=0) for effects in others]
     cells = [((x[m] - box.bounds[m][0]) / box.width(m) * 2**N).astype(np.intp) for m in range(d)]
     shared = sum(across[n][cells[n]] for n in range(d))
     misfit = [np.log(diagonal[m]) - shared - (own[m] - across[m])[cells[m]] for m in range(d)]

@@ -18,6 +18,7 @@ from sgdg_cli.linear.cg import (
 )
 from sgdg_cli.linear.preconditioner import Preconditioner
 from sgdg_cli.scheme.bilinear import BilinearForm
+from sgdg_cli.scheme.equation import Equation
 from sgdg_cli.scheme.penalty import auto_sigma, sufficient_sigma
 from sgdg_cli.space.levels import shifted
 
@@ -39,6 +40,11 @@ class Solver:
         self.B = B
         if EPS * B.sigma * 2**B.space.level > 0.01 * B.equation.K.range[0]:
             raise _breakdown(B)
+        if alpha_rounding(B.equation) > 1e-3:
+            raise NumericalError(
+                f"alpha is too large against the least value of K, {B.equation.K.range[0]:g}, for "
+                "double precision; use a dirichlet side"
+            )
         self._additive = False
         self.precondition = Preconditioner(B, single=B.space.size > SMALL)
         K, space = B.equation.K, B.space
@@ -124,6 +130,17 @@ class Solver:
                 raise _breakdown(B) from None
             self._additive, self.precondition = True, Preconditioner(B, additive=True)
             return self._iterate(x, r, goal, most_steps)
+
+
+def alpha_rounding(equation: Equation) -> float:
+    """The relative error in u_h from rounding the Robin terms, which can dwarf those of K."""
+    box = equation.box
+    sizes = [
+        side.alpha(side.face(box).sample(256, seed=0)).max() * box.width(side.axis)
+        for side in equation.all_sides()
+        if side.kind == "robin"
+    ]
+    return EPS * float(max(sizes, default=0)) / equation.K.range[0]
 
 
 def _breakdown(B: BilinearForm) -> NumericalError:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Indices
 from sgdg_cli.basis.alpert import two_scale
-from sgdg_cli.basis.forms import Form, Trace, dense_trace
+from sgdg_cli.basis.forms import Form, Trace
 from sgdg_cli.basis.legendre import legendre
 from sgdg_cli.kernels.program import Multiply, Program
 from sgdg_cli.space.poles import dense_level
@@ -20,7 +20,7 @@ class _Details(NamedTuple):
     on_old_faces: Array
     either_side: Indices
     on_new_faces: Array
-    back: Array
+    on_own_faces: Array
     own_faces: Indices
 
 
@@ -35,30 +35,39 @@ class JumpPenalty:
     def __init__(self, k: int, level: int, jump: Trace, weight: float) -> None:
         self.form = Form(k, level, faces=((jump.scaled(weight), jump),))
         self._base = min(level, dense_level(k, DENSE_LENGTH))
-        coarse = (dense_trace(k, l, jump.every(2 ** (level - l))) for l in range(self._base + 1))
-        self._dense = [(J[None], weight * J.T[None]) for J in coarse]
         self._details = []
-        places = np.arange(2**self._base + 1)  # of the faces so far, on their grid
-        for l in range(self._base + 1, level + 1):
-            self._details.append(_details(k, jump.every(2 ** (level - l)), places, weight))
+        places = np.arange(2)  # of the faces so far, on their grid
+        for l in range(1, level + 1):
+            self._details.append(_details(k, jump.every(2 ** (level - l)), places))
             places = np.concatenate([2 * places, np.arange(1, 2**l, 2)])
+        # The same entries, and exact zeros, as one matrix for the coarse levels.
+        ends, (low, high) = jump.every(2**level), legendre(k, np.array([0.0, 1.0]))
+        J = np.outer(ends.left, high) + np.outer(ends.right, low)
+        for details in self._details[: self._base]:
+            cells = len(details.own_faces)
+            new = np.zeros((2 * cells + 1, cells, k + 1))
+            np.add.at(new, (details.own_faces, np.arange(cells)[:, None]), details.on_own_faces)
+            J = np.hstack([np.pad(J, ((0, cells), (0, 0))), new.reshape(len(new), -1)])
+        self._dense = J[None], weight * J.T[None]
+        self._back = [weight * details.on_own_faces.mT for details in self._details]
 
     def __call__(self, level: int) -> Program:
         p, base = self.form.k + 1, min(level, self._base)
         n = p << level
-        J, back = self._dense[base]
+        faces, short = 2**base + 1, p << base
+        J, back = self._dense[0][:, :faces, :short], self._dense[1][:, :short, :faces]
         there, home = [Multiply(J, 0, 2 * n)], [Multiply(back, 2 * n, n)]
-        for details in self._details[: level - base]:
-            cells = len(details.back)
+        for details, back in zip(self._details[base:level], self._back[base:level], strict=True):
+            cells = len(details.own_faces)
             there += [
                 Multiply(details.on_old_faces, p * cells, 2 * n, True, details.either_side),
                 Multiply(details.on_new_faces, p * cells, 2 * n + cells + 1),
             ]
-            home.append(Multiply(details.back, 2 * n, n + p * cells, False, details.own_faces))
+            home.append(Multiply(back, 2 * n, n + p * cells, False, details.own_faces))
         return Program(n, 2 * n + 2**level + 1, (*there, *home))
 
 
-def _details(k: int, jump: Trace, places: Indices, weight: float) -> _Details:
+def _details(k: int, jump: Trace, places: Indices) -> _Details:
     """`jump` is on the faces of one level, and `places` orders those of the level below."""
     p, cells = k + 1, len(places) - 1
     ends = np.sqrt(2 * cells) * legendre(k, np.array([0.0, 1.0]))
@@ -73,6 +82,6 @@ def _details(k: int, jump: Trace, places: Indices, weight: float) -> _Details:
         np.hstack([from_left, from_right])[places, None],
         (sides[:, :, None] * p + np.arange(p)).reshape(cells + 1, -1),
         middle[:, None],
-        weight * np.stack([from_right[:-1], middle, from_left[next_face]], axis=2),
+        np.stack([from_right[:-1], middle, from_left[next_face]], axis=1),
         np.stack([number[:-1], cells + 1 + cell, number[next_face]], axis=1),
     )

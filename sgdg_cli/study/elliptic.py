@@ -65,7 +65,7 @@ class EllipticCases:
             sigma=discrete.B.sigma,
             notes=self._notes(measured, solved),
             statistics=_statistics(discrete, monitor) if self._config["matrix_stats"] else {},
-            rounding=discrete.rounding_error(),
+            rounding=discrete.rounding_error(solved.x),
             doubts={
                 "the coefficients": discrete.coefficient_doubt,
                 "the integrals of the data": discrete.load.doubt,

@@ -72,8 +72,8 @@ class Measurement:
         space, d, k, N = self.case.space, self.error.box.dimension, self.case.k, self.case.N
         if rounding > NOTICEABLE * self.magnitude:
             raise NumericalError(
-                "the problem is so close to singular that rounding decides its solution; raise the "
-                "reaction or alpha, or make them zero"
+                "the problem is so close to singular that rounding decides its solution. Avoid a "
+                "tiny reaction, a tiny or huge alpha, and a huge contrast in K"
             )
         floors = {name: (self.floor + rounding) * self._units[name] for name in self.names}
         noise = [name for name in self.names if self.norms[name].value <= floors[name]]

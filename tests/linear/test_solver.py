@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support import SINES, row
 
@@ -106,3 +108,68 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
         monkeypatch.setenv("SGDG_THREADS", threads)
         solutions.append(System(Problem(6, exact=SINES), 2, 4).solve().coefficients)
     assert np.array_equal(*solutions)
+
+
+@pytest.mark.usefixtures("kernels")
+@pytest.mark.parametrize(("k", "N"), [(2, 7), (1, 9)])
+def test_a_nearly_singular_long_axis_keeps_its_preconditioner(k, N):
+    problem = Problem(2, source="sin(2*pi*x)", coefficient="exp(12*x)", boundary="neumann")
+    system = System(problem, k, N)
+    system.solve()
+    assert system.iterations < 30
+
+
+@pytest.mark.usefixtures("kernels")
+def test_a_thin_box_is_solved():
+    boundary = {"default": "neumann", "x1": "dirichlet"}
+    problem = Problem(2, source=1, domain=[[0, 1], [0, 1e-6]], boundary=boundary)
+    assert System(problem, 2, 7).solve()([[0.5, 5e-7]]) == pytest.approx([0.125])
+
+
+@pytest.mark.parametrize("N", [2, 5, 8])
+def test_a_high_contrast_in_one_dimension(N):
+    found = row(dimension=1, exact="x*(1 - x)", coefficient="exp(4*x)", k=2, N=N, norms="L2")
+    assert found["L2"] < 1e-12
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"exact": SINES, "boundary": {"type": "robin", "alpha": 1e8}},
+        {
+            "exact": "where(x < 1/2, sin(pi*x), 1)",
+            "coefficient": "where(x < 1/2, 1, 1e8)",
+            "boundary": {"default": "neumann", "x1_low": "dirichlet"},
+        },
+    ],
+    ids=["alpha", "contrast"],
+)
+def test_rounding_in_the_operator_is_not_reported_as_an_error_of_the_method(problem):
+    assert row(dimension=2, k=4, N=6, norms="L2", **problem)["round_off"] == ["L2"]
+
+
+def test_an_alpha_beyond_double_precision_is_refused():
+    with pytest.raises(NumericalError, match="alpha is too large"):
+        System(Problem(2, source=1, boundary={"type": "robin", "alpha": 1e16}), 1, 3).solve()
+
+
+def test_the_operator_takes_an_unaligned_vector():
+    system = System(Problem(2, exact=SINES), 1, 3)
+    unaligned = np.frombuffer(bytes(4) + system.rhs.tobytes(), offset=4)
+    assert np.array_equal(system.operator @ unaligned, system.operator @ system.rhs)
+
+
+@given(st.data())
+def test_any_mix_of_sides_and_contrasts_is_solved(data):
+    d = data.draw(st.integers(1, 2))
+    sides = st.sampled_from(["dirichlet", "neumann", "periodic", {"type": "robin", "alpha": 3}])
+    problem = Problem(
+        d,
+        source="cos(2*pi*x1)",
+        coefficient=data.draw(st.sampled_from([1, "exp(9*x1)", f"where(x{d} < 1/2, 1, 1e5)"])),
+        boundary={f"x{m + 1}": data.draw(sides) for m in range(d)},
+    )
+    system = System(problem, data.draw(st.integers(1, 3)), data.draw(st.integers(1, 7)))
+    x = system.solve(tolerance=1e-8, max_iterations=200).coefficients
+    correction = system.preconditioner @ (system.rhs - system.operator @ x)
+    assert np.linalg.norm(correction) <= 1e-5 * np.linalg.norm(x)

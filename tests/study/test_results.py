@@ -33,7 +33,7 @@ def test_a_result_has_the_documented_shape(sgdg):
     sgdg("run", write_config(matrix_stats="true"))
     result = stored()
     assert (result["format"], result["name"], result["config"]["sigma"]) == (1, "a", "auto")
-    assert result["versions"].keys() == {"sgdg", "python", "numpy", "scipy", "sympy"}
+    assert result["versions"].keys() == {"sgdg", "python", "numpy", "scipy", "sympy", "kernels"}
     assert list(result["rows"][0]) == [
         *(
             "space",
