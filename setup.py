@@ -18,7 +18,7 @@ class BuildWithConfigs(build_py):
 
 setup(
     packages=find_packages(include=["sgdg_cli*"]),
-    package_data={"": ["*.csv", "*.json", "*.yaml", "py.typed"]},
+    package_data={"": ["*.csv", "*.json", "py.typed"]},
     include_package_data=False,
     cmdclass={"build_py": BuildWithConfigs},
     ext_modules=[

@@ -44,6 +44,14 @@ class Box:
     def place_all(self, t: Sequence[Array] | Array) -> list[Array]:
         return [self.place(m, t[m]) for m in range(self.dimension)]
 
+    def fraction(self, axis: int, x: Array) -> Array:
+        """The inverse of `place`."""
+        return (x - self.bounds[axis][0]) / self.width(axis)
+
+    def fractions(self, x: Sequence[Array] | Array) -> Array:
+        """The inverse of `place_all`, as (d, points)."""
+        return np.array([self.fraction(m, x[m]) for m in range(self.dimension)])
+
     def nudge(self, axis: int) -> float:
         """A step, as a fraction of the axis, that just leaves a face despite rounding."""
         return 2e-15 * max(2.0, *(abs(end) / self.width(axis) for end in self.bounds[axis]))

@@ -4,7 +4,11 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from sgdg_cli import Study
+from sgdg_cli.kernels.execute import execute
+from sgdg_cli.kernels.lines import Stack
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -32,6 +36,13 @@ def rows(**config):
 def row(**config):
     (only,) = rows(**config)
     return only
+
+
+def on_columns(program, x):
+    """Run a program on each column of x. What it leaves unwritten is NaN."""
+    y, stack = np.full_like(x, np.nan), Stack(*x.shape)
+    execute(program, x, stack, y, stack)
+    return y
 
 
 def stored(path="results/a.json"):

@@ -28,14 +28,13 @@ def fractions(box: Box, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         x = x[..., None]
     if x.shape[-1:] != (d,):
         raise InputError(f"points must have the shape (..., {d}), not {x.shape}")
-    low, high = np.array(box.bounds).T
     flat = x.reshape(-1, d)
-    t = (flat - low) / (high - low)
-    inside = (np.abs(t - 0.5) <= 0.5 + 1e-12).all(axis=1)
+    t = box.fractions(flat.T)
+    inside = (np.abs(t - 0.5) <= 0.5 + 1e-12).all(axis=0)
     if not inside.all():
         point = describe_point(flat[inside.argmin()])
         raise InputError(f"{point} is outside the domain {[list(pair) for pair in box.bounds]}")
-    return t.T, x.shape[:-1]
+    return t, x.shape[:-1]
 
 
 def uniform_grid(box: Box, points: int, at: Mapping[str, float]) -> tuple[list[Array], list[int]]:

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from sgdg_cli.arrays import Array, Indices, Sparse
 from sgdg_cli.basis.alpert import levels_of, refinement, rows_to_sparse, two_scale
-from sgdg_cli.basis.legendre import derivative_matrix, legendre
+from sgdg_cli.basis.legendre import derivative_matrix, end_values
 
 DENSE_BASE = 4
 ROUND_OFF = 2e-14  # an entry this far below its natural size is zero in exact arithmetic
@@ -170,19 +170,14 @@ def neighbours(k: int, cells: int) -> Indices:
 
 def _sides(k: int, trace: Trace) -> tuple[Array, Array]:
     """What the cells left and right of each face add to a trace: twice (faces, k + 1)."""
-    low, high = _end_values(k, trace.order) * (len(trace.left) - 1) ** (trace.order + 0.5)
+    low, high = end_values(k, trace.order) * (len(trace.left) - 1) ** (trace.order + 0.5)
     return np.outer(trace.left, high), np.outer(trace.right, low)
-
-
-@cache
-def _end_values(k: int, order: int) -> Array:
-    return legendre(k, np.array([0.0, 1.0]), order)
 
 
 def _trace_of(k: int, trace: Trace, functions: Array) -> Array:
     """The weighted limits at the faces of functions that are given in the cell basis."""
     n = len(trace.left) - 1
-    low, high = (_end_values(k, 0) * np.sqrt(n) @ functions.reshape(n, k + 1, -1)).swapaxes(0, 1)
+    low, high = (end_values(k) * np.sqrt(n) @ functions.reshape(n, k + 1, -1)).swapaxes(0, 1)
     faces = np.arange(n + 1)
     return trace.left[:, None] * high[(faces - 1) % n] + trace.right[:, None] * low[faces % n]
 

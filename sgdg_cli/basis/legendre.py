@@ -33,3 +33,9 @@ def legendre(k: int, t: Array, order: int = 0) -> Array:
     """Values (`order` 0) or first derivatives (1) at `t`, of shape ``(*t.shape, k + 1)``."""
     values = legvander(2 * t - 1, k) * np.sqrt(2 * np.arange(k + 1) + 1)
     return values @ derivative_matrix(k) if order else values
+
+
+@cache
+def end_values(k: int, order: int = 0) -> Array:
+    """`legendre` at 0 and at 1, as two rows."""
+    return legendre(k, np.array([0.0, 1.0]), order)

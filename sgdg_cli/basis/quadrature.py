@@ -8,7 +8,7 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Indices
 from sgdg_cli.basis.alpert import locate
-from sgdg_cli.basis.legendre import gauss, legendre
+from sgdg_cli.basis.legendre import end_values, gauss, legendre
 
 COARSEST_LEVEL = 3  # a feature must not hide between the points of a single cell
 DEEPEST_LEVEL = 42
@@ -96,7 +96,7 @@ def adapted_rule(
     """
     t, w = gauss(count)
     to_legendre = legendre(count - 1, t).T * w
-    to_ends = legendre(count - 1, np.array([0.0, 1.0])) @ to_legendre
+    to_ends = end_values(count - 1) @ to_legendre
     first = Rule.uniform(level, count, max(0, COARSEST_LEVEL - level))
     starts, widths = first.starts, first.widths
     done: list[tuple[Array, Array]] = []

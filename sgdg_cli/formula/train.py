@@ -100,7 +100,7 @@ def rule_for(trains: Sequence[Train], box: Box, axis: int, level: int, count: in
     if not factors:
         return Rule.uniform(level, count)
     cuts = np.unique([x for train in trains for m, x in train.cuts if m == axis])
-    cuts = (cuts - box.bounds[axis][0]) / box.width(axis)
+    cuts = box.fraction(axis, cuts)
     marks = np.concatenate([cuts + 1e-8, (cuts[1:] + cuts[:-1])[np.diff(cuts) > 1e-9] / 2])
     coarse = box.place(axis, np.concatenate([Rule.uniform(min(level, 6), count).points, marks]))
     scales = [float(np.abs(factor.probe(coarse)).max()) or 1.0 for factor in factors]

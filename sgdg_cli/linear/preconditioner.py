@@ -142,7 +142,7 @@ def _fit_product(K: Coefficient, N: int, x: list[Array], diagonal: Array) -> _Pr
     own = [effect(m, m) for m in range(d)]
     others = ([effect(m, n) for m in range(d) if m != n] for n in range(d))
     across = [np.mean(effects or [np.zeros(2**N)], axis=0) for effects in others]
-    cells = [((x[m] - box.bounds[m][0]) / box.width(m) * 2**N).astype(np.intp) for m in range(d)]
+    cells = (box.fractions(x) * 2**N).astype(np.intp)
     shared = sum(across[n][cells[n]] for n in range(d))
     misfit = [np.log(diagonal[m]) - shared - (own[m] - across[m])[cells[m]] for m in range(d)]
     # Quantiles, since a cell that a jump cuts is fitted badly and matters little.

@@ -54,8 +54,7 @@ def _candidates(error: Error, nodes: Array, rng: np.random.Generator) -> Array:
 
 def _best_landmarks(error: Error) -> Array:
     """Two starts, one for each search, among the narrow features of u."""
-    low, high = np.array(error.box.bounds).T[:, :, None]
-    t = (interfaces((error.exact,), error.box).landmarks - low) / (high - low)
+    t = error.box.fractions(interfaces((error.exact,), error.box).landmarks)
     return t[:, np.argsort(np.abs(error.at(t)))[-2:]]
 
 

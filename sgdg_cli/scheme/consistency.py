@@ -101,11 +101,10 @@ def check_equation(equation: Equation) -> None:
 def unfitted_jump(K: Coefficient, N: int) -> list[float] | None:
     """A point where K jumps inside a cell of level N, if one is found."""
     box = K.box
-    low, high = np.array(box.bounds).T[:, :, None]
     for field in K.distinct:
         if (at := interfaces((field,), box)).points.size:
             jump = jumps(partial(_values, field), at, box, K.range[0])[0]
-            cells = (at.points - low) / (high - low) * 2**N
+            cells = box.fractions(at.points) * 2**N
             jump &= ~(np.abs(cells - np.round(cells)) < 1e-11 * 2**N).any(axis=0)
             if jump.any():
                 return at.points[:, jump.argmax()].tolist()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sgdg_cli.basis.legendre import composite_gauss, gauss, legendre
+from sgdg_cli.basis.legendre import composite_gauss, end_values, gauss, legendre
 from sgdg_cli.scheme.equation import Coefficient
 
 LINES = 32
@@ -44,7 +44,7 @@ def _trace_constant(K: Coefficient, axis: int, k: int, N: int) -> float:
     x[axis] = box.place(axis, t[None])
     a = field(x)
     points, weights = gauss(count)
-    inside, ends = legendre(k - 1, points), legendre(k - 1, np.array([0.0, 1.0]))
+    inside, ends = legendre(k - 1, points), end_values(k - 1)
     mass = (inside.T * (weights * a[..., :count])[..., None, :]) @ inside
     traces = a[..., count:, None] * ends
     return float(np.linalg.eigvalsh(traces @ np.linalg.solve(mass, traces.mT)).max())

@@ -72,6 +72,6 @@ def _truncate(cores: list[Array], box: Box, degree: int, N: int) -> Train:
 
 
 def _values(core: Array, box: Box, axis: int, degree: int, N: int, x: Array) -> Array:
-    t = (x - box.bounds[axis][0]) / box.width(axis)
+    t = box.fraction(axis, x)
     values = evaluation_matrix(degree, N, t) @ core.reshape(len(core), -1)
     return values.reshape(len(x), *core.shape[1:])

@@ -26,11 +26,7 @@ def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:
             return Field.from_callable(data, d, key)
         if not isinstance(data, Real) or isinstance(data, bool):
             raise InputError(f"expected a formula or a number, not {data!r}", key)
-        if not abs(float(data)) <= limits.MAGNITUDE:
-            raise InputError(
-                f"{data} is not finite, or is past the limit of {limits.MAGNITUDE:g}", key
-            )
-        return Field.constant(float(data), key)
+        return Field.constant(_in_range(float(data), data, key), key)
 
     if not isinstance(parameters, Mapping):
         raise InputError("expected a mapping from names to numbers", ("parameters",))
@@ -44,9 +40,14 @@ def read_number(read: Reader, data: Any, key: Key) -> float:
     field = read(data, key)
     if field.axes:
         raise InputError("this must be a number; it cannot depend on x", key)
-    value = float(field.unchecked([]))
+    return _in_range(float(field.unchecked([])), data, key)
+
+
+def _in_range(value: float, typed: Any, key: Key) -> float:
     if not abs(value) <= limits.MAGNITUDE:
-        raise InputError(f"{data} is not finite, or is past the limit of {limits.MAGNITUDE:g}", key)
+        raise InputError(
+            f"{typed} is not finite, or is past the limit of {limits.MAGNITUDE:g}", key
+        )
     return value
 
 

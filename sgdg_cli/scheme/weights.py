@@ -150,5 +150,5 @@ def _staircase(field: Field, box: Box) -> Train:
 
 
 def _step(table: Array, box: Box, axis: int, x: Array) -> Array:
-    cell = ((x - box.bounds[axis][0]) / box.width(axis) * len(table)).astype(np.intp)
+    cell = (box.fraction(axis, x) * len(table)).astype(np.intp)
     return table[np.clip(cell, 0, len(table) - 1)]

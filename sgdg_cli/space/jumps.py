@@ -6,8 +6,8 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Indices
 from sgdg_cli.basis.alpert import two_scale
-from sgdg_cli.basis.forms import Form, Trace
-from sgdg_cli.basis.legendre import legendre
+from sgdg_cli.basis.forms import Form, Trace, neighbours
+from sgdg_cli.basis.legendre import end_values
 from sgdg_cli.kernels.program import Multiply, Program
 from sgdg_cli.space.poles import dense_level
 
@@ -41,7 +41,7 @@ class JumpPenalty:
             self._details.append(_details(k, jump.every(2 ** (level - l)), places))
             places = np.concatenate([2 * places, np.arange(1, 2**l, 2)])
         # The same entries, and exact zeros, as one matrix for the coarse levels.
-        ends, (low, high) = jump.every(2**level), legendre(k, np.array([0.0, 1.0]))
+        ends, (low, high) = jump.every(2**level), end_values(k)
         J = np.outer(ends.left, high) + np.outer(ends.right, low)
         for details in self._details[: self._base]:
             cells = len(details.own_faces)
@@ -70,17 +70,16 @@ class JumpPenalty:
 def _details(k: int, jump: Trace, places: Indices) -> _Details:
     """`jump` is on the faces of one level, and `places` orders those of the level below."""
     p, cells = k + 1, len(places) - 1
-    ends = np.sqrt(2 * cells) * legendre(k, np.array([0.0, 1.0]))
+    ends = np.sqrt(2 * cells) * end_values(k)
     (low, before), (after, high) = ends @ two_scale(k)[:, p:].reshape(2, p, p)
     old, cell = jump.every(2), np.arange(cells)
     from_left, from_right = np.outer(old.left, high), np.outer(old.right, low)
     middle = np.outer(jump.left[1::2], before) + np.outer(jump.right[1::2], after)
-    sides = (places[:, None] + [-1, 0]) % cells
     next_face = (cell + 1) % cells if old.left[0] else cell + 1
     number = np.argsort(places)
     return _Details(
         np.hstack([from_left, from_right])[places, None],
-        (sides[:, :, None] * p + np.arange(p)).reshape(cells + 1, -1),
+        neighbours(k, cells)[places % cells, : 2 * p],
         middle[:, None],
         np.stack([from_right[:-1], middle, from_left[next_face]], axis=1),
         np.stack([number[:-1], cells + 1 + cell, number[next_face]], axis=1),

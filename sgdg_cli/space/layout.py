@@ -1,6 +1,6 @@
 """Where each unknown lives in the flat array of coefficients."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Space:
         self.starts = np.concatenate([[0], np.cumsum(self.shapes.prod(axis=1))])
         self.size = int(self.starts[-1])
         self.position = {level: i for i, level in enumerate(levels)}
+        self._poles: dict[int, list[tuple[int, Lines]]] = {}
 
     @classmethod
     def named(cls, name: str, d: int, k: int, N: int) -> "Space":
@@ -94,10 +95,6 @@ class Space:
                 batches += [(level, batch) for batch in lines.batches(count)]
             self._poles[axis] = batches
         return self._poles[axis]
-
-    @cached_property
-    def _poles(self) -> dict[int, list[tuple[int, Lines]]]:
-        return {}
 
     def multi_indices(self, unknowns: Indices) -> Indices:
         """For each unknown, its index in the 1D wavelet basis of each axis: (d, unknowns)."""

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from support import SINES
+from support import SINES, on_columns
 
 from sgdg_cli import Problem, Study, System
 from sgdg_cli.kernels import execute as kernel
@@ -23,12 +23,6 @@ def each_implementation(request, monkeypatch):
         pytest.skip("these vectors are not available")
     else:
         monkeypatch.setattr(kernel, "vector_bytes", request.param)
-
-
-def apply(program, x):
-    y, stack = np.full_like(x, np.nan), Stack(*x.shape)
-    kernel.execute(program, x, stack, y, stack)
-    return y
 
 
 def dense(matrix):
@@ -70,7 +64,7 @@ def test_blocks_read_their_columns_and_programs_add_up(count, height, width, lin
     matrix = np.zeros((n, n))
     np.add.at(matrix, (np.arange(n).reshape(count, height, 1), columns[:, None]), blocks)
     program = Program(n, 2 * n, (Multiply(blocks, 0, n, columns=columns),))
-    assert_allclose(apply(total([dense(other), program]), x), (matrix + other) @ x, atol=1e-12)
+    assert_allclose(on_columns(total([dense(other), program]), x), (matrix + other) @ x, atol=1e-12)
 
 
 @pytest.mark.usefixtures("each_implementation")
@@ -83,11 +77,11 @@ def test_each_line_is_solved_with_its_own_shift(n, width, lines):
     A, M = (sum(np.diag(b[: n - t, t], -t) for t in range(min(n, width))) for b in bands)
     A, M = (lower + np.tril(lower, -1).T for lower in (A, M))
     copy = Multiply(np.eye(n)[None], 0, n)
-    found = apply(Program(n, 2 * n, (copy, SolveBanded(*bands, shifts, n, order))), x)
+    found = on_columns(Program(n, 2 * n, (copy, SolveBanded(*bands, shifts, n, order))), x)
     for j, shift in enumerate(shifts):
         assert_allclose((A + shift * M) @ found[order, j], x[order, j], atol=1e-12)
     values = 1 + rng.random(n)
-    found = apply(Program(n, 2 * n, (copy, Divide(values, shifts, -3, n))), x)
+    found = on_columns(Program(n, 2 * n, (copy, Divide(values, shifts, -3, n))), x)
     assert_allclose(found, -3 * x / np.add.outer(values, shifts))
 
 
@@ -105,7 +99,7 @@ def test_each_line_is_solved_with_its_own_shift(n, width, lines):
 )
 def test_a_stage_that_does_not_fit_is_refused(stage):
     with pytest.raises(ValueError, match=r"must be|leaves|do not match"):
-        apply(Program(2, 4, (*dense(np.eye(2)).stages, stage)), np.ones((2, 5)))
+        on_columns(Program(2, 4, (*dense(np.eye(2)).stages, stage)), np.ones((2, 5)))
 
 
 @compiled

@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from support import on_columns
 
 from sgdg_cli.basis.alpert import evaluation_matrix, levels_of
-from sgdg_cli.kernels.execute import execute
-from sgdg_cli.kernels.lines import Stack
 from sgdg_cli.scheme.axis import Axis
 from sgdg_cli.scheme.weights import Weight
 from sgdg_cli.space.assemble import ExplicitMatrix
@@ -87,12 +86,6 @@ def test_kronecker_products_are_restrictions_of_the_full_ones(space):
     assert_allclose(explicit.matrix().toarray(), expected, atol=1e-12 * size)
 
 
-def on_poles(program, x):
-    y, stack = np.full_like(x, np.nan), Stack(*x.shape)
-    execute(program, x, stack, y, stack)
-    return y
-
-
 KINDS = [("dirichlet", "neumann"), ("neumann", "dirichlet"), ("periodic", "periodic")]
 
 
@@ -103,7 +96,7 @@ def test_the_penalty_matches_its_dense_matrix(kinds, k):
     penalty = Axis(k, 5, 2.0, kinds).penalty(7.0)
     for level in range(6):
         dense = penalty.form.on_level(level).dense_matrix()
-        found = on_poles(penalty(level), np.eye(len(dense)))
+        found = on_columns(penalty(level), np.eye(len(dense)))
         assert_allclose(found, dense, atol=1e-12 * penalty.form.dense_matrix().max())
 
 
@@ -118,7 +111,7 @@ def test_long_poles_match_the_dense_matrix(kinds, level):
     tolerance = 1e-12 * np.abs(dense).max()
     for part, mask in ((Part.WHOLE, True), (Part.FINER, finer), (Part.COARSER, ~finer)):
         assert_allclose(
-            on_poles(PoleOperator(form)(level, part), x), dense * mask @ x, atol=tolerance
+            on_columns(PoleOperator(form)(level, part), x), dense * mask @ x, atol=tolerance
         )
     assert_allclose(form.on_level(level).sparse_matrix().toarray(), dense, atol=tolerance)
 
