@@ -17,8 +17,8 @@ from timing import Job, fastest
 from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.slices import slice_of
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.plan import Plan
-from sgdg_cli.study.row import Row
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGE, PICTURES = ROOT / "docs/gallery.md", ROOT / "docs/gallery"

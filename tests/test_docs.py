@@ -6,8 +6,8 @@ import pytest
 from support import ROOT
 
 from sgdg_cli import Study
-from sgdg_cli.study.plain import field_names
-from sgdg_cli.study.row import Row
+from sgdg_cli.config.plain import field_names
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.validation import StudyConfig
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

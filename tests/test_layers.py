@@ -8,7 +8,7 @@ import sys
 
 from support import ROOT, write_config
 
-from sgdg_cli.study.config import ALL_KINDS
+from sgdg_cli.config.keys import ALL_KINDS
 
 ARCHITECTURE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
 LAYERS = re.findall(r"^\| `(\w+)/` \|", ARCHITECTURE, re.MULTILINE)[::-1]  # the lowest first
@@ -38,7 +38,10 @@ def test_each_package_imports_only_from_those_below_it():
 
 def test_only_the_kinds_and_their_keys_know_the_names_of_the_kinds():
     study = ROOT / "sgdg_cli" / "study"
-    for path in set(study.parent.rglob("*.py")) - {study / "config.py", *study.glob("kinds/*")}:
+    for path in set(study.parent.rglob("*.py")) - {
+        study.parent / "config/keys.py",
+        *study.glob("kinds/*"),
+    }:
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         tests = [node for node in nodes if isinstance(node, ast.Compare | ast.MatchValue)]
         constants = {n.value for t in tests for n in ast.walk(t) if isinstance(n, ast.Constant)}

@@ -8,12 +8,12 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.arguments import whole_number
+from sgdg_cli.config.keys import Definition
 from sgdg_cli.names import PYTHON_FUNCTION
 from sgdg_cli.problem.define import define_equation
 from sgdg_cli.problem.describe import describe_equation
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.problem.reading import Reader, make_reader
-from sgdg_cli.study.config import Definition
 from sgdg_cli.threads import serial_blas
 
 Data: TypeAlias = str | float | Callable[..., Any]

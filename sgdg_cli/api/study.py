@@ -6,13 +6,13 @@ from typing import Any
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.api.result import Result
 from sgdg_cli.arguments import require_type
+from sgdg_cli.config.keys import Definition, foreign_keys
+from sgdg_cli.config.overrides import overridden, overrides_from_keywords
+from sgdg_cli.config.plain import field_names
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike
-from sgdg_cli.study.config import Definition, foreign_keys
 from sgdg_cli.study.describe import describe_plan
 from sgdg_cli.study.kinds import kind_of
-from sgdg_cli.study.overrides import overridden, overrides_from_keywords
-from sgdg_cli.study.plain import field_names
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.runners.base import Runner
 

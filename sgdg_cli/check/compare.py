@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from sgdg_cli.config.cases import Place
+from sgdg_cli.config.keys import Definition
+from sgdg_cli.config.plain import field_names
 from sgdg_cli.errors import InputError
-from sgdg_cli.study.cases import Place
-from sgdg_cli.study.config import Definition
-from sgdg_cli.study.plain import field_names
-from sgdg_cli.study.record import Record
+from sgdg_cli.storage.record import Record
 
 ORDER_TOLERANCE = 0.02  # two errors that are each off in their third digit move an order so far
 

@@ -7,7 +7,7 @@ from sgdg_cli.check.paper import compare_with_paper, paper_studies
 from sgdg_cli.check.reference import compare_with_reference
 from sgdg_cli.check.references import Reference
 from sgdg_cli.errors import InputError
-from sgdg_cli.study.record import Record
+from sgdg_cli.storage.record import Record
 
 
 def check_rtol(rtol: float | None) -> None:

@@ -10,12 +10,12 @@ from importlib.resources import files
 from typing import Any
 
 from sgdg_cli.check.compare import ORDER_TOLERANCE, Comparison
+from sgdg_cli.config.cases import Place
+from sgdg_cli.config.keys import Definition
+from sgdg_cli.config.plain import build
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import COUNTS, Row
 from sgdg_cli.study import columns
-from sgdg_cli.study.cases import Place
-from sgdg_cli.study.config import Definition
-from sgdg_cli.study.plain import build
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import COUNTS, Row
 
 REASONS = {
     "constant-coefficient-block": "the paper's k = 1 block is the result for K = 1",

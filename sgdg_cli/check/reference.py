@@ -7,17 +7,17 @@ from typing import Any
 
 from sgdg_cli.check.compare import ORDER_TOLERANCE, Comparison
 from sgdg_cli.check.references import Reference
+from sgdg_cli.config.cases import Place
+from sgdg_cli.config.keys import Config, Definition
+from sgdg_cli.config.plain import Number, fault_in
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import NORMS, ORDER
 from sgdg_cli.report.flat import FlatRow, columns_of, flattened
 from sgdg_cli.spelling import meant
-from sgdg_cli.study.cases import Place
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import COUNTS, Row, eigenvalue_name
 from sgdg_cli.study.columns import Column
-from sgdg_cli.study.config import Config, Definition
 from sgdg_cli.study.kinds.quantities import Difference, Digits
-from sgdg_cli.study.plain import Number, fault_in
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import COUNTS, Row, eigenvalue_name
 
 DEFAULT_RTOL = 1e-3  # one unit in the last printed digit is 1e-3 to 1e-2 of a figure
 EIGENVALUE_RTOL = 1e-6  # the default for an eigenvalue, whose error shows only in later digits

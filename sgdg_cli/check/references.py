@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from sgdg_cli.config.plain import field_names
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import reason
 from sgdg_cli.names import ADAPTIVE, NORMS, UNCERTAINTY
 from sgdg_cli.report.flat import UNFINISHED
 from sgdg_cli.report.model import INFINITE, NO_ORDER
-from sgdg_cli.study.plain import field_names
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.result_file import FORMAT, read_json, result_from_json
-from sgdg_cli.study.row import Row, fault_in_row
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.result_file import FORMAT, read_json, result_from_json
+from sgdg_cli.storage.row import Row, fault_in_row
 
 ROUND_OFF = "errors are at round-off"  # as the notes in the CSV of any version say it
 

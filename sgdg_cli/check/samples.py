@@ -3,7 +3,7 @@
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.study.config import Definition
+from sgdg_cli.config.keys import Definition
 from sgdg_cli.study.plan import Plan
 
 POINTS = 4096  # finds a difference on a thousandth of the box 98 times in 100

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 from click.shell_completion import CompletionItem
 
+from sgdg_cli.config.examples import bundled
 from sgdg_cli.errors import InputError
-from sgdg_cli.study.examples import bundled
-from sgdg_cli.study.result_file import read_json
+from sgdg_cli.storage.result_file import read_json
 
 RESULTS = Path("results")
 CONFIG_ENDINGS = (".yaml", ".yml")

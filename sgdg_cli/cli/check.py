@@ -20,7 +20,7 @@ from sgdg_cli.cli.loading import load_numerics
 from sgdg_cli.cli.options import jobs_options, set_option
 from sgdg_cli.cli.streams import show, tell
 from sgdg_cli.errors import CheckError, InputError
-from sgdg_cli.study.result_file import load_record
+from sgdg_cli.storage.result_file import load_record
 
 
 @click.command("check", short_help="Compare studies with the paper, or with a reference.")

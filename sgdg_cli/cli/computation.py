@@ -9,18 +9,18 @@ import click
 from sgdg_cli.cli.arguments import refuse_result
 from sgdg_cli.cli.progress import Progress
 from sgdg_cli.cli.streams import tell
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.examples import find_config
+from sgdg_cli.config.overrides import overrides_from_text
+from sgdg_cli.config.reader import GUESSED_ENCODING
 from sgdg_cli.errors import SgdgError
-from sgdg_cli.study import workers
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.cluster import Cluster
-from sgdg_cli.study.examples import find_config
-from sgdg_cli.study.overrides import overrides_from_text
+from sgdg_cli.storage.record import Record, now
+from sgdg_cli.storage.reuse import Reuse, joined
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.plan import Plan
-from sgdg_cli.study.reader import GUESSED_ENCODING
-from sgdg_cli.study.record import Record, now
-from sgdg_cli.study.reuse import Reuse, joined
-from sgdg_cli.study.row import Row
 from sgdg_cli.study.runners.base import Computed
+from sgdg_cli.workers import local as workers
+from sgdg_cli.workers.cluster import Cluster
 
 
 @dataclass(frozen=True)

@@ -53,10 +53,10 @@ def command(
         raise click.UsageError("each output needs a file of its own, apart from SOURCE")
     if solution and solution.suffix != ".npz":
         raise click.UsageError("a saved solution needs the ending .npz")
+    from sgdg_cli.config.overrides import overrides_from_text
     from sgdg_cli.solution.archive import load_function, save_function
     from sgdg_cli.solution.system import write_matrix_market
     from sgdg_cli.solution.vtk import vtk_grid, write_vtk
-    from sgdg_cli.study.overrides import overrides_from_text
     from sgdg_cli.study.plan import Plan
 
     if source.endswith(".npz"):

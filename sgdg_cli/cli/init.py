@@ -6,9 +6,9 @@ import click
 
 from sgdg_cli.cli.arguments import complete_examples
 from sgdg_cli.cli.streams import show, tell
+from sgdg_cli.config.examples import bundled, find_example
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import write_text
-from sgdg_cli.study.examples import bundled, find_example
 
 
 @click.command("init", short_help="Write a commented config to start from.")

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import click
 
+from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import ADAPTIVE, SPACES
-from sgdg_cli.study.cases import Case
 
 set_option = click.option(
     "--set",

@@ -13,10 +13,10 @@ from sgdg_cli.cli.arguments import result_paths, results_argument
 from sgdg_cli.cli.options import at_option, case_options, choose_cases
 from sgdg_cli.cli.presenting import labelled, presenting_options
 from sgdg_cli.cli.streams import tell
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.sweeps import swept_stem, swept_text
 from sgdg_cli.errors import InputError
 from sgdg_cli.report import FIGURE_FORMATS
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.sweeps import swept_stem, swept_text
 
 if TYPE_CHECKING:
     from sgdg_cli.report.canvas import Canvas

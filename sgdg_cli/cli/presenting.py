@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.result_file import load_record
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.result_file import load_record
 
 
 def presenting_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from sgdg_cli.cli.streams import tell
-from sgdg_cli.study.cases import Case
+from sgdg_cli.config.cases import Case
 
 TICK_SECONDS = 0.25  # often enough that the clock skips no second
 LOG_SECONDS = 30  # of silence, before a log is told what is going on

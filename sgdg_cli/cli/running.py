@@ -8,10 +8,10 @@ from pathlib import Path
 
 from sgdg_cli.cli.computation import Computation, Where, load_plans
 from sgdg_cli.cli.streams import show, tell
+from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import InputError
 from sgdg_cli.report.tables import render_tables
 from sgdg_cli.solution.archive import save_function
-from sgdg_cli.study.cases import Case
 from sgdg_cli.study.describe import describe_plan
 from sgdg_cli.study.folder import StudyFiles, checksum
 from sgdg_cli.study.plan import Plan

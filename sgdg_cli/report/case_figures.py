@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from sgdg_cli.box import Box
+from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import PYTHON_FUNCTION
 from sgdg_cli.report.adapted import Adapted, draw_adapted
@@ -10,10 +11,9 @@ from sgdg_cli.report.canvas import Canvas
 from sgdg_cli.report.figures import Panel, draw_slices, draw_sparsity
 from sgdg_cli.solution.slices import Slice, slice_of
 from sgdg_cli.solution.system import explicit_matrix
-from sgdg_cli.study.cases import Case
+from sgdg_cli.storage.record import Record
 from sgdg_cli.study.kinds import kind_of
 from sgdg_cli.study.plan import Plan
-from sgdg_cli.study.record import Record
 
 
 def sparsity_figure(result: Record, cases: Sequence[Case], canvas: Canvas) -> None:

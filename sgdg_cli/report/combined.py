@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sgdg_cli.report.flat import columns_of
 from sgdg_cli.report.model import RESULT, Block, Table, tables_of
-from sgdg_cli.study.record import Record
+from sgdg_cli.storage.record import Record
 
 
 def told_apart(results: Sequence[Record]) -> list[Record]:

@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, LogLocator
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
+from sgdg_cli.config.keys import Definition
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import NORMS, PYTHON_FUNCTION
 from sgdg_cli.problem.reading import make_reader, read_box
@@ -22,10 +23,9 @@ from sgdg_cli.report.canvas import COLOURS, Canvas, as_text
 from sgdg_cli.report.combined import joint_title, named, told_apart
 from sgdg_cli.report.model import UNNAMED, Block, blocks_of
 from sgdg_cli.report.slopes import Slope, draw_slope, label_slopes
-from sgdg_cli.study.config import Definition
+from sgdg_cli.storage.record import Record
 from sgdg_cli.study.kinds import kind_of
 from sgdg_cli.study.kinds.base import Curve, has_targets
-from sgdg_cli.study.record import Record
 
 _ABSCISSAS = {"h": "$h$", "unknowns": "unknowns", "time": "set-up and solve (s)"}
 _SYMBOLS = {"h": "h", "unknowns": "n", "time": "t"}

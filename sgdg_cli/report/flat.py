@@ -7,15 +7,15 @@ from itertools import chain, zip_longest
 from math import inf
 from typing import Any, NamedTuple
 
+from sgdg_cli.config.sweeps import PREFIX, swept_values
 from sgdg_cli.names import ORDER, UNCERTAINTY
 from sgdg_cli.report.model import INFINITE, NO_ORDER, Block, blocks_of, labels_of, notes_of
 from sgdg_cli.report.plain import printable
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import FGDOF, LEVEL, SGDOF, Column
 from sgdg_cli.study.kinds import kind_of
 from sgdg_cli.study.kinds.elliptic import reference_text
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row
-from sgdg_cli.study.sweeps import PREFIX, swept_values
 
 UNFINISHED = "UNFINISHED"
 RELATIVE = "errors are relative"

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
+from sgdg_cli.config.keys import Settings, entries
+from sgdg_cli.config.sweeps import value_text
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import Column
-from sgdg_cli.study.config import Settings, entries
 from sgdg_cli.study.kinds import kind_of
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row
-from sgdg_cli.study.sweeps import value_text
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from sgdg_cli.report.flat import csv_table
 from sgdg_cli.report.latex import latex_tables
 from sgdg_cli.report.model import tables_of
 from sgdg_cli.report.plain import markdown_table, text_table
-from sgdg_cli.study.record import Record
+from sgdg_cli.storage.record import Record
 
 
 def render_tables(

@@ -1,1 +1,1 @@
-"""Studies: configs, their cases, running them, and result files."""
+"""Running a study: the kinds of study, their runners, and the plan that joins them to a config."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import log, log2
 
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.row import Row
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,15 @@
 
 from tabulate import tabulate
 
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.sweeps import swept_text, value_text
 from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.memory.estimate import describe_bytes
 from sgdg_cli.problem.describe import describe_map
 from sgdg_cli.space.levels import count_unknowns
-from sgdg_cli.study.cases import Case
 from sgdg_cli.study.kinds.quantities import meaning
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.runners.base import Runner
-from sgdg_cli.study.sweeps import swept_text, value_text
 
 
 def describe_plan(plan: Plan) -> str:

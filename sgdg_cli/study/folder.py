@@ -12,15 +12,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from sgdg_cli.config.cases import Case, cases_of
+from sgdg_cli.config.keys import Config
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import reason, replacing, write_text
-from sgdg_cli.study.cases import Case, cases_of
-from sgdg_cli.study.config import Config
+from sgdg_cli.storage.lock import held
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.result_file import load_record, write_record
+from sgdg_cli.storage.reuse import Reuse, Store
 from sgdg_cli.study.kinds import kind_of
-from sgdg_cli.study.lock import held
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.result_file import load_record, write_record
-from sgdg_cli.study.reuse import Reuse, Store
 from sgdg_cli.version import __version__
 
 

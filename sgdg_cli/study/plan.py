@@ -10,21 +10,21 @@ from platform import python_version
 from typing import Any
 
 from sgdg_cli.arguments import check_error_points
+from sgdg_cli.config.cases import Case, cases_of
+from sgdg_cli.config.examples import find_config
+from sgdg_cli.config.keys import Config, Definition
+from sgdg_cli.config.overrides import Overrides, overridden
+from sgdg_cli.config.reader import parse_yaml, read_text
+from sgdg_cli.config.source import Source
+from sgdg_cli.config.sweeps import swept_text
 from sgdg_cli.errors import InputError, Key, NumericalError
 from sgdg_cli.files import PathLike
 from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.memory.estimate import check_size
-from sgdg_cli.study.cases import Case, cases_of
-from sgdg_cli.study.config import Config, Definition
-from sgdg_cli.study.examples import find_config
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.kinds import kind_of
-from sgdg_cli.study.overrides import Overrides, overridden
-from sgdg_cli.study.reader import parse_yaml, read_text
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row
 from sgdg_cli.study.runners.base import Computed, Monitor, Runner
-from sgdg_cli.study.source import Source
-from sgdg_cli.study.sweeps import swept_text
 from sgdg_cli.study.validation import validate
 from sgdg_cli.threads import serial_blas
 from sgdg_cli.version import __version__

@@ -15,11 +15,9 @@ from pydantic import (
     create_model,
 )
 
-from sgdg_cli.errors import InputError, Key
-from sgdg_cli.formula.tokens import normal_name, tokenize
-from sgdg_cli.spelling import meant
-from sgdg_cli.study.cases import cases_of
-from sgdg_cli.study.config import (
+from sgdg_cli.config.cases import cases_of
+from sgdg_cli.config.hints import unknown_key
+from sgdg_cli.config.keys import (
     FORMAT_1_KEYS,
     Config,
     Entry,
@@ -27,11 +25,13 @@ from sgdg_cli.study.config import (
     entries,
     foreign_keys,
 )
-from sgdg_cli.study.hints import unknown_key
+from sgdg_cli.config.plain import build
+from sgdg_cli.config.sweeps import varying_parameters
+from sgdg_cli.config.syntax import EntryError, shown
+from sgdg_cli.errors import InputError, Key
+from sgdg_cli.formula.tokens import normal_name, tokenize
+from sgdg_cli.spelling import meant
 from sgdg_cli.study.kinds import kind_of
-from sgdg_cli.study.plain import build
-from sgdg_cli.study.sweeps import varying_parameters
-from sgdg_cli.study.syntax import EntryError, shown
 
 
 def _model(

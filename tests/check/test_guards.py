@@ -9,9 +9,9 @@ from support import DATA, ROOT, edit_json, stored
 from sgdg_cli.check import samples
 from sgdg_cli.check.compare import Comparison
 from sgdg_cli.check.paper import compare_with_paper
-from sgdg_cli.study.config import Definition
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.result_file import read_result
+from sgdg_cli.config.keys import Definition
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.result_file import read_result
 
 PLACE = {"space": "sparse", "k": 1, "N": 2}
 NOISE = {"round_off": ["L2"]}

@@ -8,7 +8,7 @@ from support import COMMAND, DATA, ROOT, stored, write_config
 
 from sgdg_cli import __version__
 from sgdg_cli.cli.main import main
-from sgdg_cli.study.examples import bundled
+from sgdg_cli.config.examples import bundled
 
 
 @pytest.mark.parametrize("command", main.commands)

@@ -1,6 +1,6 @@
 """The kinds of study. Light enough for `table` and `check`: their numerics are in `runners/`."""
 
-from sgdg_cli.study.config import Definition
+from sgdg_cli.config.keys import Definition
 from sgdg_cli.study.kinds.base import Kind
 from sgdg_cli.study.kinds.eigenvalues import Eigenvalues
 from sgdg_cli.study.kinds.elliptic import Elliptic

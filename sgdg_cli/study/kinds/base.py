@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import Config, Definition, KindName
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import NORMS
-from sgdg_cli.study.cases import Case
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import ERRORS, ESTIMATE, FGDOF, LEVEL, SGDOF, TARGET, Column, order_of
-from sgdg_cli.study.config import Config, Definition, KindName
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation

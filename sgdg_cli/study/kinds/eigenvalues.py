@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sgdg_cli import limits
+from sgdg_cli.config.cases import Case, Place
+from sgdg_cli.config.keys import Config, Definition
 from sgdg_cli.errors import InputError
-from sgdg_cli.study.cases import Case, Place
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row, eigenvalue_name
 from sgdg_cli.study.columns import ESTIMATE, LEVEL, SGDOF, TARGET, Column, Stored, order_of
-from sgdg_cli.study.config import Config, Definition
 from sgdg_cli.study.extrapolation import SETTLED, Extrapolation, Sample
 from sgdg_cli.study.kinds.base import Curve, Kind, Layout, has_targets, target_notes
 from sgdg_cli.study.kinds.elliptic import check_spaces
@@ -22,8 +24,6 @@ from sgdg_cli.study.kinds.sequences import (
     noise_remark,
     right_digits,
 )
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row, eigenvalue_name
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation

@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sgdg_cli import limits
+from sgdg_cli.config.cases import REFERENCE_STEPS, Case
+from sgdg_cli.config.keys import Config, Definition
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import EQUATION_SPACES
-from sgdg_cli.study.cases import Case
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import CONDITION, LEVEL, NNZ, NNZ_ORDER, SGDOF, TARGET
-from sgdg_cli.study.config import Config, Definition
 from sgdg_cli.study.kinds.base import (
     Curve,
     Kind,
@@ -20,15 +22,11 @@ from sgdg_cli.study.kinds.base import (
     target_notes,
 )
 from sgdg_cli.study.kinds.quantities import quantity_curves, quantity_layouts
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation
     from sgdg_cli.problem.reading import Reader
     from sgdg_cli.study.runners.base import Runner
-
-REFERENCE_STEPS = 2  # above the finest N: at order p its own error is 4⁻ᵖ of the finest row's
 
 MATRIX = Layout(
     "matrix",

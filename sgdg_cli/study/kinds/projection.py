@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import Config, Definition
 from sgdg_cli.errors import InputError
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import Config, Definition
+from sgdg_cli.storage.record import Record
 from sgdg_cli.study.kinds.base import Curve, Kind, Layout, error_columns, error_curves, target_notes
-from sgdg_cli.study.record import Record
 
 if TYPE_CHECKING:
     from sgdg_cli.study.runners.base import Runner

@@ -6,9 +6,12 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
-from sgdg_cli.study.cases import Place
+from sgdg_cli.config.cases import Place
+from sgdg_cli.config.keys import QuantityKeys
+from sgdg_cli.config.sweeps import value_text
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import LEVEL, SGDOF, TARGET, Column, order_of
-from sgdg_cli.study.config import QuantityKeys
 from sgdg_cli.study.extrapolation import SAFETY, Sample
 from sgdg_cli.study.kinds.base import Curve, Layout, has_targets, target_notes
 from sgdg_cli.study.kinds.sequences import (
@@ -19,9 +22,6 @@ from sgdg_cli.study.kinds.sequences import (
     noise_remark,
     right_digits,
 )
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row
-from sgdg_cli.study.sweeps import value_text
 
 BAD_EXACT = "the error has stalled; `exact` may be wrong, or have too few digits"
 LEGEND = (

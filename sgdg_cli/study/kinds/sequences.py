@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import floor, log10
 
-from sgdg_cli.study.cases import Place
+from sgdg_cli.config.cases import Place
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import Column
 from sgdg_cli.study.extrapolation import CLEAR_OF_NOISE, Extrapolation, Sample, extrapolate
-from sgdg_cli.study.row import Row
 
 MOST_DIGITS = 10  # significant; the result file has all
 LEAST_PLAIN = -4  # a smaller power of ten is written with an exponent, as Python does

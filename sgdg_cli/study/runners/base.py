@@ -12,6 +12,7 @@ from sgdg_cli.adapt.regrade import first_level
 from sgdg_cli.adapt.subject import Choice, Subject
 from sgdg_cli.adapt.target import adapt
 from sgdg_cli.box import Box
+from sgdg_cli.config.cases import Case
 from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.memory.estimate import check_fits, memory_needed
@@ -20,8 +21,7 @@ from sgdg_cli.problem.reading import Reader, make_reader
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.subjects import Monitor as Monitor
 from sgdg_cli.space.layout import Space
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.runners.relative import Sizes
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from itertools import count
 
 from sgdg_cli.adapt.subject import Choice, Subject
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import Definition
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem, Modes, check_count
 from sgdg_cli.problem.describe import describe_equation
 from sgdg_cli.problem.reading import make_reader, read_number
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.modes import ModesSubject, bytes_per_unknown, define_operator, eigenproblem
 from sgdg_cli.space.levels import count_unknowns
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import Definition
 from sgdg_cli.study.runners.base import Computed, Monitor
 from sgdg_cli.study.runners.equation import EquationRunner
 from sgdg_cli.study.runners.measurement import bare_row

@@ -12,6 +12,8 @@ from sgdg_cli.adapt.subject import Choice, Subject
 from sgdg_cli.adapt.target import finer_space
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
+from sgdg_cli.config.cases import REFERENCE_STEPS, Case
+from sgdg_cli.config.keys import Definition
 from sgdg_cli.errors import InputError
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.goals import are_integral, error_for_digits
@@ -26,11 +28,8 @@ from sgdg_cli.problem.reading import Reader, make_reader
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.subjects import EquationSubject
 from sgdg_cli.space.layout import Space
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import Definition
-from sgdg_cli.study.kinds.elliptic import REFERENCE_STEPS
-from sgdg_cli.study.notes import LOOSE_TOLERANCE
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.notes import LOOSE_TOLERANCE
+from sgdg_cli.storage.row import Row
 from sgdg_cli.study.runners.base import Computed, Monitor
 from sgdg_cli.study.runners.equation import EquationRunner
 from sgdg_cli.study.runners.measurement import (

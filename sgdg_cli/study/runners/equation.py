@@ -1,5 +1,6 @@
 """What the runners that discretise an equation share."""
 
+from sgdg_cli.config.cases import Case
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.names import Auto
 from sgdg_cli.problem.describe import describe_equation
@@ -8,7 +9,6 @@ from sgdg_cli.problem.reading import Reader
 from sgdg_cli.scheme.penalty import read_sigma
 from sgdg_cli.solution.system import choose_sigma, discretise
 from sgdg_cli.space.layout import Space
-from sgdg_cli.study.cases import Case
 from sgdg_cli.study.runners.base import Runner
 from sgdg_cli.threads import serial_blas
 

@@ -9,6 +9,7 @@ from sgdg_cli.adapt.subject import Choice
 from sgdg_cli.arguments import check_error_points
 from sgdg_cli.arrays import EPS
 from sgdg_cli.box import Box
+from sgdg_cli.config.cases import Case
 from sgdg_cli.domain.pullback import typical_scales
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.measure.error import Error, Measured
@@ -16,9 +17,8 @@ from sgdg_cli.measure.norms import error_norms
 from sgdg_cli.measure.quantities import PEAK
 from sgdg_cli.measure.separated import mean_square
 from sgdg_cli.space.layout import Space
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.notes import LAST_DIGITS, lower_bound, too_singular
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.notes import LAST_DIGITS, lower_bound, too_singular
+from sgdg_cli.storage.row import Row
 
 NEAR_ROUND_OFF = 30  # times the floor, below which the printed digits are not all safe
 NOTICEABLE = 1e-3  # of the error, which then changes in its last printed digit

@@ -8,6 +8,8 @@ import numpy as np
 
 from sgdg_cli.adapt.subject import Subject
 from sgdg_cli.arrays import Array
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import Definition
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.measure.error import Error
@@ -19,8 +21,6 @@ from sgdg_cli.solution.projection import project_on_domain
 from sgdg_cli.solution.subjects import ProjectionSubject
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import count_unknowns
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import Definition
 from sgdg_cli.study.runners.base import Computed, Monitor, Runner
 from sgdg_cli.study.runners.measurement import Measurement
 from sgdg_cli.study.runners.unfitted import mesh_notes

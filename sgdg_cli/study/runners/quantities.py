@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sgdg_cli.config.keys import Formula, QuantityKeys
 from sgdg_cli.domain.pullback import weighted
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
@@ -23,8 +24,7 @@ from sgdg_cli.problem.consistency import check_square_integrable
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import Reader, read_number
 from sgdg_cli.solution.sampling import fractions
-from sgdg_cli.study.config import Formula, QuantityKeys
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.row import Row
 
 # The solver's error that quantities need, relative to u_h: far below the ten digits that are
 # printed, since their errors and changes are printed too. Rough data make less enough.

@@ -13,8 +13,8 @@ from sgdg_cli.measure.norms import Norms
 from sgdg_cli.measure.reference import Tail, order_at
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.space.layout import Space
-from sgdg_cli.study.notes import on_reference, values_jump
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.notes import on_reference, values_jump
+from sgdg_cli.storage.row import Row
 
 MATTERS = 0.01  # of a figure: less may stay unmarked
 WITH_GRADIENT = ("H1", "H1semi", "energy")

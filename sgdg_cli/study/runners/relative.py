@@ -12,7 +12,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.norms import error_norms
 from sgdg_cli.space.layout import Space
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.row import Row
 
 # The norms of a formula start from a grid of at most 2^GRID_BITS cells, and 2^AXIS_BITS an axis. It
 # is the same for all rows, so that a sampled norm of u cannot disturb their orders.

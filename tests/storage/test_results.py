@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from support import COMMAND, SINES, edit_json, stored, untimed, write_config
 
-from sgdg_cli.study.config import Config
+from sgdg_cli.config.keys import Config
 from sgdg_cli.study.folder import StudyFiles
 from sgdg_cli.study.plan import Plan
 

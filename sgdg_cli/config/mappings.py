@@ -4,9 +4,8 @@ import re
 from functools import partial
 from typing import Any
 
-from sgdg_cli.names import BOUNDARY_KINDS, COLUMN_NAMES, ORDER, UNCERTAINTY
-from sgdg_cli.study.hints import LEVELS, unknown_choice, unknown_key
-from sgdg_cli.study.syntax import (
+from sgdg_cli.config.hints import LEVELS, unknown_choice, unknown_key
+from sgdg_cli.config.syntax import (
     FORMULA,
     VECTOR,
     EntryError,
@@ -17,6 +16,7 @@ from sgdg_cli.study.syntax import (
     shown,
     swept,
 )
+from sgdg_cli.names import BOUNDARY_KINDS, COLUMN_NAMES, ORDER, UNCERTAINTY
 
 _MESH_WORDS = ("auto", "uniform")
 _MESH_FORMS = "uniform, auto, a formula in s, or a list of coordinates that must be faces"

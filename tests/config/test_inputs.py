@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import COMMAND, SINES, config_text, stored, write_config
 
 from sgdg_cli import InputError, Study
-from sgdg_cli.study.examples import bundled
+from sgdg_cli.config.examples import bundled
 from sgdg_cli.study.validation import StudyConfig
 
 TITLED = config_text(title="Café – 5°") + "# naïve\n"

@@ -5,7 +5,7 @@ import pytest
 from support import SINES, row, rows, stored, write_config
 
 from sgdg_cli import InputError, Problem, Result, Solution, Study, System, format_tables
-from sgdg_cli.study.overrides import overridden, overrides_from_text
+from sgdg_cli.config.overrides import overridden, overrides_from_text
 from sgdg_cli.study.plan import Plan
 
 BASE = {"dimension": 2, "exact": "exp(a*x1)", "k": 1, "N": [1, 2], "norms": ["L2"]}

@@ -4,8 +4,7 @@ import re
 from typing import Any
 
 from sgdg_cli import limits
-from sgdg_cli.names import NORMS
-from sgdg_cli.study.syntax import (
+from sgdg_cli.config.syntax import (
     FORMULA,
     NUMBER,
     RANGE,
@@ -22,6 +21,7 @@ from sgdg_cli.study.syntax import (
     shown,
     whole,
 )
+from sgdg_cli.names import NORMS
 
 
 def _dimensions(value: Any) -> int | list[int]:

@@ -13,11 +13,11 @@ from itertools import chain
 from multiprocessing.connection import wait
 from typing import Any
 
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import Config
 from sgdg_cli.errors import InputError, SgdgError
 from sgdg_cli.files import reason
 from sgdg_cli.memory.available import memory_available
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import Config
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.runners.base import Computed, Monitor
 from sgdg_cli.threads import thread_count

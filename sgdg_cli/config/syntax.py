@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any
 
 from sgdg_cli import limits
-from sgdg_cli.study.hints import cells_as_level, unknown_choice
+from sgdg_cli.config.hints import cells_as_level, unknown_choice
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 RANGE = re.compile(r"([0-9]{1,9}) ?(?:\.\.\.?|…|-|–|—|:|to) ?([0-9]{1,9})")

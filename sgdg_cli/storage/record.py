@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
-from sgdg_cli.study.cases import Case, Place, cases_of
-from sgdg_cli.study.config import Config
-from sgdg_cli.study.plain import build, faults
-from sgdg_cli.study.row import Row
+from sgdg_cli.config.cases import Case, Place, cases_of
+from sgdg_cli.config.keys import Config
+from sgdg_cli.config.plain import build, faults
+from sgdg_cli.storage.row import Row
 
 
 def now() -> str:

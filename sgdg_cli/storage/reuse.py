@@ -8,12 +8,12 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import Settings
 from sgdg_cli.names import NORMS
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import Settings
-from sgdg_cli.study.notes import revised
-from sgdg_cli.study.record import Record
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.notes import revised
+from sgdg_cli.storage.record import Record
+from sgdg_cli.storage.row import Row
 
 STATISTICS = ("NNZ", "cond")
 

@@ -8,11 +8,10 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Annotated, Any, Literal, TypedDict, get_args
 
 from sgdg_cli import limits
-from sgdg_cli.names import DEFAULT_NORMS, NORMS, SPACES, Auto
-from sgdg_cli.study import values as v
-from sgdg_cli.study.mappings import BOUNDARY, MESH, PARAMETERS, QUANTITIES, SWEPT_PARAMETERS
-from sgdg_cli.study.plain import Count, Rule, Size, field_names
-from sgdg_cli.study.syntax import (
+from sgdg_cli.config import values as v
+from sgdg_cli.config.mappings import BOUNDARY, MESH, PARAMETERS, QUANTITIES, SWEPT_PARAMETERS
+from sgdg_cli.config.plain import Count, Rule, Size, field_names
+from sgdg_cli.config.syntax import (
     FORMULA,
     VECTOR,
     Syntax,
@@ -24,6 +23,7 @@ from sgdg_cli.study.syntax import (
     swept,
     whole,
 )
+from sgdg_cli.names import DEFAULT_NORMS, NORMS, SPACES, Auto
 
 KindName = Literal["elliptic", "projection", "eigenvalues"]
 Formula = float | str

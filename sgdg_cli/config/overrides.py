@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from sgdg_cli import limits
+from sgdg_cli.config.reader import key_spelling, parse_entry
 from sgdg_cli.errors import InputError, Key
-from sgdg_cli.study.reader import key_spelling, parse_entry
 
 Overrides = dict[Key, Any]  # None removes an entry
 

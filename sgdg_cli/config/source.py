@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from sgdg_cli.config.reader import LineError, Lines
 from sgdg_cli.errors import InputError, Key
-from sgdg_cli.study.reader import LineError, Lines
 
 
 @dataclass(frozen=True)

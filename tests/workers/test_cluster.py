@@ -13,9 +13,10 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 from support import COMMAND, stored, write_config
 
-from sgdg_cli.study import cluster, plan
-from sgdg_cli.study.cluster import Cluster
+from sgdg_cli.study import plan
 from sgdg_cli.study.plan import Plan
+from sgdg_cli.workers import cluster
+from sgdg_cli.workers.cluster import Cluster
 
 GB = 10**9
 LOOPBACK = "127.0.0.1"

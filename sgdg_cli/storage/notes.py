@@ -6,7 +6,7 @@ Light enough for `table` and `check` to import.
 
 from dataclasses import replace
 
-from sgdg_cli.study.row import Row
+from sgdg_cli.storage.row import Row
 
 LAST_DIGITS = "the errors are near round-off, so their last digits are uncertain"
 LOOSE_TOLERANCE = "solver.tolerance is too loose for the printed digits; remove or lower it"

@@ -13,10 +13,10 @@ from support import COMMAND, SINES, stored, untimed, write_config
 
 from sgdg_cli import InputError, Solution
 from sgdg_cli.linear.discrete import DiscreteProblem
-from sgdg_cli.study import workers
-from sgdg_cli.study.cluster import Cluster
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.runners.base import Computed
+from sgdg_cli.workers import local as workers
+from sgdg_cli.workers.cluster import Cluster
 
 
 def small_plan(levels):

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, field, replace
 from math import inf
 from typing import Any
 
+from sgdg_cli.config.cases import Place
+from sgdg_cli.config.plain import Count, Number, Size, build, fault_in, faults, field_names
+from sgdg_cli.config.sweeps import swept_parameters, swept_values
 from sgdg_cli.names import NORMS
-from sgdg_cli.study.cases import Place
-from sgdg_cli.study.plain import Count, Number, Size, build, fault_in, faults, field_names
-from sgdg_cli.study.sweeps import swept_parameters, swept_values
 
 COUNTS = ("SGDOF", "FGDOF", "NNZ")  # the numbers that are whole
 

@@ -11,8 +11,8 @@ from itertools import product
 from math import prod
 from typing import Any
 
+from sgdg_cli.config.keys import Config, Formula
 from sgdg_cli.names import COLUMN_NAMES
-from sgdg_cli.study.config import Config, Formula
 
 # The values that tell a case from the others of its sweep, under the names that tables give them.
 Swept = tuple[tuple[str, Formula], ...]

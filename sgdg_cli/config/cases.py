@@ -5,11 +5,9 @@ from itertools import product
 from typing import Any, NamedTuple, TypeVar
 
 from sgdg_cli import limits
-from sgdg_cli.errors import InputError, Key
-from sgdg_cli.names import ADAPTIVE
-from sgdg_cli.study.config import Config, Definition, Settings
-from sgdg_cli.study.plain import field_names
-from sgdg_cli.study.sweeps import (
+from sgdg_cli.config.keys import Config, Definition, Settings
+from sgdg_cli.config.plain import field_names
+from sgdg_cli.config.sweeps import (
     Swept,
     combination_count,
     combinations,
@@ -17,6 +15,12 @@ from sgdg_cli.study.sweeps import (
     swept_text,
     varying_parameters,
 )
+from sgdg_cli.errors import InputError, Key
+from sgdg_cli.names import ADAPTIVE
+
+# The default reference solution lies this many levels above the finest N. At order p its own error
+# is then 4⁻ᵖ of the finest row's.
+REFERENCE_STEPS = 2
 
 Part = TypeVar("Part", Definition, Settings)
 

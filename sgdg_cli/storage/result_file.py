@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import FORMAT_1_KEYS, Config, entries
+from sgdg_cli.config.plain import Count, build, fault_in, faults
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike, reason, write_text
 from sgdg_cli.names import ADAPTIVE, SPACES
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import FORMAT_1_KEYS, Config, entries
-from sgdg_cli.study.plain import Count, build, fault_in, faults
-from sgdg_cli.study.record import PlainResult, Record
-from sgdg_cli.study.row import fault_in_row, with_infinities, without_infinities
+from sgdg_cli.storage.record import PlainResult, Record
+from sgdg_cli.storage.row import fault_in_row, with_infinities, without_infinities
 
 FORMAT = 2  # the newest
 # Release 1.0.0 would call the one error sampled, with an order from the reference; print the next

@@ -17,14 +17,14 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any, ClassVar, NamedTuple
 
+from sgdg_cli.config.cases import Case
+from sgdg_cli.config.keys import Config
 from sgdg_cli.errors import InputError, SgdgError
 from sgdg_cli.memory.estimate import describe_bytes
-from sgdg_cli.study.cases import Case
-from sgdg_cli.study.config import Config
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.runners.base import Computed
-from sgdg_cli.study.workers import PROCESS_MEMORY, Outcome, Watcher, attempt
 from sgdg_cli.version import __version__
+from sgdg_cli.workers.local import PROCESS_MEMORY, Outcome, Watcher, attempt
 
 CONNECT_SECONDS = 20  # enough for a busy scheduler, and a wrong address still fails soon
 POLL_SECONDS = 1  # between looks at the workers

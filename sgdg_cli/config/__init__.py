@@ -1,0 +1,1 @@
+"""Configs: their keys and syntax, reading them from files, and expanding them into cases."""
