@@ -1,4 +1,4 @@
-"""Are the printed norms right? The table of docs/method.md, from the errors of rough_errors.py.
+"""Are the printed norms right? The table of docs/method/norms.md, from the errors of rough_errors.py.
 
 python benchmarks/uncertainty.py [--seeds COUNT] [--first SEED] [--verbose]
 

@@ -10,7 +10,7 @@ from sgdg_cli.config.plain import field_names
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.validation import StudyConfig
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
