@@ -16,9 +16,3 @@ EPS = float(np.finfo(np.float64).eps)
 def open_grid(points: list[Array]) -> list[Array]:
     """Reshape one vector per axis so that together they broadcast to their tensor grid."""
     return list(np.meshgrid(*points, indexing="ij", sparse=True, copy=False))
-
-
-# glibc hands a freed block back to the system, and takes page faults on the next one, if it is
-# larger than any freed before; it learns so up to 32 MB. Freeing one such block now, untouched,
-# saves a large solve a fifth of its time. Other allocators ignore it.
-np.empty(31 * 2**20, np.uint8)

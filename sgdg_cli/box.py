@@ -1,15 +1,17 @@
 """The box on which a problem is posed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
+from typing import Self
 
 import numpy as np
 
 from sgdg_cli.arrays import Array
+from sgdg_cli.memo import Memo, copy_with
 
 Placing = Callable[[Sequence[float]], Sequence[float]]
 # How messages give a point of the box: its letter, and what takes it to the user's coordinates.
@@ -19,13 +21,33 @@ _placing: ContextVar[tuple[Placing | None, str]] = ContextVar("placing", default
 
 @dataclass(frozen=True)
 class Box:
-    """A product of intervals. A side of a box is a box too, flat along one axis."""
+    """A product of intervals. A side of a box is a box too, flat along one axis.
+
+    `memo` holds what has been learnt about functions on the box. It plays no part in comparisons.
+    """
 
     bounds: tuple[tuple[float, float], ...]
+    memo: Memo = field(default_factory=Memo, compare=False, repr=False, kw_only=True)
 
     @classmethod
     def unit(cls, dimension: int) -> "Box":
         return cls(((0.0, 1.0),) * dimension)
+
+    def with_bounds(self, bounds: Iterable[Sequence[float]]) -> "Box":
+        """Return a plain box that shares this one's memo, such as a side or a sub-box."""
+        return Box(tuple((low, high) for low, high in bounds), memo=self.memo)
+
+    def restricted_to(self, axes: Sequence[int]) -> "Box":
+        """Return the box collapsed to 0 along all other axes.
+
+        A function of `axes` alone sees no difference, so the box and its sides share its results.
+        """
+        flat = (0.0, 0.0)
+        return self.with_bounds(ends if m in axes else flat for m, ends in enumerate(self.bounds))
+
+    def with_memo(self, memo: Memo) -> Self:
+        """Return an equal box that keeps its results in `memo`."""
+        return copy_with(self, memo=memo)
 
     @property
     def dimension(self) -> int:
@@ -74,7 +96,7 @@ class Box:
         x = self.bounds[axis][end]
         if inside:
             x += (1 - 2 * end) * self.nudge(axis) * self.width(axis)
-        return Box((*self.bounds[:axis], (x, x), *self.bounds[axis + 1 :]))
+        return self.with_bounds((*self.bounds[:axis], (x, x), *self.bounds[axis + 1 :]))
 
     def inside(self, x: Array) -> Array:
         """Move points (d, points) from the sides, or from outside, to just within the box."""

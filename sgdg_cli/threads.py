@@ -43,8 +43,19 @@ def thread_count() -> int:
     return min(core_count(), MOST_THREADS)
 
 
+def _raise_mmap_threshold() -> None:
+    """Make glibc reuse large freed blocks, which saves a large solve a fifth of its time.
+
+    It returns a freed block to the system, and takes page faults on the next one, if the block is
+    larger than any freed before, up to 32 MB (see M_MMAP_THRESHOLD in mallopt(3)). So one such
+    block is freed, untouched, before the first computation. Other allocators ignore this.
+    """
+    bytes(31 * 2**20)
+
+
 @cache
 def _controller() -> ThreadpoolController:
+    _raise_mmap_threshold()
     return ThreadpoolController()
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from sgdg_cli import limits
 from sgdg_cli.arguments import whole_number
 from sgdg_cli.config.keys import Definition
+from sgdg_cli.memo import Memo, copy_with
 from sgdg_cli.names import PYTHON_FUNCTION
 from sgdg_cli.problem.define import define_equation
 from sgdg_cli.problem.describe import describe_equation
 from sgdg_cli.problem.equation import Equation
-from sgdg_cli.problem.reading import Reader, make_reader
+from sgdg_cli.problem.reading import Reader, is_list, make_reader
 from sgdg_cli.threads import serial_blas
 
 Data: TypeAlias = str | float | Callable[..., Any]
@@ -26,6 +27,21 @@ class Internal(NamedTuple):
     read: Reader  # for formulas that use the problem's parameters
     keys: dict[str, Any]  # as a config has them
     arguments: dict[str, Any]  # as they were given
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether some data are Python functions, whose values may change between solves."""
+        return _holds_function(self.arguments)
+
+    def fresh_equation(self) -> Equation:
+        """Return the equation for one solve or study, which then owns all that it learns.
+
+        Nothing that is known about a Python function is carried over, so it is checked again.
+        """
+        if self.has_functions:
+            return define_equation(self.keys["dimension"], **self.arguments)
+        box = self.equation.box.with_memo(Memo(self.equation.box.memo))
+        return copy_with(self.equation, K=copy_with(self.equation.K, box=box))
 
 
 class Problem:
@@ -71,7 +87,7 @@ class Problem:
             equation,
             make_reader(self.dimension, data["parameters"]),
             {"dimension": self.dimension, **_plain(data)},
-            {**data, "gradient": gradient},
+            _snapshot({**data, "gradient": gradient}),
         )
 
     @property
@@ -86,6 +102,19 @@ class Problem:
     def describe(self) -> str:
         """The source and the boundary data, as derived from `exact` or as given."""
         return describe_equation(self.internal.equation)
+
+
+def _snapshot(data: Any) -> Any:
+    """Copy the lists and mappings in the arguments, which their owner may change later."""
+    if isinstance(data, Mapping):
+        return {name: _snapshot(value) for name, value in data.items()}
+    return [_snapshot(item) for item in data] if is_list(data) else data
+
+
+def _holds_function(data: Any) -> bool:
+    if isinstance(data, Mapping):
+        data = list(data.values())
+    return any(map(_holds_function, data)) if is_list(data) else callable(data)
 
 
 def _plain(data: Any) -> Any:

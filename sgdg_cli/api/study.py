@@ -75,12 +75,16 @@ class Study:
 
     def run(self) -> Result:
         """Solve every case. Raises `NumericalError` at the first that fails."""
+        if self._problem and self._problem.internal.has_functions:
+            self._plan.forget_problems()
         return Result(**vars(self._plan.run().to_plain()))
 
 
 def _runner_of(problem: Problem, definition: Definition) -> Runner:
     internal = _with_parameters(problem, definition).internal
-    return kind_of(definition).runner_of(internal.equation, internal.read, internal.arguments)
+    return kind_of(definition).runner_of(
+        internal.fresh_equation(), internal.read, internal.arguments
+    )
 
 
 def _with_parameters(problem: Problem, definition: Definition) -> Problem:

@@ -50,7 +50,7 @@ class System:
         request = Request.of(problem, k, N, target, mesh, space, sigma)
         if request.target and project_coefficient:
             raise InputError("the levels adapt, so K_h does not apply", ("target",))
-        equation = problem.internal.equation
+        equation = problem.internal.fresh_equation()
         self._box = equation.box
         choice = request.choose(EquationSubject(equation, request.sigma))
         self._discrete = choice.system or discretise(

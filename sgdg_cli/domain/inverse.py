@@ -1,12 +1,12 @@
 """From points of the domain back to the box, by Newton's method from nearby samples."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.domain.mapped import MappedBox
+from sgdg_cli.memo import memoised
 
 SAMPLES = 4096  # in two or three dimensions, the nearest is then a few steps away
 # The nearest sample may lie across a slit or a seam, and the iteration then runs into a side. So
@@ -47,7 +47,7 @@ def _nearest(box: MappedBox, x: Array, count: int) -> Array:
     return samples[:, tree.query(box.extent.fractions(x).T, range(1, count + 1))[1]]
 
 
-@lru_cache(maxsize=8)
+@memoised
 def _samples(box: MappedBox) -> tuple[Array, Any]:
     from scipy.spatial import KDTree
 

@@ -173,7 +173,7 @@ class MappedBox(Box):
 
     @cached_property
     def _patches(self) -> Patches:
-        return patches_of(self.components, Box(self.bounds))
+        return patches_of(self.components, self.with_bounds(self.bounds))
 
     @cached_property
     def _jacobian(self) -> list[list[Field]]:

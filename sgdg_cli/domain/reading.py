@@ -25,7 +25,7 @@ def read_map(box: Box, data: Any, parameters: Parameters) -> MappedBox:
     formulas = tuple(_text(entry, i) for i, entry in enumerate(entries))
     for i, text in enumerate(formulas):  # with all the parameters, for the right message
         parse(text, d, parameters, (*KEY, i), names)
-    mapped = MappedBox(box.bounds, formulas, _numbers_in(formulas, parameters))
+    mapped = MappedBox(box.bounds, formulas, _numbers_in(formulas, parameters), memo=box.memo)
     check_map(mapped)
     return mapped
 

@@ -1,7 +1,7 @@
 """Formulas whose terms cancel: everywhere, or next to a removable singularity like sin(x)/x."""
 
 from dataclasses import replace
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
 
 import numpy as np
 import sympy
@@ -15,6 +15,7 @@ from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.precise import BITS
 from sgdg_cli.formula.steps import steps_of
+from sgdg_cli.memo import memoised
 
 MARGIN = 4  # on the error bounds, for constants that SymPy has folded and rounded
 POINTS = 512  # finds values above the noise on a hundredth of the box almost surely
@@ -31,7 +32,7 @@ ULPS = 1e4
 _SINGULAR_STEPS = {"sqrt", "pow", "log", "tan", "asin", "acos"}
 
 
-@lru_cache(maxsize=512)
+@memoised
 def is_noise(field: Field, box: Box) -> bool:
     """Whether a function is zero but for rounding, as the Laplacian of a harmonic one is.
 

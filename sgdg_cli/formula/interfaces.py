@@ -12,6 +12,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
+from sgdg_cli.memo import memoised
 
 LINES = 16  # along each axis, for a surface that is no plane
 STEPS = 1021  # on a line; a prime, so that no periodic feature is hit in one phase only
@@ -35,7 +36,7 @@ class Interfaces(NamedTuple):
     cuts: list[tuple[int, float]]  # the planes among the surfaces, as (axis, coordinate)
 
 
-@lru_cache(maxsize=64)
+@memoised
 def interfaces(fields: tuple[Field, ...], box: Box) -> Interfaces:
     """Search along lines for the surfaces on which the fields change branch."""
     switches = dict.fromkeys(switch for field in fields for switch in _switches(field))
@@ -43,7 +44,9 @@ def interfaces(fields: tuple[Field, ...], box: Box) -> Interfaces:
     planes = [(s, axes[s][0]) for s in switches if len(axes[s]) == 1]
     curved = [s for s in switches if len(axes[s]) > 1]
     lines = np.array(box.sample(LINES, seed=200))
-    cuts = _distinct([(m, x) for s, m in planes for x in _cuts(s, _seen_by(s, box), m)], box)
+    cuts = _distinct(
+        [(m, x) for s, m in planes for x in _cuts(s, box.restricted_to(s.axes), m)], box
+    )
     pieces = _between(cuts, box) if cuts else lines[:, :0]
     points, normals, landmarks = [lines[:, :0]], [lines[:, :0]], [pieces]
     share = max(LINES, MOST_POINTS // max(1, len(cuts) + box.dimension * len(curved)))
@@ -141,12 +144,7 @@ def _thinned(points: Array) -> Array:
     return points[:, :: 1 + points.shape[1] // MOST_LANDMARKS]
 
 
-def _seen_by(switch: Field, box: Box) -> Box:
-    """The box, flat at 0 along the axes that a switch lacks, so that sides share their searches."""
-    return Box(tuple(ends if m in switch.axes else (0.0, 0.0) for m, ends in enumerate(box.bounds)))
-
-
-@lru_cache(maxsize=1024)
+@memoised
 def _cuts(switch: Field, box: Box, axis: int) -> Array:
     """The roots of a switch that depends on one axis."""
     through = np.array(box.sample(LINES, seed=200))[:, :1]

@@ -1,7 +1,7 @@
 """Write a function as a sum of trains: symbolically as far as that goes, then numerically."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.train import Factor, Train
+from sgdg_cli.memo import memoised
 
 MOST_TERMS = 64  # past this many products, one train of low rank is cheaper
 CHECK_POINTS = 2048  # at which an expansion is compared with the formula
@@ -75,7 +76,7 @@ def separate_in_mean(field: Field, box: Box) -> Separation:
     return _separate(field, box, in_mean=True)
 
 
-@lru_cache(maxsize=512)
+@memoised
 def _separate(field: Field, box: Box, *, in_mean: bool) -> Separation:
     if (factor := train_factor(field)) is not None:
         others = separate(replace(field, expr=field.expr / factor), box)
@@ -92,7 +93,7 @@ def _separate(field: Field, box: Box, *, in_mean: bool) -> Separation:
     return Separation(trains, error, scale, min(error / scale, fit.mean), fit.is_final)
 
 
-@lru_cache(maxsize=512)
+@memoised
 def expand(field: Field, box: Box) -> Expansion:
     """The symbolic part of `separate`."""
     zero = replace(field, expr=sympy.S.Zero)
@@ -213,18 +214,15 @@ def _to_train(term: _Term, field: Field, box: Box) -> Train:
     centre = box.place_all(np.full((box.dimension, 1), 0.5))
     fields = {axis: Field(expr, field.key, field.what) for axis, expr in term.items()}
     scale = float(fields.pop(_CONSTANT)(centre)[0]) if _CONSTANT in fields else 1.0
-    middles = [float(x[0]) for x in centre]
-    factors = {
-        m: _factor(f, m, tuple(middles[n] * (n != m and n in f.axes) for n in range(len(centre))))
-        for m, f in fields.items()
-    }
+    factors = {m: _factor(f, box.restricted_to(f.axes), m) for m, f in fields.items()}
     return Train(factors, scale)
 
 
-@lru_cache(maxsize=4096)
-def _factor(field: Field, axis: int, through: tuple[float, ...]) -> Factor:
+@memoised
+def _factor(field: Field, box: Box, axis: int) -> Factor:
     """Equal factors are one object, so that products and sides share their values and rules."""
-    return Factor(partial(_line, field, list(np.array(through)[:, None]), axis), formula=field)
+    centre = box.place_all(np.full((box.dimension, 1), 0.5))
+    return Factor(partial(_line, field, centre, axis), formula=field)
 
 
 def _line(field: Field, through: list[Array], axis: int, x: Array) -> Array:

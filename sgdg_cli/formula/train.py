@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.basis.quadrature import Rule, adapted_rule
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
+from sgdg_cli.memo import memoised
 
 PROBES = 16  # fibers share their rough spots, so a few of them stand for all
 SCAN_LEVEL = 6  # fine enough to tell the size of a factor
@@ -124,8 +125,7 @@ def lasting_rule(trains: Sequence[Train], box: Box, axis: int, cells: Cells, cou
     factors, cuts = _along(trains, axis)
     if not factors:
         return Rule.plain(cells, count)
-    line = Box(tuple(ends if m == axis else (0.0, 0.0) for m, ends in enumerate(box.bounds)))
-    rule = _rule_without_cells(factors, cuts, line, axis, count)
+    rule = _rule_without_cells(factors, cuts, box.restricted_to([axis]), axis, count)
     return _rule(factors, cuts, box, axis, cells, count) if rule.doubt else rule.on(cells)
 
 
@@ -135,11 +135,11 @@ def _along(trains: Sequence[Train], axis: int) -> tuple[tuple[Factor, ...], tupl
     return tuple(factors), tuple(sorted({x for t in trains for m, x in t.cuts if m == axis}))
 
 
-@lru_cache(maxsize=1024)
+@memoised
 def _rule_without_cells(
-    factors: tuple[Factor, ...], cuts: tuple[float, ...], line: Box, axis: int, count: int
+    factors: tuple[Factor, ...], cuts: tuple[float, ...], box: Box, axis: int, count: int
 ) -> Rule:
-    return _rule(factors, cuts, line, axis, None, count)
+    return _rule(factors, cuts, box, axis, None, count)
 
 
 def _rule(

@@ -7,7 +7,6 @@ finds those places however narrow the feature is. All places are fractions of th
 
 from collections.abc import Iterator
 from enum import Enum, auto
-from functools import lru_cache
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.measure.descent import STEPS, Landscape
 from sgdg_cli.measure.sheets import Sheet, planes_of, sheets_of
+from sgdg_cli.memo import memoised
 
 NARROW = 1 / 16  # of the volume; every rule has many points on a larger feature
 STEEP = 8.0  # an exponent, or the range of an argument of exp or tanh, that can make it so narrow
@@ -77,7 +77,7 @@ def is_legible(field: Field) -> bool:
     return not any(name.startswith("function") for name in names)
 
 
-@lru_cache(maxsize=16)
+@memoised
 def features(field: Field, box: Box) -> Features:
     spots: dict[Expr, list[Spot]] = {}
     sheets: list[Sheet] = []
@@ -134,7 +134,7 @@ def _factors(expr: Expr) -> list[Expr]:
     return [factor.as_base_exp()[0] for factor in sympy.Mul.make_args(expr)]
 
 
-@lru_cache(maxsize=256)
+@memoised
 def _features_of(
     argument: Field, box: Box, kind: _Kind, power: float
 ) -> tuple[list[Spot], list[Sheet]]:

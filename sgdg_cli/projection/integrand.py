@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -15,6 +14,7 @@ from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import has_switches, interfaces
 from sgdg_cli.formula.separate import expand, separate, separate_in_mean, train_factor
 from sgdg_cli.formula.train import Train, rule_for
+from sgdg_cli.memo import memoised
 from sgdg_cli.projection.mosaic import EFFORT, Mosaic, mosaic_of
 
 GOOD_SEPARATION = 1e-8  # a larger relative error could show in a table
@@ -50,7 +50,7 @@ class Integrand:
         return self.error > GOOD_SEPARATION
 
 
-@lru_cache(maxsize=256)
+@memoised
 def integrand_of(field: Field, box: Box, by_parts: int | None = None) -> Integrand:
     """`by_parts` is an axis along which a derivative of `field` is to be integrated."""
     if train_factor(field) is not None:
@@ -115,7 +115,7 @@ def _by_singular_factors(expr: Expr, box: Box) -> dict[frozenset[Expr], Expr]:
     return groups if any(groups) else {frozenset(): expr}
 
 
-@lru_cache(maxsize=1024)
+@memoised
 def _is_singular_line(expr: Expr, box: Box) -> bool:
     """Whether this is a singular function of one variable. One that lacks values is not: it may
     stand in a product that a step switches off."""

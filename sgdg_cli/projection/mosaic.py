@@ -5,7 +5,7 @@ basis is exact algebra.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from itertools import pairwise
 from math import prod
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import steady
 from sgdg_cli.formula.interfaces import interfaces
+from sgdg_cli.memo import memoised
 
 
 class Effort(NamedTuple):
@@ -78,7 +79,7 @@ class Mosaic:
         return [Intervals(z.real, z.imag, which, np.union1d(z.real, z.imag)) for z, which in found]
 
 
-@lru_cache(maxsize=32)
+@memoised
 def mosaic_of(field: Field, box: Box, axes: tuple[int, ...]) -> Mosaic:
     """`axes`, at most three, must include all along which `field` varies on the box."""
     return _Builder(field, box, list(axes)).build()

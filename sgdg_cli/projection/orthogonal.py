@@ -1,7 +1,6 @@
 """The L² projection of a function on a space: 1D integrals if it separates, else cubature."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.train import Train, lasting_rule, sample_cores
+from sgdg_cli.memo import memoised
 from sgdg_cli.projection.divergence import Divergence
 from sgdg_cli.projection.integrand import integrand_of
 from sgdg_cli.projection.mosaic import Mosaic
@@ -73,7 +73,7 @@ def project_divergence(field: Field, box: Box, space: Space, divergence: Diverge
     return Projection(x, doubt)
 
 
-@lru_cache(maxsize=64)
+@memoised
 def mean_of(field: Field, box: Box) -> tuple[float, float]:
     """The mean over a box or a side, and its doubt."""
     if field.is_zero:

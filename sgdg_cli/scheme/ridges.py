@@ -6,7 +6,7 @@ powers. A handful of either often reaches round-off, in any dimension, with fact
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -20,6 +20,7 @@ from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.series import Series, cost, exponential_sums, power_sums
 from sgdg_cli.formula.train import Factor, Train
+from sgdg_cli.memo import memoised
 from sgdg_cli.scheme.weights import Product, Sampler, Weight
 
 LEAST_AXES = 3  # in two, a singular value decomposition is shorter still
@@ -112,7 +113,7 @@ class RidgeProducts:
         return self._products[rate]
 
 
-@lru_cache(maxsize=64)
+@memoised
 def split_ridges(field: Field, box: Box) -> tuple[Sequence[Ridge], Field]:
     """The parts of a sum that are ridges, and the rest of it."""
     if not set(field.axes) <= set(box.axes):

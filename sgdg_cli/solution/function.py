@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.domain.mapped import MappedBox
+from sgdg_cli.memo import Memo
 from sgdg_cli.solution.sampling import fractions, grid_around, uniform_grid
 from sgdg_cli.space.gridded import GridEvaluator
 from sgdg_cli.space.layout import Space
@@ -26,6 +27,10 @@ class DiscreteFunction:
     box: Box
     space: Space
     coefficients: Array
+
+    def __post_init__(self) -> None:
+        # A solution outlives its solve, and must not keep the analysis of the data alive.
+        object.__setattr__(self, "box", self.box.with_memo(Memo()))
 
     @serial_blas()
     def values(self, points: ArrayLike) -> Array:

@@ -47,6 +47,7 @@ class Plan:
         self.config, self.name, self.cases = config, config.name, cases_of(config)
         self.source = Source()
         self._runners: list[tuple[Definition, Runner]] = []  # a definition has no hash
+        self._active: Runner | None = None  # the one that computed the last case
 
     @classmethod
     def from_keys(
@@ -85,6 +86,11 @@ class Plan:
         self._runners.append((case.problem, runner))
         return runner
 
+    def forget_problems(self) -> None:
+        """Have each problem built anew when it is next needed, since its data may have changed."""
+        self._runners.clear()
+        self._active = None
+
     @serial_blas()
     def _check(self, case: Case) -> None:
         """An error names the entry that the case takes, and its swept values."""
@@ -122,9 +128,10 @@ class Plan:
     @serial_blas()
     def compute(self, case: Case, monitor: Monitor = lambda stage: None) -> Computed:
         runner = self.runner(case)
-        for _, other in self._runners:
-            if other is not runner:
-                other.release()
+        if self._active and self._active is not runner:
+            self._active.release()
+            self._active.box.memo.clear()
+        self._active = runner
         with runner.box.physical_points():
             computed = runner.compute(case, monitor)
         if case.settings.relative and computed.row.errors:
