@@ -63,3 +63,8 @@ def test_table_and_check_do_not_import_the_numerics(sgdg, folder):
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "OK: 724 numbers agree" in done.stdout
+
+
+def test_the_runners_know_nothing_of_the_kinds():
+    for path in (ROOT / "sgdg_cli/study/runners").glob("*.py"):
+        assert "sgdg_cli.study.kinds" not in path.read_text(encoding="utf-8"), path

@@ -14,8 +14,9 @@ from sgdg_cli.report.flat import flat_rows
 from sgdg_cli.report.model import tables_of
 from sgdg_cli.report.plain import html_table
 from sgdg_cli.report.tables import render_tables
+from sgdg_cli.storage.formats import FORMAT
 from sgdg_cli.storage.record import PlainResult, Record
-from sgdg_cli.storage.result_file import FORMAT, read_result, write_result
+from sgdg_cli.storage.result_file import read_result, write_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,9 @@ from sgdg_cli.files import reason
 from sgdg_cli.names import ADAPTIVE, NORMS, UNCERTAINTY
 from sgdg_cli.report.flat import UNFINISHED
 from sgdg_cli.report.model import INFINITE, NO_ORDER
+from sgdg_cli.storage.formats import FORMAT
 from sgdg_cli.storage.record import Record
-from sgdg_cli.storage.result_file import FORMAT, read_json, result_from_json
+from sgdg_cli.storage.result_file import read_json, result_from_json
 from sgdg_cli.storage.row import Row, fault_in_row
 
 ROUND_OFF = "errors are at round-off"  # as the notes in the CSV of any version say it

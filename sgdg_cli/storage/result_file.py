@@ -1,38 +1,18 @@
 """Result files. Light enough for `table` and `check` to import."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from sgdg_cli.config.cases import Case
-from sgdg_cli.config.keys import FORMAT_1_KEYS, Config, entries
+from sgdg_cli.config.keys import Config, entries
 from sgdg_cli.config.plain import Count, build, fault_in, faults
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike, reason, write_text
 from sgdg_cli.names import ADAPTIVE, SPACES
+from sgdg_cli.storage.formats import FORMAT, format_of
 from sgdg_cli.storage.record import PlainResult, Record
 from sgdg_cli.storage.row import fault_in_row, with_infinities, without_infinities
-
-FORMAT = 2  # the newest
-# Release 1.0.0 would call the one error sampled, with an order from the reference; print the next
-# as if it were exact; and take the last for a norm that was not asked for.
-_FORMAT_2_MARKS = {"reference_limited", "lower_bounds", "infinite"}
-
-
-def format_of(result: PlainResult, cases: Sequence[Case]) -> int:
-    """The oldest format that holds a result. A reader of format 1 would overlook a newer key."""
-    blocks = result.config["series"] if result.has_whole_config else []
-    used = {key for keys in (result.config, *blocks) for key in keys} & entries(Config).keys()
-    is_old = used <= set(FORMAT_1_KEYS) and not _is_widened(cases)
-    return 1 if is_old and not any(_FORMAT_2_MARKS & row.keys() for row in result.rows) else 2
-
-
-def _is_widened(cases: Sequence[Case]) -> bool:
-    """Whether a key of format 1 has a value that it lacks: a sweep, a formula for σ, no norms."""
-    formulas = {case.settings.sigma for case in cases if isinstance(case.settings.sigma, str)}
-    return bool(formulas - {"auto"}) or any(case.swept or not case.settings.norms for case in cases)
 
 
 def write_result(result: PlainResult, path: PathLike) -> None:

@@ -8,7 +8,6 @@ from support import DATA, edit_json, stored
 from sgdg_cli import InputError, Result
 from sgdg_cli.config.cases import cases_of
 from sgdg_cli.config.keys import Config, Definition, Settings, SolverSettings, entries
-from sgdg_cli.storage import result_file
 from sgdg_cli.storage.result_file import load_record
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.folder import checksum
@@ -45,16 +44,6 @@ def test_a_stored_config_that_lacks_a_key_means_its_default(copy):
 
     edit_json(copy, forget)
     assert load_record(copy).rows_by_case == load_record(OLD).rows_by_case
-
-
-@pytest.mark.parametrize(("key", "version"), [("reaction", 1), ("coefficient", 2)])
-def test_a_key_that_format_1_lacks_is_stored_only_if_used(folder, monkeypatch, key, version):
-    older = tuple(name for name in result_file.FORMAT_1_KEYS if name != key)
-    for module in ("config.keys", "storage.result_file"):
-        monkeypatch.setattr(f"sgdg_cli.{module}.FORMAT_1_KEYS", older)
-    result_file.write_result(load_record(OLD).to_plain(), "a.json")
-    assert (stored("a.json")["format"], key in stored("a.json")["config"]) == (version, version > 1)
-    assert load_record("a.json") == load_record(OLD)
 
 
 def test_a_row_goes_to_its_type_and_back():
