@@ -93,9 +93,8 @@ class Uncertain:
             return _rounded(self.value, last, most)
         # An uncertainty that begins with 1 needs a second digit, or rounding would change it much.
         last = _exponent(self.uncertainty / 2)
-        return (
-            f"{_rounded(self.value, last, most)}{PLUS_MINUS}{_rounded(self.uncertainty, last, 2)}"
-        )
+        value = _rounded(self.value, min(last, _exponent(self.value)), most) if self.value else "0"
+        return f"{value}{PLUS_MINUS}{_rounded(self.uncertainty, last, 2)}"
 
     @property
     def _is_zero(self) -> bool:
@@ -111,12 +110,9 @@ def _exponent(value: float) -> int:
 
 def _rounded(value: float, last: int | None, most: int) -> str:
     """`value` down to the digit of 10^`last`, with at most `most` significant digits."""
-    if not value:
-        return "0"
     least = _exponent(value) + 1 - most
     last = least if last is None else max(last, least)
-    if not (rounded := round(value, -last)):
-        return "0"
+    rounded = round(value, -last)
     leading = _exponent(rounded)
     last = max(last, leading + 1 - most)  # 0.999… has gained a digit
     if last <= 0 and leading >= LEAST_PLAIN_EXPONENT:
