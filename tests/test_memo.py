@@ -81,6 +81,9 @@ def test_a_python_function_may_change_between_runs_of_a_study():
 
 
 def remembered():
+    for cache in module_level_caches():
+        if cache.__name__ in SYMBOLIC:
+            cache.cache_clear()
     gc.collect()
     return sum(len(item) for item in gc.get_objects() if type(item) is Memo)
 
