@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 from timing import Job, fastest
 
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.slices import slice_of
 from sgdg_cli.storage.row import Row
@@ -69,8 +68,7 @@ def draw(u: DiscreteFunction, path: Path) -> None:
         faces = cells.on_level(min(DRAWN_LEVEL, u.space.finest[across])).faces[1:-1]
         t = np.zeros((box.dimension, LINE_POINTS, len(faces)))
         t[across], t[-3 - across] = faces, np.linspace(0, 1, LINE_POINTS)[:, None]
-        points = box.place_all(t)
-        points = box.image(points) if isinstance(box, MappedBox) else points
+        points = box.image(box.place_all(t))
         axes.plot(*points[-2:], color="white", linewidth=0.35, alpha=0.6)
 
     canvas = FigureCanvasAgg(figure)

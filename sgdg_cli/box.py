@@ -1,22 +1,33 @@
 """The box on which a problem is posed."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
-from typing import Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from sgdg_cli import errors
 from sgdg_cli.arrays import Array
+from sgdg_cli.errors import AT, InputError, PointError
 from sgdg_cli.memo import Memo, copy_with
 
-Placing = Callable[[Sequence[float]], Sequence[float]]
-# How messages give a point of the box: its letter, and what takes it to the user's coordinates.
-# A fault can surface in any layer, and most of them know nothing of a map.
-_placing: ContextVar[tuple[Placing | None, str]] = ContextVar("placing", default=(None, "x"))
+ON_A_SIDE = 1e-12  # of an axis: how far outside the box rounding may put a point
+
+if TYPE_CHECKING:
+    from sgdg_cli.formula.field import Field
+
+    Matrix = tuple[tuple[Field, ...], ...]
+
+
+class Map(NamedTuple):
+    """The formulas of x1, …, xd in terms of s1, …, sd, and the parameters that they use."""
+
+    formulas: tuple[str, ...]
+    parameters: tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -133,27 +144,101 @@ class Box:
         moves = rng.standard_normal((len(points), count)) * 10 ** rng.uniform(-5, -1.5, count)
         return self.inside(rng.choice(points, count, axis=1) + moves * np.diff(self.bounds))
 
-    def physical_points(self) -> AbstractContextManager[None]:
-        """Within this, `describe_point` takes points of this box, and gives those of the domain."""
-        return nullcontext()
+    # The map x = F(s) from the box onto the domain. Here it is the identity; `MappedBox` overrides
+    # these members, and gives their formulas. J is the Jacobian matrix ∂x/∂s.
+
+    @property
+    def map(self) -> Map | None:
+        """F as it was typed."""
+        return None
+
+    @property
+    def components(self) -> tuple["Field", ...]:
+        """x1, …, xd as functions of s, or none without a map."""
+        return ()
+
+    @property
+    def is_mapped(self) -> bool:
+        return self.map is not None
+
+    @property
+    def extent(self) -> "Box":
+        """The bounding box of the domain."""
+        return self
+
+    def image(self, s: Sequence[Array] | Array) -> Array:
+        """F(s), of shape (d, …), for coordinates that broadcast together."""
+        return np.array(np.broadcast_arrays(*s))
+
+    def image_of(self, point: Sequence[float]) -> list[float]:
+        """F at one point."""
+        return self.image(np.c_[list(point)])[:, 0].tolist()
+
+    def locate(self, x: Array) -> Array:
+        """The fractions of the box that F takes to the points x (d, points); NaN outside."""
+        t = self.fractions(x)
+        return np.where((np.abs(t - 0.5) <= 0.5 + ON_A_SIDE).all(axis=0), t, np.nan)
+
+    def gradient(self, t: Array, slopes: Array) -> Array:
+        """∇u (points, d) at the fractions t (d, points), from the derivatives ∂u/∂s there."""
+        return slopes
+
+    def typical_scales(self) -> tuple[float, list[float]]:
+        """The volume of the domain and its length along each axis, within a small factor."""
+        return self.volume, [self.width(m) for m in self.axes]
+
+    def pull(self, field: "Field") -> "Field":
+        """f∘F: a function of x as a function of s. The members below take such functions."""
+        return field
+
+    def weighted(self, field: "Field") -> "Field":
+        """|J|·f, whose integral over the box is that of f over the domain."""
+        return field
+
+    def unweighted(self, field: "Field") -> "Field":
+        """f/|J|, the inverse of `weighted`."""
+        return field
+
+    def surface_weighted(self, field: "Field", axis: int) -> "Field":
+        """f times the area element of the faces across an axis."""
+        return field
+
+    def flux(self, vector: Sequence["Field"]) -> tuple["Field", ...]:
+        """|J|·J⁻¹b, the Piola transform, which preserves the flux of b through every face."""
+        return tuple(vector)
+
+    def tensor(self, K: "Matrix") -> "Matrix":
+        """|J|·J⁻¹KJ⁻ᵀ, the diffusion coefficient of the problem on the box."""
+        return K
+
+    def slopes(self, gradient: Sequence["Field"]) -> tuple["Field", ...]:
+        """Jᵀ∇u: the derivatives along the axes of the box, from those along x."""
+        return tuple(gradient)
+
+    def describe(self, point: Sequence[float]) -> str:
+        """A point of the box as messages give it: by its coordinates in the domain."""
+        return errors.describe_point(self.image_of(point))
+
+    @contextmanager
+    def physical_points(self) -> Iterator[None]:
+        """A block whose `PointError`s are restated with the point of the domain."""
+        token = _described.set(self)
+        try:
+            yield
+        except PointError as error:
+            cause = error.template.replace(AT, self.describe(error.point))
+            raise InputError(cause, error.key) from None
+        finally:
+            _described.reset(token)
 
 
-@contextmanager
-def placing_points(place: Placing | None, letter: str = "x") -> Iterator[None]:
-    token = _placing.set((place, letter))
-    try:
-        yield
-    finally:
-        _placing.reset(token)
+# Only `problem/` still describes points through this variable.
+_described: ContextVar[Box | None] = ContextVar("described", default=None)
 
 
 def describe_point(x: Sequence[float]) -> str:
-    place, letter = _placing.get()
-    values = (f"{round(float(value), 13):z.6g}" for value in (place(x) if place else x))
-    return f"{letter} = ({', '.join(values)})"
+    return box.describe(x) if (box := _described.get()) else errors.describe_point(x)
 
 
 def describe_axis(axis: int) -> str:
-    """Of the box whose points are being described, or of a side of it."""
-    place, letter = _placing.get()
-    return f"{'s' if place else letter}{axis + 1}"
+    return box.names[axis] if (box := _described.get()) else f"x{axis + 1}"

@@ -8,10 +8,9 @@ import numpy as np
 from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
-from sgdg_cli.box import describe_point, placing_points
-from sgdg_cli.domain.inverse import preimages
+from sgdg_cli.box import Box
 from sgdg_cli.domain.mapped import KEY, MappedBox
-from sgdg_cli.errors import InputError
+from sgdg_cli.errors import AT, InputError, PointError, describe_point
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces, jumps
@@ -30,18 +29,23 @@ ON_A_FACE = 1e-11  # of an axis: the roots of a kink's condition are found to th
 
 def check_map(box: MappedBox) -> None:
     """Refuse a map that is torn, folds, degenerates or overlaps itself."""
-    with placing_points(None, "s"):
-        s = box.sample(POINTS, seed=1200, closed=True)
+    s = box.sample(POINTS, seed=1200, closed=True)
+    try:
         for field in box.components:
             field(s)
+    except PointError as error:
+        raise InputError(error.template.replace(AT, _in_box(error.point)), error.key) from None
     _check_continuous(box)
     _check_regular(box)
     _check_one_to_one(box)
 
 
-def unfitted_kink(box: MappedBox, cells: Sequence[Cells]) -> list[float] | None:
+def unfitted_kink(box: Box, cells: Sequence[Cells]) -> list[float] | None:
     """A point of the box at which the map has a kink inside a cell, if one is found."""
-    at = interfaces(box.components, box)
+    components = box.components
+    if not components:
+        return None
+    at = interfaces(components, box)
     if not at.points.size:
         return None
     t = box.fractions(at.points)
@@ -145,7 +149,7 @@ def _check_one_to_one(box: MappedBox) -> None:
     t[index % d, index] = index >= SIDE_POINTS // 2
     t = np.clip(t, DEPTH, 1 - DEPTH)
     x = box.image(box.place_all(t))
-    others = preimages(box, x)
+    others = box.inverse.preimages(x)
     inner = (np.abs(others - 0.5) < 0.5 - DEPTH / 10).all(axis=0)
     elsewhere = inner & (np.abs(others - t[..., None]).max(axis=0) > APART)
     if elsewhere.any():
@@ -169,10 +173,8 @@ def _both(box: MappedBox, s: Sequence[float] | Array) -> str:
 
 
 def _in_box(s: Sequence[float] | Array) -> str:
-    with placing_points(None, "s"):
-        return describe_point(list(s))
+    return describe_point(list(s), "s")
 
 
 def _in_domain(x: Array) -> str:
-    with placing_points(None):
-        return describe_point(list(x))
+    return describe_point(list(x))

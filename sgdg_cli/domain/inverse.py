@@ -1,12 +1,11 @@
 """From points of the domain back to the box, by Newton's method from nearby samples."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.domain.mapped import MappedBox
-from sgdg_cli.memo import memoised
+from sgdg_cli.box import Box
 
 SAMPLES = 4096  # in two or three dimensions, the nearest is then a few steps away
 # The nearest sample may lie across a slit or a seam, and the iteration then runs into a side. So
@@ -20,56 +19,58 @@ ON_THE_SIDE = 1e-12  # of the coordinates' size: how far outside rounding may pu
 BATCH = 2**12  # points at a time, which keeps all their starts within a few megabytes
 
 
-def locate(box: MappedBox, x: Array) -> Array:
-    """The fractions of the box that map to the points x (d, points); NaN for those outside."""
-    t = np.full(x.shape, np.nan)
-    extent = box.extent
-    near = np.flatnonzero((np.abs(extent.fractions(x) - 0.5) < 1).all(axis=0))
-    for batch in np.array_split(near, 1 + len(near) // BATCH):
-        t[:, batch] = _newton(box, x[:, batch], _nearest(box, x[:, batch], 1)[..., 0])
-        missed = batch[np.isnan(t[0, batch])]
-        found = preimages(box, x[:, missed])
-        t[:, missed] = found[:, np.arange(len(missed)), np.isnan(found[0]).argmin(axis=1)]
-    return t
+class Inverse:
+    """The inverse of the map of a box. `jacobian` gives ∂x/∂s, of shape (points, d, d)."""
 
+    def __init__(self, box: Box, jacobian: Callable[[Array], Array]) -> None:
+        from scipy.spatial import KDTree
 
-def preimages(box: MappedBox, x: Array) -> Array:
-    """Where the iteration ends from many starts: (d, points, starts)."""
-    nearest = _nearest(box, x, NEIGHBOURS)
-    first, axes = nearest[..., :MIRRORED], np.eye(box.dimension, dtype=bool)[..., None, None]
-    starts = np.concatenate([nearest, *(np.where(m, 1 - first, first) for m in axes)], axis=2)
-    t = _newton(box, np.repeat(x, starts.shape[2], axis=1), starts.reshape(len(x), -1))
-    return t.reshape(starts.shape)
+        self._box, self._jacobian = box, jacobian
+        s = box.sample(SAMPLES, seed=1100)
+        self._samples = box.fractions(s)
+        self._tree = KDTree(box.extent.fractions(box.image(s)).T)
 
+    def locate(self, x: Array) -> Array:
+        """The fractions of the box that map to the points x (d, points); NaN for those outside."""
+        t = np.full(x.shape, np.nan)
+        near = np.flatnonzero((np.abs(self._box.extent.fractions(x) - 0.5) < 1).all(axis=0))
+        for batch in np.array_split(near, 1 + len(near) // BATCH):
+            t[:, batch] = self._newton(x[:, batch], self._nearest(x[:, batch], 1)[..., 0])
+            missed = batch[np.isnan(t[0, batch])]
+            found = self.preimages(x[:, missed])
+            t[:, missed] = found[:, np.arange(len(missed)), np.isnan(found[0]).argmin(axis=1)]
+        return t
 
-def _nearest(box: MappedBox, x: Array, count: int) -> Array:
-    samples, tree = _samples(box)
-    return samples[:, tree.query(box.extent.fractions(x).T, range(1, count + 1))[1]]
+    def preimages(self, x: Array) -> Array:
+        """The limits of Newton's method from many starts, (d, points, starts); NaN if it fails."""
+        nearest = self._nearest(x, NEIGHBOURS)
+        first, axes = nearest[..., :MIRRORED], np.eye(len(x), dtype=bool)[..., None, None]
+        starts = np.concatenate([nearest, *(np.where(m, 1 - first, first) for m in axes)], axis=2)
+        t = self._newton(np.repeat(x, starts.shape[2], axis=1), starts.reshape(len(x), -1))
+        return t.reshape(starts.shape)
 
+    def _nearest(self, x: Array, count: int) -> Array:
+        """The `count` samples whose images are nearest to each point: (d, points, count)."""
+        scaled = self._box.extent.fractions(x).T
+        return self._samples[:, self._tree.query(scaled, range(1, count + 1))[1]]
 
-@memoised
-def _samples(box: MappedBox) -> tuple[Array, Any]:
-    from scipy.spatial import KDTree
-
-    s = box.sample(SAMPLES, seed=1100)
-    return box.fractions(s), KDTree(box.extent.fractions(box.image(s)).T)
-
-
-def _newton(box: MappedBox, x: Array, t: Array) -> Array:
-    """Iterate in place, without leaving the box."""
-    widths = np.diff(box.bounds)
-    moving = np.arange(t.shape[1])
-    for _ in range(MOST_STEPS):
-        s = np.array(box.place_all(t[:, moving]))
-        miss = x[:, moving] - box.image(s)
-        step = np.linalg.solve(box.jacobian(box.inside(s)), miss.T[..., None])[..., 0].T / widths
-        length = np.abs(step).max(axis=0)
-        step *= LONGEST_STEP / np.maximum(length, LONGEST_STEP)
-        before, t[:, moving] = t[:, moving], np.clip(t[:, moving] + step, 0, 1)
-        moved = np.abs(t[:, moving] - before).max(axis=0)
-        moving = moving[moved > np.maximum(SETTLED, STALLED * np.abs(step).max(axis=0))]
-        if not len(moving):
-            break
-    size = np.abs(box.extent.bounds).max(axis=1, keepdims=True)
-    hit = np.abs(x - box.image(box.place_all(t))) <= ON_THE_SIDE * size
-    return np.where(hit.all(axis=0), t, np.nan)
+    def _newton(self, x: Array, t: Array) -> Array:
+        """Damped Newton iterations from the fractions t, kept in the box. t is overwritten."""
+        box = self._box
+        widths = np.diff(box.bounds)
+        moving = np.arange(t.shape[1])
+        for _ in range(MOST_STEPS):
+            s = np.array(box.place_all(t[:, moving]))
+            residual = x[:, moving] - box.image(s)
+            J = self._jacobian(box.inside(s))
+            step = np.linalg.solve(J, residual.T[..., None])[..., 0].T / widths
+            length = np.abs(step).max(axis=0)
+            step *= LONGEST_STEP / np.maximum(length, LONGEST_STEP)
+            before, t[:, moving] = t[:, moving], np.clip(t[:, moving] + step, 0, 1)
+            moved = np.abs(t[:, moving] - before).max(axis=0)
+            moving = moving[moved > np.maximum(SETTLED, STALLED * np.abs(step).max(axis=0))]
+            if not len(moving):
+                break
+        size = np.abs(box.extent.bounds).max(axis=1, keepdims=True)
+        hit = np.abs(x - box.image(box.place_all(t))) <= ON_THE_SIDE * size
+        return np.where(hit.all(axis=0), t, np.nan)

@@ -1,18 +1,20 @@
 """A box with a map x = F(s) onto the domain, and how data on the domain look from the box."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations_with_replacement
+from math import sqrt
 from typing import Any
 
 import numpy as np
 import sympy
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.box import Box, placing_points
+from sgdg_cli.box import Box, Map
+from sgdg_cli.domain.inverse import Inverse
 from sgdg_cli.domain.patches import Patch, Patches, patches_of, piecewise
+from sgdg_cli.domain.pullback import metric
 from sgdg_cli.domain.tidy import shortened
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.extremes import lowest
@@ -22,6 +24,7 @@ from sgdg_cli.formula.parser import parse
 
 KEY = ("map",)
 VOTES = 65  # points, on the sign of det J; an odd number cannot tie
+SAMPLES = 256  # for a mean of |J| that is right within a small factor
 Matrix = tuple[tuple[Field, ...], ...]
 
 
@@ -40,6 +43,10 @@ class MappedBox(Box):
         return MappedBox, (self.bounds, self.formulas, self.parameters)
 
     @property
+    def map(self) -> Map:
+        return Map(self.formulas, self.parameters)
+
+    @property
     def names(self) -> list[str]:
         return [f"s{m + 1}" for m in self.axes]
 
@@ -55,8 +62,16 @@ class MappedBox(Box):
         """F at coordinates that broadcast together: (d, …)."""
         return np.array([field.unchecked(list(s)) for field in self.components])
 
-    def image_of(self, point: Sequence[float]) -> list[float]:
-        return self.image(np.c_[list(point)])[:, 0].tolist()
+    @property
+    def density(self) -> Field:
+        return self.volume_element
+
+    def locate(self, x: Array) -> Array:
+        return self.inverse.locate(x)
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        return Inverse(self, self.jacobian)
 
     def jacobian(self, s: Sequence[Array] | Array) -> Array:
         """∂x_i/∂s_m at coordinates that broadcast together: (…, i, m)."""
@@ -72,8 +87,12 @@ class MappedBox(Box):
         J = self.jacobian(self.inside(np.array(self.place_all(above))))
         return np.linalg.solve(J.mT, slopes[..., None])[..., 0]
 
-    def physical_points(self) -> AbstractContextManager[None]:
-        return placing_points(self.image_of)
+    def typical_scales(self) -> tuple[float, list[float]]:
+        s = self.sample(SAMPLES, seed=1300)
+        stretch = float(self.volume_element(s).mean())
+        G = metric(self)
+        lengths = [self.width(m) * sqrt(stretch / G[m][m](s).mean()) for m in self.axes]
+        return self.volume * stretch, lengths
 
     @cached_property
     def extent(self) -> Box:
@@ -95,7 +114,7 @@ class MappedBox(Box):
         return -1 if np.nansum(signs) < 0 else 1
 
     @cached_property
-    def density(self) -> Field:
+    def volume_element(self) -> Field:
         """|J| = dx/ds"""
         return self.weighted(Field.constant(1, KEY))
 
@@ -113,7 +132,13 @@ class MappedBox(Box):
         expr = self._piecewise(lambda patch: self._density(patch) * patch.restrict(field.expr))
         return replace(field, expr=expr)
 
-    def surface(self, axis: int) -> Field:
+    def unweighted(self, field: Field) -> Field:
+        return replace(field, expr=field.expr / self.volume_element.expr)
+
+    def surface_weighted(self, field: Field, axis: int) -> Field:
+        return self.area_element(axis) * field
+
+    def area_element(self, axis: int) -> Field:
         """The area of the image of a face across `axis`, for a unit of its own."""
 
         def area(patch: Patch) -> Expr:
@@ -136,8 +161,6 @@ class MappedBox(Box):
         )
 
     def tensor(self, K: Matrix) -> Matrix:
-        """|J|·J⁻¹KJ⁻ᵀ, for a symmetric K."""
-
         def entry(m: int, n: int, patch: Patch) -> Expr:
             return patch.inner(m, n, K) / self._density(patch)
 
@@ -146,12 +169,6 @@ class MappedBox(Box):
             for pair in combinations_with_replacement(self.axes, 2)
         }
         return tuple(tuple(upper[min(m, n), max(m, n)] for n in self.axes) for m in self.axes)
-
-    @cached_property
-    def metric(self) -> Matrix:
-        """G = |J|·J⁻¹J⁻ᵀ, with which |∇u|² dx = ∇ₛu·G∇ₛu ds."""
-        axes = self.axes
-        return self.tensor(tuple(tuple(Field.constant(m == n, KEY) for n in axes) for m in axes))
 
     def slopes(self, gradient: Sequence[Field]) -> tuple[Field, ...]:
         """Jᵀ∇u: the derivatives along the axes of the box, from those along x."""

@@ -1,40 +1,34 @@
-"""Integrals over the domain as integrals over the box, whether it has a map or not."""
-
-from dataclasses import replace
-from math import sqrt
+"""The volume element, the area elements and the metric of a box, as functions on it."""
 
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.formula.field import Field
+from sgdg_cli.memo import memoised
 
-SAMPLES = 256  # for a mean that is right within a small factor
+
+def volume_element(box: Box) -> Field:
+    """|J| = dx/ds, which is 1 without a map."""
+    return box.weighted(Field.constant(1, ("map",)))
 
 
-def density(box: Box) -> Field:
-    """dx/ds"""
-    return weighted(Field.constant(1), box)
+def area_element(box: Box, axis: int) -> Field:
+    """The area of the image of a face across `axis`, for a unit of the face's own area."""
+    return box.surface_weighted(Field.constant(1, ("map",)), axis)
+
+
+@memoised
+def metric(box: Box) -> tuple[tuple[Field, ...], ...]:
+    """G = |J|·J⁻¹J⁻ᵀ, with which |∇u|² dx = ∇ₛu·G∇ₛu ds."""
+    axes = box.axes
+    return box.tensor(tuple(tuple(Field.constant(m == n, ("map",)) for n in axes) for m in axes))
+
+
+# The former names, until `problem/`, `scheme/` and `linear/` use those above and the box's own.
+density, area = volume_element, area_element
 
 
 def weighted(field: Field, box: Box) -> Field:
-    """What has the integral over the box that `field` has over the domain."""
-    return box.weighted(field) if isinstance(box, MappedBox) else field
+    return box.weighted(field)
 
 
 def unweighted(field: Field, box: Box) -> Field:
-    """The inverse of `weighted`."""
-    return replace(field, expr=field.expr / density(box).expr)
-
-
-def area(box: Box, axis: int) -> Field:
-    """The area of a side of the domain, for a unit of that side of the box."""
-    return box.surface(axis) if isinstance(box, MappedBox) else Field.constant(1)
-
-
-def typical_scales(box: Box) -> tuple[float, list[float]]:
-    """Roughly, the volume of the domain, and its length along each axis of the box."""
-    if not isinstance(box, MappedBox):
-        return box.volume, [box.width(m) for m in box.axes]
-    s = box.sample(SAMPLES, seed=1300)
-    stretch = float(box.density(s).mean())
-    lengths = [box.width(m) * sqrt(stretch / box.metric[m][m](s).mean()) for m in box.axes]
-    return box.volume * stretch, lengths
+    return box.unweighted(field)

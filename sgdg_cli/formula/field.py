@@ -11,8 +11,7 @@ import sympy
 
 from sgdg_cli import limits
 from sgdg_cli.arrays import Array
-from sgdg_cli.box import describe_point
-from sgdg_cli.errors import InputError, Key
+from sgdg_cli.errors import AT, InputError, Key, PointError
 from sgdg_cli.formula.evaluate import evaluate
 from sgdg_cli.formula.functions import Expr, define, differentiate
 from sgdg_cli.formula.steps import COORDINATES as COORDINATES
@@ -71,7 +70,7 @@ class Field:
             if np.isfinite(values.flat[worst]):
                 fault = f"larger than the limit of {limits.MAGNITUDE:g}"
             point = [np.broadcast_to(axis, values.shape).flat[worst] for axis in x]
-            raise InputError(f"{self.what} is {fault} at {describe_point(point)}", self.key)
+            raise PointError(f"{self.what} is {fault} at {AT}", point, self.key)
         return values
 
     def unchecked(self, x: Sequence[Array]) -> Array:

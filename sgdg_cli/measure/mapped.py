@@ -10,34 +10,37 @@ from dataclasses import replace
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.domain.mapped import MappedBox
+from sgdg_cli.box import Box
+from sgdg_cli.domain.pullback import metric, volume_element
 from sgdg_cli.measure.integrands import Faces, Integrand, Points, Probe
 
 
-def weighted(integrand: Integrand, box: MappedBox) -> Integrand:
+def weighted(integrand: Integrand, box: Box) -> Integrand:
     """For a function of e alone."""
+    weight = volume_element(box)
 
     def combine(t: Points, e: Array) -> Array:
-        return integrand.combine(t, e) * box.density(box.place_all(t))
+        return integrand.combine(t, e) * weight(box.place_all(t))
 
     return replace(integrand, combine=combine)
 
 
-def gradient_square(box: MappedBox) -> Integrand:
-    entries = [(m, n) for m in box.axes for n in range(m + 1) if not box.metric[m][n].is_zero]
+def gradient_square(box: Box) -> Integrand:
+    G = metric(box)
+    entries = [(m, n) for m in box.axes for n in range(m + 1) if not G[m][n].is_zero]
 
     def combine(t: Points, *slopes: Array) -> Array:
         s, total = box.place_all(t), np.zeros(slopes[0].shape)
         for m, n in entries:
-            total += (1 if m == n else 2) * box.metric[m][n](s) * slopes[m] * slopes[n]
+            total += (1 if m == n else 2) * G[m][n](s) * slopes[m] * slopes[n]
         return np.maximum(total, 0, out=total)
 
     return Integrand(combine, tuple(map(Probe, box.axes)))
 
 
-def face_squares(faces: Faces, box: MappedBox) -> Integrand:
+def face_squares(faces: Faces, box: Box) -> Integrand:
     m = faces.axis
-    row = {n: entry for n, entry in enumerate(box.metric[m]) if not entry.is_zero}
+    row = {n: entry for n, entry in enumerate(metric(box)[m]) if not entry.is_zero}
 
     def combine(t: Points, *values: Array) -> Array:
         face = faces.nearest(t[m])

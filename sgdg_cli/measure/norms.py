@@ -12,7 +12,6 @@ from math import inf, isnan
 
 import numpy as np
 
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.formula.separate import expand
 from sgdg_cli.measure import mapped
@@ -52,7 +51,7 @@ class Norms:
         box, volume = self.error.box, self.error.box.volume
         if name == "Linf":
             return Measured(self._on_grid[1]) if self.points else self._supremum
-        if name == "L1" and isinstance(box, MappedBox):
+        if name == "L1" and box.is_mapped:
             return volume * self._mean(mapped.weighted(ABSOLUTE, box))
         if name == "L1":
             return volume * (Measured(self._on_grid[0]) if self.points else self._mean(ABSOLUTE))
@@ -69,14 +68,14 @@ class Norms:
     @cached_property
     def square(self) -> Measured:
         """The mean of e²."""
-        if isinstance(box := self.error.box, MappedBox):
+        if (box := self.error.box).is_mapped:
             return self._mean(mapped.weighted(squares([None]), box))
         return self._mean(squares([None]), partial(mean_square, self.error, None, *self._rule))
 
     @cached_property
     def _gradient(self) -> Measured:
         """The mean of |∇e|²."""
-        if isinstance(box := self.error.box, MappedBox):
+        if (box := self.error.box).is_mapped:
             return self._mean(mapped.gradient_square(box))
 
         def separated() -> float | None:
@@ -95,7 +94,7 @@ class Norms:
 
         def at(distance: float) -> Measured:
             faces = Faces(axis, cells, width, error.periodic[axis], distance)
-            if isinstance(error.box, MappedBox):
+            if error.box.is_mapped:
                 return self._mean(mapped.face_squares(faces, error.box))
             return self._mean(face_squares(faces), partial(face_square, error, faces, *self._rule))
 

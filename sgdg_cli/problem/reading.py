@@ -9,7 +9,6 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.domain.reading import read_map
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.cancellation import steadied
@@ -61,7 +60,7 @@ class Reader:
         )
 
     def _placed(self, field: Field) -> Field:
-        return self.box.pull(field) if isinstance(self.box, MappedBox) else field
+        return self.box.pull(field) if self.box else field
 
 
 def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:

@@ -14,8 +14,8 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Indices, Mask
 from sgdg_cli.basis.legendre import gauss, legendre
-from sgdg_cli.box import Box, describe_point
-from sgdg_cli.errors import InputError
+from sgdg_cli.box import Box
+from sgdg_cli.errors import AT, PointError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import steady
 from sgdg_cli.formula.interfaces import interfaces
@@ -201,8 +201,7 @@ class _Builder:
             point = [
                 np.broadcast_to(axis, values.shape)[inner][tile][missing[tile]][0] for axis in x
             ]
-            cause = f"{self.field.what} is not finite at {describe_point(point)}"
-            raise InputError(cause, self.field.key)
+            raise PointError(f"{self.field.what} is not finite at {AT}", point, self.field.key)
         return np.where(np.isfinite(values), values, 0.0)
 
     def confront(self, tiles: _Tiles, holders: Indices) -> None:

@@ -13,7 +13,6 @@ from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.domain.reading import read_map
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike, reason, replacing
@@ -31,10 +30,10 @@ def save_function(u: DiscreteFunction, path: PathLike) -> None:
     newer: dict[str, Any] = {
         f"faces{m + 1}": cells.faces for m, cells in enumerate(finest) if not cells.is_uniform
     }
-    if isinstance(u.box, MappedBox):
-        newer["map"] = np.array(u.box.formulas, dtype=str)
-        newer["parameter_names"] = np.array([name for name, _ in u.box.parameters], dtype=str)
-        newer["parameter_values"] = np.array([x for _, x in u.box.parameters], dtype=float)
+    if typed := u.box.map:
+        newer["map"] = np.array(typed.formulas, dtype=str)
+        newer["parameter_names"] = np.array([name for name, _ in typed.parameters], dtype=str)
+        newer["parameter_values"] = np.array([x for _, x in typed.parameters], dtype=float)
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
@@ -88,7 +87,7 @@ def _from_arrays(arrays: Mapping[str, Array]) -> DiscreteFunction:
     return DiscreteFunction(box, Space(int(k), levels, cells), x.astype(float))
 
 
-def _mapped(box: Box, formulas: Array, names: Array, values: Array) -> MappedBox:
+def _mapped(box: Box, formulas: Array, names: Array, values: Array) -> Box:
     """The text goes through the parser and the checks that a config's map does."""
     if formulas.dtype.kind != "U" or formulas.ndim != 1 or not np.isfinite(values).all():
         raise ValueError("its map is not a list of formulas with finite parameters")

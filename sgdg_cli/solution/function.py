@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.memo import Memo
 from sgdg_cli.solution.sampling import fractions, grid_around, uniform_grid
 from sgdg_cli.space.gridded import GridEvaluator
@@ -47,7 +46,7 @@ class DiscreteFunction:
     @serial_blas()
     def sample(self, points: int, at: Mapping[str, float]) -> tuple[dict[str, Array], Array]:
         """The coordinates of the axes that `at` leaves free, and the values on their grid."""
-        if isinstance(self.box, MappedBox):
+        if self.box.is_mapped:
             x, located = grid_around(self.box, points, at)
             return {f"x{m + 1}": line for m, line in x.items()}, self.values_at(located)
         t, free = uniform_grid(self.box, points, at)
@@ -66,12 +65,12 @@ class DiscreteFunction:
         box, inside = self.box, ~np.isnan(t[0])
         gradient, t = np.full((*t.shape[1:], len(t)), np.nan), self._on_faces(t[:, inside])
         slopes = np.stack([self._points.values(t, m) / box.width(m) for m in box.axes], axis=-1)
-        gradient[inside] = box.gradient(t, slopes) if isinstance(box, MappedBox) else slopes
+        gradient[inside] = box.gradient(t, slopes)
         return gradient
 
     def _on_faces(self, t: Array) -> Array:
         """Inverting a map leaves a point of a face on either side of it, by rounding."""
-        if not isinstance(self.box, MappedBox):
+        if not self.box.is_mapped:
             return t
         faces = np.empty_like(t)
         for m, cells in enumerate(self.space.cells):

@@ -18,7 +18,6 @@ from sgdg_cli.adapt.selection import Shares
 from sgdg_cli.adapt.subject import Unit
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.errors import InputError
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem
 from sgdg_cli.linear.lobpcg import block_size
@@ -68,7 +67,7 @@ def eigenproblem(equation: Equation, space: Space, sigma: float | Auto, count: i
 
 def bytes_per_unknown(box: Box, count: int) -> int:
     """Of the eigensolver: three blocks with their images, and four more in passing."""
-    return 8 * block_size(count) * (4 + 3 * (3 if isinstance(box, MappedBox) else 2))
+    return 8 * block_size(count) * (4 + 3 * (3 if box.is_mapped else 2))
 
 
 class ModesSubject(EquationSubject):

@@ -4,7 +4,7 @@ from functools import partial
 
 from sgdg_cli import limits
 from sgdg_cli.box import Box
-from sgdg_cli.domain.pullback import density, weighted
+from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.cg import conjugate_gradients
@@ -16,10 +16,10 @@ from sgdg_cli.space.layout import Space
 
 
 def project_on_domain(field: Field, box: Box, space: Space) -> Projection:
-    plain, weight = project(field, box, space), density(box)
+    plain, weight = project(field, box, space), volume_element(box)
     if not weight.axes:
         return plain
-    moments, doubt = project(weighted(field, box), box, space)
+    moments, doubt = project(box.weighted(field), box, space)
     M, x = mass_matrix(weight, box, space), plain.coefficients.copy()
     inverse = partial(mass_matrix(Field(1 / weight.expr), box, space).apply, accuracy=1.0)
     budget = Budget(0, limits.ITERATIONS)

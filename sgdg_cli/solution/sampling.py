@@ -8,15 +8,12 @@ from numpy.typing import ArrayLike
 
 from sgdg_cli.arguments import whole_number
 from sgdg_cli.arrays import Array
-from sgdg_cli.box import Box, describe_point, placing_points
-from sgdg_cli.domain.inverse import locate
-from sgdg_cli.domain.mapped import MappedBox
-from sgdg_cli.errors import InputError
+from sgdg_cli.box import ON_A_SIDE, Box
+from sgdg_cli.errors import InputError, describe_point
 from sgdg_cli.names import axis_name
 
 MOST_SAMPLES = 10**8  # their values alone take 800 MB
 MOST_ON_AN_AXIS = 10**6  # about the cells of the finest level
-ON_A_SIDE = 1e-12  # of an axis: how far outside rounding may put a point
 MOST_LOCATED = 10**7  # under a map, each point takes an iteration and a d × d matrix
 
 
@@ -32,12 +29,10 @@ def fractions(box: Box, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     if x.shape[-1:] != (d,):
         raise InputError(f"points must have the shape (..., {d}), not {x.shape}")
     flat = x.reshape(-1, d)
-    t = locate(box, flat.T) if isinstance(box, MappedBox) else box.fractions(flat.T)
-    inside = (np.abs(t - 0.5) <= 0.5 + ON_A_SIDE).all(axis=0)
-    if not inside.all():
-        with placing_points(None):
-            point = describe_point(flat[inside.argmin()])
-        image = ", which is the map's image of" * isinstance(box, MappedBox)
+    t = box.locate(flat.T)
+    if (outside := np.isnan(t[0])).any():
+        point = describe_point(flat[outside.argmax()])
+        image = ", which is the map's image of" * box.is_mapped
         raise InputError(f"{point} is outside the domain{image} {list(map(list, box.bounds))}")
     return t, x.shape[:-1]
 
@@ -59,19 +54,17 @@ def uniform_grid(
         box.fraction(m, np.array([at[name]])) if name in at else line
         for m, name in enumerate(names)
     ]
-    _check_count(t, MOST_LOCATED if isinstance(box, MappedBox) else MOST_SAMPLES)
+    _check_count(t, MOST_LOCATED if box.is_mapped else MOST_SAMPLES)
     return t, [m for m, name in enumerate(names) if name not in at]
 
 
-def grid_around(
-    box: MappedBox, points: int, at: Mapping[str, float]
-) -> tuple[dict[int, Array], Array]:
+def grid_around(box: Box, points: int, at: Mapping[str, float]) -> tuple[dict[int, Array], Array]:
     """A uniform grid on the least box around the domain: the coordinates of its free axes, and its
     points as fractions (d, points, …) of the mapped box, which are NaN outside."""
     lines, free = uniform_grid(box.extent, points, at)
     _check_count(lines, MOST_LOCATED)
     x = box.extent.place_all(lines)
-    t = locate(box, np.reshape(np.meshgrid(*x, indexing="ij"), (box.dimension, -1)))
+    t = box.locate(np.reshape(np.meshgrid(*x, indexing="ij"), (box.dimension, -1)))
     if np.isnan(t).all():
         raise InputError("every point of this sample is outside the domain")
     return {m: x[m] for m in free}, t.reshape(box.dimension, *[points] * len(free))

@@ -7,7 +7,6 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, open_grid
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.names import axis_name
@@ -45,12 +44,11 @@ class Slice:
             raise InputError("under a map, faces are drawn only on the whole of a plane domain")
         if len(axes) == 1:
             return [box.place(axes[0], faces[0])]
-        along = np.linspace(0, 1, PLANE_POINTS if isinstance(box, MappedBox) else 2)
+        along = np.linspace(0, 1, PLANE_POINTS if box.is_mapped else 2)
         curves = []
         for t in (faces[0][:, None], along), (along, faces[1][:, None]):
-            x = np.broadcast_arrays(*(box.place(m, part) for m, part in zip(axes, t, strict=True)))
-            points = box.image(x) if isinstance(box, MappedBox) else np.array(x)
-            curves += list(np.moveaxis(points, 0, -1))
+            x = [box.place(m, part) for m, part in zip(axes, t, strict=True)]
+            curves += list(np.moveaxis(box.image(x), 0, -1))
         return curves
 
     def of_function(self, u: DiscreteFunction) -> Array:
@@ -71,11 +69,10 @@ def slice_of(box: Box, at: Mapping[str, float], through: float) -> Slice:
     at = {axis_name(name, d): x for name, x in at.items()}
     if not (free := [name for name in names if name not in at]):
         raise InputError("--at fixes every axis, so there is nothing to draw")
-    point = [float(x) for x in box.place_all(np.full(d, through))]
-    point = box.image_of(point) if isinstance(box, MappedBox) else point
+    point = box.image_of([float(x) for x in box.place_all(np.full(d, through))])
     given = {name: round(point[names.index(name)], 12) for name in free[:-2]} | at
     fixed = {name: given[name] for name in sorted(given, key=lambda name: (len(name), name))}
-    if not isinstance(box, MappedBox):
+    if not box.is_mapped:
         t, axes = uniform_grid(box, PLANE_POINTS if len(free) > 1 else LINE_POINTS, fixed)
         return Slice(box, {names[m]: box.place(m, t[m]) for m in axes}, fixed, t)
     if d == 2 and not fixed:

@@ -11,7 +11,7 @@ from sgdg_cli.adapt.grading import Floor
 from sgdg_cli.adapt.subject import Subject
 from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.box import Box
-from sgdg_cli.domain.pullback import density
+from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.guards import thinnest_for_penalty
@@ -120,7 +120,7 @@ class ProjectionSubject(Subject):
         self.box, self._field = box, field
 
     def data(self) -> list[tuple[Field, Box]]:
-        return [(self._field, self.box), (density(self.box), self.box)]
+        return [(self._field, self.box), (volume_element(self.box), self.box)]
 
     def approximate(self, space: Space, start: Array | None, accuracy: float | None) -> Array:
         return project_on_domain(self._field, self.box, space).coefficients

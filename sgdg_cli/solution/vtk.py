@@ -11,7 +11,6 @@ import numpy as np
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike, replacing
 from sgdg_cli.solution.function import DiscreteFunction
@@ -27,7 +26,7 @@ def vtk_grid(
     path: PathLike, box: Box, points: int, at: Mapping[str, float]
 ) -> tuple[list[Array], list[int]]:
     """A uniform grid that a VTK file at `path` can hold."""
-    if not isinstance(box, MappedBox):
+    if not box.is_mapped:
         if Path(path).suffix != ".vtr":
             raise InputError(f"{path}: a VTK rectilinear grid needs the ending .vtr")
     elif Path(path).suffix not in (".vts", ".vtr"):
@@ -35,13 +34,13 @@ def vtk_grid(
             f"{path}: the ending is .vts for a curved grid, or .vtr for a straight one"
         )
     letter = "s" if Path(path).suffix == ".vts" else "x"
-    if isinstance(box, MappedBox) and any(name.startswith("s") != (letter == "s") for name in at):
+    if box.is_mapped and any(name.startswith("s") != (letter == "s") for name in at):
         raise InputError(f"{path}: fix s1, s2, … for a .vts file, and x1, x2, … for a .vtr file")
     if not 1 <= (free := box.dimension - len(at)) <= 3:
         raise InputError(
             f"VTK takes one to three free axes, not {free}; fix the others, as in {letter}1=0.5"
         )
-    around = box.extent if isinstance(box, MappedBox) and letter == "x" else box
+    around = box.extent if letter == "x" else box
     return uniform_grid(around, points, at, letter)
 
 
@@ -52,7 +51,7 @@ def write_vtk(u: DiscreteFunction, path: PathLike, points: int, at: Mapping[str,
 
     t, free = vtk_grid(path, u.box, points, at)
     shape = [points] * len(free) + [1] * (3 - len(free))
-    if not isinstance(u.box, MappedBox):
+    if not u.box.is_mapped:
         x, values, slopes = _straight(u, t, free)
     elif Path(path).suffix == ".vtr":
         x, values, slopes = _around(u, u.box, points, at)
@@ -72,13 +71,13 @@ def _straight(u: DiscreteFunction, t: list[Array], free: list[int]) -> _Sample:
     return [u.box.place(m, t[m]) for m in free], evaluator.values(t), slopes
 
 
-def _around(u: DiscreteFunction, box: MappedBox, points: int, at: Mapping[str, float]) -> _Sample:
+def _around(u: DiscreteFunction, box: Box, points: int, at: Mapping[str, float]) -> _Sample:
     x, t = grid_around(box, points, at)
     gradient = u.gradient_at(t)
     return list(x.values()), u.values_at(t), [gradient[..., m] for m in x]
 
 
-def _curved(u: DiscreteFunction, box: MappedBox, lines: list[Array], shape: list[int]) -> _Sample:
+def _curved(u: DiscreteFunction, box: Box, lines: list[Array], shape: list[int]) -> _Sample:
     t = np.reshape(np.meshgrid(*lines, indexing="ij"), (box.dimension, -1))
     x = box.image(box.place_all(t))
     shown = box.axes if box.dimension <= 3 else np.flatnonzero(np.ptp(x, axis=1)).tolist()

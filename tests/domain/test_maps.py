@@ -8,8 +8,8 @@ import pytest
 from sgdg_cli import InputError
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.domain.checks import check_map, unfitted_kink
-from sgdg_cli.domain.inverse import locate
 from sgdg_cli.domain.mapped import MappedBox
+from sgdg_cli.domain.pullback import metric
 from sgdg_cli.formula.parser import parse
 from sgdg_cli.formula.separate import separate
 
@@ -41,11 +41,11 @@ def test_regular_maps_pass_and_their_metric_is_short(box):
     s = box.sample(50, seed=0)
     J = box.jacobian(s)
     density, inverse = np.abs(np.linalg.det(J)), np.linalg.inv(J)
-    assert box.density(s) == pytest.approx(density)
-    G = np.moveaxis([[entry(s) for entry in row] for row in box.metric], 2, 0)
+    assert box.volume_element(s) == pytest.approx(density)
+    G = np.moveaxis([[entry(s) for entry in row] for row in metric(box)], 2, 0)
     assert pytest.approx(density[:, None, None] * inverse @ inverse.mT, abs=1e-9 * G.max()) == G
-    assert box.surface(0)(s) == pytest.approx(density * np.linalg.norm(inverse[:, 0], axis=1))
-    for entry in {entry for row in box.metric for entry in row}:
+    assert box.area_element(0)(s) == pytest.approx(density * np.linalg.norm(inverse[:, 0], axis=1))
+    for entry in {entry for row in metric(box) for entry in row}:
         trains = separate(entry, box).trains
         assert len(trains) <= 4
         assert all(train.is_product for train in trains)
@@ -53,7 +53,7 @@ def test_regular_maps_pass_and_their_metric_is_short(box):
 
 def test_polar_coordinates_cancel():
     box = MAPS["annulus"]
-    assert [[str(entry) for entry in row] for row in box.metric] == [["x1", "0"], ["0", "1/x1"]]
+    assert [[str(entry) for entry in row] for row in metric(box)] == [["x1", "0"], ["0", "1/x1"]]
     assert box.pull(parse("log(hypot(x, y)) + where(x^2 + y^2 < 2, 1, 3)", 2, {})).axes == [0]
     assert box.pull(parse("atan2(y, x)", 2, {})).axes == [1]
 
@@ -67,7 +67,7 @@ def test_a_distance_keeps_its_digits():
 def test_the_inverse_finds_every_point_of_the_closed_domain(box):
     s = np.array(box.sample(2000, seed=1, closed=True))
     x = box.image(s)
-    t = locate(box, x)
+    t = box.locate(x)
     assert box.image(box.place_all(t)) == pytest.approx(x, rel=1e-11, abs=1e-11)
     inner = (np.abs(box.fractions(s) - 0.5) < 0.499).all(axis=0)
     assert t[:, inner] == pytest.approx(box.fractions(s)[:, inner], abs=1e-10)
@@ -76,7 +76,7 @@ def test_the_inverse_finds_every_point_of_the_closed_domain(box):
 def test_points_outside_have_no_preimage():
     x = np.random.default_rng(0).uniform(-2.5, 2.5, (2, 3000))
     x[:, :3] = [[0, 1 - 1e-9, 2 + 1e-9], [0, 0, 0]]
-    outside = np.isnan(locate(MAPS["annulus"], x)[0])
+    outside = np.isnan(MAPS["annulus"].locate(x)[0])
     assert np.array_equal(outside, np.abs(np.hypot(*x) - 1.5) > 0.5)
 
 
@@ -120,4 +120,4 @@ def test_a_kink_is_found_unless_it_is_on_a_face():
 
 def test_a_mapped_box_travels_to_workers_as_text():
     box = MAPS["channel"]
-    assert pickle.loads(pickle.dumps(box)).density == box.density
+    assert pickle.loads(pickle.dumps(box)).density == box.volume_element

@@ -10,7 +10,6 @@ from sgdg_cli.arguments import check_error_points
 from sgdg_cli.arrays import EPS
 from sgdg_cli.box import Box
 from sgdg_cli.config.cases import Case
-from sgdg_cli.domain.pullback import typical_scales
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.norms import error_norms
@@ -102,7 +101,7 @@ class Measurement:
     def _units(self) -> dict[str, float]:
         """Roughly, each norm of an error whose root mean square is 1."""
         box = self.error.box
-        volume, lengths = typical_scales(box)
+        volume, lengths = box.typical_scales()
         root = sqrt(volume)
         # Noise is as likely in a thin cell as in a wide one, but the thin one counts for less.
         steep = [sqrt((1 / c.widths).sum()) / lengths[m] for m, c in enumerate(self.space.cells)]

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from sgdg_cli.config.keys import Formula, QuantityKeys
-from sgdg_cli.domain.pullback import weighted
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.solver import Solved
@@ -94,7 +93,7 @@ def _quantity(read: Reader, equation: Equation, keys: QuantityKeys, key: Key) ->
         return Flux(equation, _side(equation, keys["flux"], (*key, "flux")))
     weight = read.on(equation.box)(keys["integral"], (*key, "integral"))
     check_square_integrable(weight, equation.box)
-    return Integral(equation, weighted(weight, equation.box))
+    return Integral(equation, equation.box.weighted(weight))
 
 
 def _point(

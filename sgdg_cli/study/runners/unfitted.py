@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from sgdg_cli.adapt.subject import Choice
 from sgdg_cli.box import Box
 from sgdg_cli.domain.checks import unfitted_kink
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.problem.consistency import unfitted_jump
 from sgdg_cli.problem.equation import Coefficient
 
@@ -13,7 +12,7 @@ from sgdg_cli.problem.equation import Coefficient
 def mesh_notes(choice: Choice, box: Box, K: Coefficient | None = None) -> list[str]:
     """A kink of the map, or a jump of K, that lies inside a cell."""
     cells = choice.space.cells
-    if isinstance(box, MappedBox) and (point := unfitted_kink(box, cells)):
+    if point := unfitted_kink(box, cells):
         fault, kind = "the map has a kink", "kinks"
     elif K and (point := unfitted_jump(K, cells)):
         fault, kind = "K jumps", "jumps"
@@ -28,5 +27,4 @@ def mesh_notes(choice: Choice, box: Box, K: Coefficient | None = None) -> list[s
 
 
 def _near(box: Box, point: Sequence[float]) -> str:
-    x = box.image_of(point) if isinstance(box, MappedBox) else point
-    return ", ".join(f"{round(value, 12):z.3g}" for value in x)
+    return ", ".join(f"{round(value, 12):z.3g}" for value in box.image_of(point))
