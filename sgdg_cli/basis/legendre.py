@@ -31,12 +31,13 @@ def legendre(k: int, t: Array, order: int = 0) -> Array:
         row = np.multiply(rows[n - 1], x, out=rows[n])
         row *= (2 * n - 1) / n
         row -= (n - 1) / n * rows[n - 2]
-    values = rows.transpose(*range(1, rows.ndim), 0) * _norms(k)
+    values = rows.transpose(*range(1, rows.ndim), 0) * normalising_factors(k)
     return values @ derivative_matrix(k) if order else values
 
 
 @cache
-def _norms(k: int) -> Array:
+def normalising_factors(k: int) -> Array:
+    """L_n over the classical Legendre polynomial P_n, for n = 0, …, k."""
     return np.sqrt(2 * np.arange(k + 1) + 1)
 
 

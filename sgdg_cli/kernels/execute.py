@@ -1,4 +1,4 @@
-"""Run a program on lines of unknowns: compiled if the extension was built, and else in NumPy."""
+"""Run the kernels: compiled if the extension was built, and else in NumPy."""
 
 import os
 import warnings
@@ -10,6 +10,7 @@ from types import ModuleType
 import numpy as np
 
 from sgdg_cli.arrays import Array
+from sgdg_cli.kernels.expansion import Expansion
 from sgdg_cli.kernels.fingerprint import fingerprint
 from sgdg_cli.kernels.lines import Lines, Stack
 from sgdg_cli.kernels.program import Program
@@ -88,6 +89,15 @@ def execute_each(
             compiled.execute(program.prepared[0], x, places, y, places, add, vector_bytes)
         else:
             execute(program, x, lines, y, lines, add=add)
+
+
+def evaluate(expansion: Expansion, t: Array) -> Array:
+    """The values of an expansion at the points `t`, of shape (d, points)."""
+    if not native:
+        return expansion.values(t)
+    values = np.empty(t.shape[1])
+    native.evaluate(expansion, np.ascontiguousarray(t, dtype=float), values, vector_bytes)
+    return values
 
 
 def _prepare(module: ModuleType, program: Program) -> list[object]:

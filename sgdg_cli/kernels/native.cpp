@@ -18,7 +18,18 @@ constexpr int NARROWEST_VECTOR = 16;    // bytes, which every processor has
 template <class T>
 void run_portable(const Job &job) { run_job<T, 16>(job); }
 
+void evaluate_portable(Evaluation &evaluation, const double *t, Index points, double *out) {
+    evaluation.run(t, points, out);
+}
+
 #if defined(__x86_64__)
+__attribute__((target("avx2,fma"))) void evaluate_avx2(Evaluation &evaluation, const double *t,
+                                                       Index points, double *out) {
+    evaluation.run(t, points, out);
+}
+
+auto evaluator(int bytes) { return bytes >= 32 ? evaluate_avx2 : evaluate_portable; }
+
 template <class T>
 __attribute__((target("avx2,fma"))) void run_avx2(const Job &job) { run_job<T, 32>(job); }
 
@@ -37,6 +48,8 @@ void run(const Job &job, int bytes) {
     (bytes == 64 ? run_avx512<T> : bytes == 32 ? run_avx2<T> : run_portable<T>)(job);
 }
 #else
+auto evaluator(int) { return evaluate_portable; }
+
 int widest_vector() { return NARROWEST_VECTOR; }
 
 template <class T>
@@ -122,6 +135,27 @@ PyObject *execute(PyObject *arguments) {
     Py_RETURN_NONE;
 }
 
+// evaluate(expansion, t, out, vector_bytes)
+PyObject *evaluate(PyObject *arguments) {
+    PyObject *object, *points, *values;
+    int bytes;
+    if (!PyArg_ParseTuple(arguments, "OOOi", &object, &points, &values, &bytes)) return nullptr;
+    Buffers buffers(sizeof(double));
+    const Expansion expansion = read_expansion(object, buffers);
+    const Py_buffer &t = buffers.numbers(points, PyBUF_C_CONTIGUOUS);
+    const Py_buffer &out = buffers.numbers(values, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE);
+    require(t.len == expansion.dimension * out.len, "the points and the values do not match");
+    Evaluation evaluation(expansion);
+
+    Py_BEGIN_ALLOW_THREADS
+    const FlushSubnormals flush;
+    evaluator(std::min(bytes, widest_vector()))(evaluation, static_cast<const double *>(t.buf),
+                                                out.len / out.itemsize,
+                                                static_cast<double *>(out.buf));
+    Py_END_ALLOW_THREADS
+    Py_RETURN_NONE;
+}
+
 // Turns the exceptions of C++ into those of Python.
 template <PyObject *FUNCTION(PyObject *)>
 PyObject *guarded(PyObject *, PyObject *arguments) try {
@@ -136,6 +170,7 @@ PyObject *guarded(PyObject *, PyObject *arguments) try {
 PyMethodDef methods[] = {
     {"prepare", guarded<prepare>, METH_VARARGS, "Check a program's stages, and keep them."},
     {"execute", guarded<execute>, METH_VARARGS, "Run a prepared program. See execute.py."},
+    {"evaluate", guarded<evaluate>, METH_VARARGS, "Evaluate an expansion. See execute.py."},
     {"widest_vector", [](PyObject *, PyObject *) { return PyLong_FromLong(widest_vector()); },
      METH_NOARGS, "The bytes in this processor's widest SIMD vector."},
     {},

@@ -1,5 +1,5 @@
-// From Python's objects to programs and operands. Types, shapes and ranges of rows are checked.
-// The entries of index tables are trusted: only the package makes them.
+// From Python's objects to programs, operands and expansions. Types, shapes and ranges of rows are
+// checked. The entries of a program's index tables are trusted: only the package makes them.
 #pragma once
 
 #include <Python.h>
@@ -9,10 +9,23 @@
 #include <stdexcept>
 #include <string_view>
 
+#include "expansion.hpp"
 #include "panels.hpp"
 
 inline void require(bool condition, const char *message) {
     if (!condition) throw std::invalid_argument(message);
+}
+
+using Field = std::unique_ptr<PyObject, decltype(&Py_DecRef)>;
+
+inline Field field(PyObject *owner, const char *name) {
+    Field found(PyObject_GetAttrString(owner, name), Py_DecRef);
+    require(bool(found), "a field is missing");
+    return found;
+}
+
+inline Index integer(PyObject *owner, const char *name) {
+    return PyNumber_AsSsize_t(field(owner, name).get(), nullptr);
 }
 
 // Holds the buffers of arrays for as long as it lives. All their numbers have one precision.
@@ -82,14 +95,6 @@ class Prepared {
     }
 
   private:
-    using Field = std::unique_ptr<PyObject, decltype(&Py_DecRef)>;
-
-    static Field field(PyObject *stage, const char *name) {
-        Field found(PyObject_GetAttrString(stage, name), Py_DecRef);
-        require(bool(found), "this is not a stage");
-        return found;
-    }
-
     Stage read(PyObject *stage) {
         const Field name = field(stage, "kind");
         const char *text = PyUnicode_AsUTF8(name.get());
@@ -160,8 +165,58 @@ class Prepared {
     }
 
     Index first_row(PyObject *stage, const char *name, Index count) {
-        const Index first = PyNumber_AsSsize_t(field(stage, name).get(), nullptr);
+        const Index first = integer(stage, name);
         require(first >= 0 && first + count <= program.height, "a stage leaves the work matrix");
         return first;
     }
 };
+
+inline bool is_power_of_two(Index n) { return n > 0 && !(n & (n - 1)); }
+
+// Sets `p` from the first basis that it reads.
+inline LocalBasis read_basis(PyObject *object, Buffers &buffers, Index dimension, Index &p) {
+    const Py_buffer &faces = buffers.numbers(field(object, "faces").get(), PyBUF_C_CONTIGUOUS);
+    const Py_buffer &matrices = buffers.numbers(field(object, "matrices").get(), PyBUF_C_CONTIGUOUS);
+    require(faces.ndim == 1 && matrices.ndim == 3, "a basis's array has the wrong shape");
+    if (!p) p = matrices.shape[1];
+    const LocalBasis basis{integer(object, "axis"),
+                           faces.shape[0] - 1,
+                           static_cast<const double *>(faces.buf),
+                           static_cast<const double *>(matrices.buf),
+                           matrices.shape[0],
+                           integer(object, "cells_per_support")};
+    require(p > 0 && matrices.shape[1] == p && matrices.shape[2] == p && basis.axis >= 0 &&
+                basis.axis < dimension && is_power_of_two(basis.matrix_count) &&
+                is_power_of_two(basis.cells_per_support) && basis.cells > 0 &&
+                basis.cells % basis.cells_per_support == 0,
+            "a basis's fields do not match");
+    return basis;
+}
+
+// An `Expansion` of expansion.py. `buffers` holds its arrays, which are float64.
+inline Expansion read_expansion(PyObject *object, Buffers &buffers) {
+    Expansion e{};
+    const Py_buffer &terms = buffers.indices(field(object, "terms").get(), PyBUF_C_CONTIGUOUS);
+    require(terms.ndim == 2, "the terms must be a matrix");
+    e.terms = static_cast<const Index *>(terms.buf);
+    e.term_count = terms.shape[0], e.dimension = terms.shape[1];
+    e.leading = integer(object, "leading");
+    require(e.leading >= 0 && e.leading <= e.dimension, "the leading axes must be among the axes");
+    const Field bases = field(object, "bases");
+    for (Py_ssize_t i = 0; i < PyTuple_Size(bases.get()); ++i)
+        e.bases.push_back(read_basis(PyTuple_GetItem(bases.get(), i), buffers, e.dimension, e.p));
+
+    Index size = LANES;
+    for (Index i = 0; i < e.term_count; ++i) {
+        Index own = 1;
+        for (Index m = 0; m < e.dimension; ++m) {
+            const LocalBasis &basis = e.bases.at(e.terms[i * e.dimension + m]);
+            own *= e.p * basis.cells / basis.cells_per_support;
+        }
+        size += own;
+    }
+    const Py_buffer &x = buffers.numbers(field(object, "coefficients").get(), PyBUF_C_CONTIGUOUS);
+    require(x.len / x.itemsize == size, "the coefficients and the terms do not match");
+    e.coefficients = static_cast<const double *>(x.buf);
+    return e;
+}

@@ -60,7 +60,9 @@ def true_mean(error: Error, found: Survey) -> Measured:
 
 def affordable_points(error: Error, probes: int = 1) -> int:
     """How many scattered points a measurement may take."""
-    return int(np.clip(SCATTER_COST // (probes * error.point_evaluator.cost), *SCATTER_POINTS))
+    p, d = error.space.k + 1, error.space.dimension
+    cost = len(error.space.levels) * (p**d + 60 * p ** ((d + 1) // 2))
+    return int(np.clip(SCATTER_COST // (probes * cost), *SCATTER_POINTS))
 
 
 def _by_gauss(error: Error, found: Survey, spacings: list[Spacing]) -> Measured | None:

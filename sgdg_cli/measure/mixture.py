@@ -13,6 +13,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.foci import Focus
 from sgdg_cli.measure.integrands import Integrand
+from sgdg_cli.measure.sobol import sobol_points
 from sgdg_cli.measure.spacing import Spacing
 
 REPLICATES = 16  # fewer leave the interval too short for skewed means
@@ -100,9 +101,6 @@ def _best_shares(values: Array, densities: Array, drawn_with: Array) -> Array:
 
 def _replicates(dimension: int, count: int, seed: int) -> Array:
     """Independently scrambled Sobol points, one set after another: (dimension, about count)."""
-    from scipy.stats import qmc  # takes half a second, which only sampled norms need spend
-
-    rng, power = np.random.default_rng(seed), round(np.log2(count / REPLICATES))
-    # More bits than the default, so that no point falls exactly on a face.
-    engines = (qmc.Sobol(dimension, bits=52, seed=rng) for _ in range(REPLICATES))
-    return np.vstack([engine.random_base2(power) for engine in engines]).T
+    exponent = round(np.log2(count / REPLICATES))
+    generators = np.random.default_rng(seed).spawn(REPLICATES)
+    return np.hstack([sobol_points(dimension, exponent, rng) for rng in generators])

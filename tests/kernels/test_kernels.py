@@ -13,6 +13,7 @@ from support import SINES, on_columns
 
 from sgdg_cli import Problem, Study, System
 from sgdg_cli.kernels import execute as kernel
+from sgdg_cli.kernels.expansion import PADDING, Expansion, LocalBasis
 from sgdg_cli.kernels.lines import Lines, Stack
 from sgdg_cli.kernels.program import Divide, Multiply, Program, SolveBanded, total
 
@@ -155,3 +156,42 @@ def test_a_study_says_when_the_kernels_are_not_compiled(kernels):
 def test_complex_lines_are_mapped_too():
     matrix, x = np.array([[1, 2j], [3, 4]]), np.array([[1j, 2, 3], [4, 5, 6j]])
     assert np.array_equal(on_columns(dense(matrix), x), matrix @ x)
+
+
+def random_expansion(rng, d, p, leading):
+    """Each axis has a basis on equal cells with a repeated matrix, and one on unequal cells."""
+    bases = []
+    for m in range(d):
+        faces = np.concatenate([[0], np.sort(rng.random(7)), [1]])
+        bases.append(LocalBasis(m, np.linspace(0, 1, 3), rng.standard_normal((1, p, p)), 1))
+        bases.append(LocalBasis(m, faces, rng.standard_normal((8, p, p)), 2))
+    terms = 2 * np.arange(d) + rng.integers(2, size=(4, d))
+    size = sum(np.prod([p * bases[i].support_count for i in term]) for term in terms)
+    coefficients = np.append(rng.standard_normal(size), np.zeros(PADDING))
+    return Expansion(tuple(bases), terms, coefficients, leading)
+
+
+@compiled
+@pytest.mark.usefixtures("each_implementation")
+@given(st.integers(1, 3), st.integers(1, 6), st.integers(0, 3), st.sampled_from([1, 7, 248, 600]))
+def test_the_compiled_values_of_an_expansion_are_those_of_its_definition(d, p, leading, count):
+    rng = np.random.default_rng(count)
+    expansion = random_expansion(rng, d, p, min(leading, d))
+    faces = np.concatenate([basis.faces for basis in expansion.bases])
+    t = np.where(
+        rng.random((d, count)) < 0.3, rng.choice(faces, (d, count)), rng.random((d, count))
+    )
+    assert_allclose(kernel.evaluate(expansion, t), expansion.values(t), atol=1e-10)
+
+
+@compiled
+def test_an_expansion_whose_arrays_do_not_fit_is_refused():
+    expansion, t = random_expansion(np.random.default_rng(0), 2, 3, 1), np.zeros((2, 5))
+    off_the_axes = (expansion.bases[0]._replace(axis=2), *expansion.bases[1:])
+    for wrong, points in (
+        (expansion._replace(coefficients=expansion.coefficients[:-1]), t),
+        (expansion._replace(bases=off_the_axes), t),
+        (expansion, t[:1]),
+    ):
+        with pytest.raises(ValueError, match="do not match"):
+            kernel.evaluate(wrong, points)

@@ -103,9 +103,11 @@ def test_long_poles_match_the_dense_matrix(kinds, level, seed):
     assert_allclose(form.on_level(level).sparse_matrix().toarray(), dense, atol=tolerance)
 
 
-@given(spaces(), st.sampled_from([None, 0]))
+@pytest.mark.usefixtures("kernels")
+@given(spaces(), st.sampled_from([None, 0, -1]))
 def test_both_evaluators_sum_the_basis(space, derivative):
     rng, d = np.random.default_rng(0), space.dimension
+    derivative = derivative and derivative % d
     x, t = rng.standard_normal(space.size), list(rng.random((d, 3)))
     points = np.array([axis.ravel() for axis in np.meshgrid(*t, indexing="ij")])
     index = space.multi_indices(np.arange(space.size))
