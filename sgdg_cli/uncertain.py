@@ -86,7 +86,7 @@ class Uncertain:
         If that leaves fewer than two digits, the uncertainty is printed too, as in `3.2±1.4`. A
         bare `0` stands only for a number that is zero to rounding.
         """
-        if self._is_zero:
+        if self.is_zero:
             return "0"
         last = _exponent(2 * self.uncertainty) + 1 if self.uncertainty else None
         if self.value and (last is None or _exponent(self.value) + 1 - last >= LEAST_DIGITS):
@@ -97,7 +97,8 @@ class Uncertain:
         return f"{value}{PLUS_MINUS}{_rounded(self.uncertainty, last, 2)}"
 
     @property
-    def _is_zero(self) -> bool:
+    def is_zero(self) -> bool:
+        """Whether the number is zero to rounding, and not merely too uncertain to tell."""
         if self.cause not in (Cause.ROUNDING, Cause.SOLVER):
             return not (self.value or self.uncertainty)
         return not self.value or (self.is_noise and self.uncertainty < 10.0**-MOST_DIGITS)

@@ -17,7 +17,6 @@ from sgdg_cli.spelling import meant
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import COUNTS, Row, eigenvalue_name
 from sgdg_cli.study.columns import Column
-from sgdg_cli.study.kinds.quantities import Difference, Digits
 
 DEFAULT_RTOL = 1e-3  # one unit in the last printed digit is 1e-3 to 1e-2 of a figure
 EIGENVALUE_RTOL = 1e-6  # the default for an eigenvalue, whose error shows only in later digits
@@ -108,11 +107,11 @@ def _tolerance(name: str, wanted: float, row: Row, expected: Row, rtol: float | 
 def _doubt(column: Column | None, row: Row, expected: Row) -> float:
     """A quantity, its error or its change may be 0 but for the noise in both rows. A result that
     has grown more doubtful than its reference must not widen its own tolerance by that."""
-    if not isinstance(column, Digits | Difference):
+    if not column or column.name.endswith(ORDER):
         return 0
-    own = row.quantity_doubts.get(column.quantity, 0.0)
+    own = row.quantity_doubts.get(column.about, 0.0)
     unknown = 0.0 if row.notes else own  # data that are not resolved get a note
-    return 2 * min(own, expected.quantity_doubts.get(column.quantity, unknown))
+    return 2 * min(own, expected.quantity_doubts.get(column.about, unknown))
 
 
 def _rounding(value: float, spec: str) -> float:

@@ -35,7 +35,7 @@ _FORMAT_2_ROW_KEYS = {
     *("notes", "series", "iterations", "seconds", "solution_sha256"),
 }
 # An older release that passes over these keys of a row still shows what it computed itself.
-_DISPENSABLE_ROW_KEYS = {"errors", "eigenvalue_bound"}
+_DISPENSABLE_ROW_KEYS = {"errors", "eigenvalue_bound", "limited_by", "unresolved"}
 
 
 def format_of(result: PlainResult, cases: Sequence[Case]) -> int:

@@ -9,6 +9,7 @@ from sgdg_cli.config.cases import Place
 from sgdg_cli.config.plain import Count, Number, Size, build, fault_in, faults, field_names
 from sgdg_cli.config.sweeps import swept_parameters, swept_values
 from sgdg_cli.names import NORMS
+from sgdg_cli.uncertain import Cause, Uncertain
 
 COUNTS = ("SGDOF", "FGDOF", "NNZ")  # the numbers that are whole
 
@@ -40,6 +41,9 @@ class Row:
     eigenvalues: list[Number] = field(default_factory=list)
     exact_eigenvalues: list[Number] = field(default_factory=list)
     eigenvalue_doubts: list[Size] = field(default_factory=list)  # absolute
+    eigenvalue_bound: Number | None = None  # no true eigenvalue lies below it
+    # What limits the digits of a quantity or an eigenvalue, unless that is rounding: a `Cause`.
+    limited_by: dict[str, str] = field(default_factory=dict)
     NNZ: Count | None = None
     cond: Size | None = None
     estimates: dict[str, Size] = field(default_factory=dict)  # relative uncertainties, by number
@@ -50,6 +54,7 @@ class Row:
     reference_limited: list[str] = field(default_factory=list)
     divergent: list[str] = field(default_factory=list)
     orders: dict[str, Number] = field(default_factory=dict)  # theirs, from successive differences
+    unresolved: list[str] = field(default_factory=list)  # the data that the cells miss, such as K
     notes: list[str] = field(default_factory=list)
     series: Count | None = None
     iterations: Count | None = None
@@ -81,6 +86,17 @@ class Row:
         found |= self.quantities
         found |= {eigenvalue_name(i): value for i, value in enumerate(self.eigenvalues)}
         return {name: value for name, value in found.items() if value is not None}
+
+    def quantity(self, name: str) -> Uncertain:
+        uncertainty = self.quantity_doubts.get(name, 0.0)
+        return Uncertain(self.quantities[name], uncertainty, self._cause(name))
+
+    def eigenvalue(self, index: int) -> Uncertain:
+        uncertainty = self.eigenvalue_doubts[index] if index < len(self.eigenvalue_doubts) else 0.0
+        return Uncertain(self.eigenvalues[index], uncertainty, self._cause(eigenvalue_name(index)))
+
+    def _cause(self, name: str) -> Cause:
+        return Cause.__members__.get(self.limited_by.get(name, "").upper(), Cause.ROUNDING)
 
     def is_marked(self, name: str) -> bool:
         """Whether a number is not safe to its printed digits."""

@@ -15,10 +15,15 @@ class Column(ABC):
     spec: str = ".2E"  # for `format`
     # What the mark of an estimate means here, given its uncertainty.
     caveat: str = "{name} is sampled, within {spread} at 95% confidence"
+    about: str = ""  # the quantity or the eigenvalue that it belongs to
 
     @abstractmethod
     def value(self, row: Row, coarser: Row | None) -> float | None:
         """`coarser` is the row before this one in its block."""
+
+    def uncertainty(self, row: Row, coarser: Row | None) -> float:
+        """How far rounding, the solver and quadrature may have moved the value, if known."""
+        return 0.0
 
     def is_due(self, coarser: Row | None) -> bool:
         """Whether a table shows a dash, and not a blank, where there is no value."""
@@ -70,13 +75,24 @@ class Order(Column):
         if self.of.name in row.orders:
             return row.orders[self.of.name]
         coarse, fine = self.of.value(coarser, None), self.of.value(row, None)
-        steps: float = row.N - coarser.N
-        if row.target and row.SGDOF and coarser.SGDOF:
-            steps = log2(row.SGDOF / coarser.SGDOF)
+        steps = _doublings(coarser, row)
         return (log2(coarse) - log2(fine)) / steps if coarse and fine and steps else None
+
+    def uncertainty(self, row: Row, coarser: Row | None) -> float:
+        if coarser is None or not (steps := _doublings(coarser, row)):
+            return 0.0
+        errors = [(self.of.value(r, None), self.of.uncertainty(r, None)) for r in (coarser, row)]
+        return sum(part / error for error, part in errors if error) / (log(2) * abs(steps))
 
     def is_due(self, coarser: Row | None) -> bool:
         return coarser is not None
+
+
+def _doublings(coarser: Row, row: Row) -> float:
+    """How often the cells of an axis double between two rows, or for a target the unknowns."""
+    if row.target and row.SGDOF and coarser.SGDOF:
+        return log2(row.SGDOF / coarser.SGDOF)
+    return row.N - coarser.N
 
 
 class SparsityOrder(Column):

@@ -1,77 +1,145 @@
 """Richardson extrapolation of values at rising levels N, by the model Q(N) = Q + C·2^(−pN).
 
-Light enough for `table` and `check` to import.
+The error band is the grid convergence index (GCI) of Roache, "Verification and Validation in
+Computational Science and Engineering" (1998). benchmarks/extrapolation.py measures how often it
+covers the true value. Light enough for `table` and `check` to import.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import expm1, log
+from math import expm1, inf, log
 from typing import NamedTuple
 
-SAFETY = 1.25  # Roache's factor for an order that is observed on three grids
+from sgdg_cli.uncertain import Uncertain
+
+SAFETY = 1.25  # Roache's factor for an observed order that is confirmed
+UNCONFIRMED_SAFETY = 3.0  # and his factor for one that is not
 ORDER_AGREEMENT = 0.1  # relative; the customary margin for calling two orders the same
-CLEAR_OF_NOISE = 30  # times its doubt, a difference leaves two decimals of an order right
+CLEAR_OF_NOISE = 30  # times its uncertainty, a difference leaves two decimals of an order right
+SETTLED_DIGITS = 7  # values that share this many digits have converged, whatever limits them
 LARGEST_ORDER = 64.0  # of the search: no two differences of doubles have a larger ratio
 LARGEST_EXPONENT = 700.0  # exp overflows a little above it
 
-SETTLED = "the values agree to their last digits, and have no order"
-OSCILLATING = "not in the asymptotic range, as the values oscillate"
-DIVERGING = "not in the asymptotic range, as the changes do not shrink"
-DRIFTING = "not in the asymptotic range, as the order differs from the one before by over 10%"
-UNCONFIRMED = "not known to be in the asymptotic range, as no other order confirms this one"
+_NONE = "so there is no Richardson value"
+_UNSAFE = "so the Richardson value may be far off"
+SETTLED = "the values agree to their last digits, and have no order; no finer level is needed"
+NOISY = (
+    f"the changes are too close to the uncertainty of the values, {_NONE}; fit the mesh to rough "
+    "data, or remove solver.tolerance"
+)
+OSCILLATING = f"not in the asymptotic range, as the values oscillate, {_NONE}; raise N"
+DIVERGING = f"not in the asymptotic range, as the changes do not shrink, {_NONE}; raise N"
+IMPOSSIBLE = (
+    f"not in the asymptotic range, as the values head for an impossible limit, {_NONE}; raise N"
+)
+DRIFTING = f"not in the asymptotic range, as the order is still changing, {_UNSAFE}; raise N"
+UNCONFIRMED = (
+    f"not known to be in the asymptotic range, as no other order confirms this one, {_UNSAFE}; "
+    "add a finer level"
+)
+UNRESOLVED = f"the cells do not resolve the data, {_UNSAFE}; refine the mesh, or fit it to the data"
 
 
 class Sample(NamedTuple):
+    """A value at the level N. It is `resolved` unless the cells are known to miss some data."""
+
     N: int
-    value: float
-    doubt: float = 0.0  # absolute
+    number: Uncertain
+    resolved: bool = True
 
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """What three samples say of their limit. `warning` is why that is nothing, or is unsafe."""
+    """What three samples say of their limit. `warning` tells why that is nothing, or is unsafe.
 
-    order: float | None = None
-    limit: float | None = None
-    gci: float | None = None  # the grid convergence index of the finest sample, as a fraction of it
+    `band` is the absolute error band of the finest sample. The uncertainties of the three numbers
+    are those that the samples' own uncertainties cause.
+    """
+
+    order: Uncertain | None = None
+    limit: Uncertain | None = None
+    band: Uncertain | None = None
     warning: str | None = None
 
 
-def extrapolate(samples: Sequence[Sample], expected: Sequence[float] = ()) -> list[Extrapolation]:
-    """For each sample, from it and the two before it.
+def extrapolate(
+    samples: Sequence[Sample], formal_orders: Sequence[float] = (), least: float = -inf
+) -> list[Extrapolation]:
+    """The extrapolation from each sample and the two before it. No limit can be below `least`.
 
-    Three samples fit the model whenever they are monotone and their changes shrink. So an order is
-    trusted only if it agrees with the one before it or, lacking that, with an `expected` one.
+    Any three monotone samples whose changes shrink fit the model, so a fit alone proves nothing.
+    Its order p is judged as follows.
+
+    - It is confirmed if it agrees with the order before it or, as the first of its sequence, with
+      one of the `formal_orders`.
+    - If it has moved from the order before it to a formal one, it needs no warning, but its band
+      takes the larger safety factor.
+    - Any other order has a warning too.
     """
     found = [Extrapolation()] * min(2, len(samples))
     for triple in zip(samples, samples[1:], samples[2:], strict=False):
-        new, before = _fit(*triple), found[-1].order
-        if (p := new.order) is not None:
-            others = expected if before is None else [before]
-            if not any(abs(p - other) <= ORDER_AGREEMENT * other for other in others):
-                new = replace(new, warning=UNCONFIRMED if before is None else DRIFTING)
-        found.append(new)
+        fit = _fit(*triple)
+        if fit.limit and fit.limit.value + fit.limit.uncertainty < least:
+            fit = Extrapolation(warning=IMPOSSIBLE)
+        if fit.order and fit.band:
+            safety, warning = _judge(fit.order.value, found[2:], formal_orders)
+            if not all(sample.resolved for sample in triple):
+                safety, warning = UNCONFIRMED_SAFETY, UNRESOLVED
+            fit = replace(fit, band=safety * fit.band, warning=warning)
+        found.append(fit)
     return found
 
 
+def _judge(
+    p: float, earlier: Sequence[Extrapolation], formal_orders: Sequence[float]
+) -> tuple[float, str | None]:
+    """The safety factor for an observed order, and its warning."""
+    is_formal = any(_agree(p, order) for order in formal_orders)
+    if not earlier:
+        return (SAFETY, None) if is_formal else (UNCONFIRMED_SAFETY, UNCONFIRMED)
+    if (before := earlier[-1].order) is None:
+        return UNCONFIRMED_SAFETY, UNCONFIRMED
+    if _agree(p, before.value):
+        return SAFETY, None
+    return UNCONFIRMED_SAFETY, None if is_formal else DRIFTING
+
+
+def _agree(p: float, other: float) -> bool:
+    return abs(p - other) <= ORDER_AGREEMENT * other
+
+
 def _fit(coarse: Sample, middle: Sample, fine: Sample) -> Extrapolation:
-    first, second = middle.value - coarse.value, fine.value - middle.value
-    if abs(second) <= CLEAR_OF_NOISE * (middle.doubt + fine.doubt):
-        return Extrapolation(warning=SETTLED)
-    if abs(first) > CLEAR_OF_NOISE * (coarse.doubt + middle.doubt) and first / second < 0:
+    """The model through three samples. Its band has no safety factor yet."""
+    first, second = middle.number - coarse.number, fine.number - middle.number
+    if not _is_clear(second):
+        shared = abs(second.value) + second.uncertainty <= 10**-SETTLED_DIGITS * abs(
+            fine.number.value
+        )
+        return Extrapolation(warning=SETTLED if shared or fine.number.is_zero else NOISY)
+    ratio, steps = first.value / second.value, (middle.N - coarse.N, fine.N - middle.N)
+    if ratio < 0 and _is_clear(first):
         return Extrapolation(warning=OSCILLATING)
-    steps = middle.N - coarse.N, fine.N - middle.N
-    if first / second <= steps[0] / steps[1]:
+    if ratio <= steps[0] / steps[1]:
         return Extrapolation(warning=DIVERGING)
-    order = _order(first / second, *steps)
-    remainder = second / _growth(order * steps[1])
-    gci = SAFETY * abs(remainder / fine.value) if fine.value else None
-    return Extrapolation(order, fine.value + remainder, gci)
+    p = _order(ratio, *steps)
+    growth = _growth(p * steps[1])
+    # To first order, and exactly so for equal steps, where the ratio is growth + 1.
+    ratio_uncertainty = first.relative + second.relative
+    relative = second.relative + ratio_uncertainty * (1 + 1 / growth)
+    remainder = Uncertain(second.value / growth, abs(second.value / growth) * relative)
+    order = Uncertain(p, ratio_uncertainty / log(2))
+    return Extrapolation(order, fine.number + remainder, abs(remainder))
+
+
+def _is_clear(change: Uncertain) -> bool:
+    return abs(change.value) > CLEAR_OF_NOISE * change.uncertainty
 
 
 def _order(ratio: float, first_step: int, second_step: int) -> float:
-    """The p at which the model's two changes have this ratio, which rises with p. By bisection, as
-    SciPy is too slow to import."""
+    """The p at which the model's two changes have this ratio, which rises with p.
+
+    It is found by bisection, as SciPy is too slow to import.
+    """
     low, high = 0.0, LARGEST_ORDER / first_step
     while low < (p := (low + high) / 2) < high:
         if _growth(p * first_step) < -ratio * _growth(-p * second_step):

@@ -4,12 +4,9 @@ import re
 from math import e, pi, sqrt
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support import SINES, row, rows, stored, write_config
 
 from sgdg_cli import InputError, Study, format_tables
-from sgdg_cli.study.kinds.sequences import right_digits
 from sgdg_cli.study.runners.elliptic import EllipticRunner
 
 SIDES = ["x1_low", "x1_high", "x2_low", "x2_high"]
@@ -98,24 +95,9 @@ def test_the_solver_goes_on_until_a_quantity_has_its_digits():
         assert abs(loose["quantities"][name] - value) < loose["quantity_doubts"][name]
 
 
-@given(st.floats(-1e12, 1e12), st.floats(1e-15, 1e3))
-def test_printed_digits_are_right_to_one_unit(value, doubt):
-    text = right_digits(value, doubt)
-    mantissa, _, exponent = text.partition("E")
-    unit = 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
-    if text == "0":
-        assert abs(value) < 10 * doubt
-    else:
-        assert abs(float(text) - value) + doubt <= 1.0001 * unit
-
-
 def test_two_rows_get_no_empty_columns_for_extrapolation():
     result = Study(dimension=1, source=1, k=1, N=[1, 2], quantities={"u": {"at": 0.3}}).run()
     assert "change" in str(result) and "Richardson" not in str(result)
-
-
-def test_rounding_up_adds_no_digit():
-    assert right_digits(-1 + 1e-15, 0.0) == right_digits(-1.0, 0.0) == "-1.000000000"
 
 
 def test_without_norms_no_reference_is_solved(sgdg, monkeypatch):

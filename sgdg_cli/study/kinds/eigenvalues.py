@@ -3,27 +3,18 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sgdg_cli import limits
-from sgdg_cli.config.cases import Case, Place
+from sgdg_cli.config.cases import Case
 from sgdg_cli.config.keys import Config, Definition
 from sgdg_cli.errors import InputError
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import Row, eigenvalue_name
-from sgdg_cli.study.columns import ESTIMATE, LEVEL, SGDOF, TARGET, Column, Stored, order_of
-from sgdg_cli.study.extrapolation import SETTLED, Extrapolation, Sample
+from sgdg_cli.study.columns import ESTIMATE, LEVEL, SGDOF, TARGET, Column, Stored
 from sgdg_cli.study.kinds.base import Curve, Kind, Layout, has_targets, target_notes
 from sgdg_cli.study.kinds.elliptic import check_spaces
-from sgdg_cli.study.kinds.sequences import (
-    STALLED,
-    ByRow,
-    extrapolated,
-    in_blocks,
-    noise_remark,
-    right_digits,
-)
+from sgdg_cli.study.series import Derived, Series
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation
@@ -38,6 +29,7 @@ EXTRAPOLATED = (
     "The order and the Richardson value come from each row and the two before it. Errors are "
     "against the Richardson value of the finest row, and ~ marks them as estimates."
 )
+RELATIVE = "Errors are relative, but for an eigenvalue that is 0."
 NO_ERRORS = "Errors and orders need `exact_eigenvalues`, or three levels N to extrapolate from."
 
 
@@ -66,34 +58,35 @@ class Eigenvalues(Kind):
         return EigenvalueRunner(define_operator(equation.box.dimension, data), read)
 
     def layouts(self, record: Record) -> list[Layout]:
-        groups: list[list[_Series]] = [[]]
-        for series in _all_series(record):
-            if sum(len(each.columns) for each in [*groups[-1], series]) > TABLE_COLUMNS:
+        everything = _all_series(record)
+        groups: list[list[int]] = [[]]
+        own = [_columns(series, i) for i, series in enumerate(everything)]
+        for i in range(len(own)):
+            if sum(len(own[j]) for j in [*groups[-1], i]) > TABLE_COLUMNS:
                 groups.append([])
-            groups[-1].append(series)
+            groups[-1].append(i)
         layouts = []
         for group in groups:
-            numbers = [str(each.index + 1) for each in group[:1] + group[1:][-1:]]
+            numbers = [str(i + 1) for i in group[:1] + group[1:][-1:]]
             name = "eigenvalues" + f"-{'-'.join(numbers)}" * (len(groups) > 1)
             which = f" {' to '.join(numbers)}" * (len(groups) > 1)
             subject = f"Eigenvalue{'s' * (len(group) != 1)}{which}, errors and orders of accuracy."
-            notes = [*target_notes(record), *dict.fromkeys(n for each in group for n in each.notes)]
-            sizes = [LEVEL, _Unknowns(SGDOF.name, SGDOF.heading, spec="", group=group)]
+            legends = dict.fromkeys(note for i in group for note in _legend(everything[i]))
+            columns = [column for i in group for column in own[i]]
+            sizes = [LEVEL, _Unknowns(SGDOF.name, SGDOF.heading, spec="", columns=columns)]
             sizes = [TARGET, *sizes, ESTIMATE] if has_targets(record) else sizes
-            columns = [column for each in group for column in each.columns]
-            layouts.append(Layout(name, subject, sizes + columns, notes))
+            silent = [replace(c, remarks={}) if isinstance(c, Derived) else c for c in columns]
+            layouts.append(Layout(name, subject, sizes + silent, [*target_notes(record), *legends]))
         return layouts
 
     def curves(self, record: Record) -> list[Curve]:
-        return [
-            Curve(series.error, series.label, lambda k: 2 * k)
-            for series in _all_series(record)
-            if any(
-                series.error.value(row, None)
-                for row in series.rows
-                if not series.error.is_noise(row)
-            )
-        ]
+        curves = []
+        for number, series in enumerate(_all_series(record), 1):
+            errors = series.errors()
+            label = "estimated " * (not series.is_known) + f"error in $\\lambda_{{{number}}}$"
+            if not all(map(errors.is_noise, series.rows)):
+                curves.append(Curve(errors, label, lambda k: 2 * k))
+        return curves
 
     def function_names(self, case: Case) -> list[str]:
         return [f"mode{i + 1}" for i in range(case.settings.count or 1)]
@@ -103,143 +96,48 @@ class Eigenvalues(Kind):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _ByRow(ByRow):
-    """Values with their absolute doubts."""
-
-    doubts: Mapping[Place, float] = field(compare=False, default_factory=dict)
-
-    def is_noise(self, row: Row) -> bool:
-        return abs(self.value(row, None) or 0.0) <= self.doubts.get(row.place, 0.0)
-
-
-class _Digits(_ByRow):
-    def text(self, row: Row, value: float) -> str:
-        return right_digits(value, self.doubts[row.place], DIGITS)
-
-
-class _Estimated(_ByRow):
-    def is_marked(self, row: Row) -> bool:
-        return True
-
-
-@dataclass(frozen=True, kw_only=True)
 class _Unknowns(Stored):
     """It carries the remarks on all eigenvalues of its table, so that each is made once."""
 
-    group: Sequence["_Series"] = field(compare=False)
+    columns: Sequence[Column] = field(compare=False)
 
     def remark(self, row: Row) -> str | None:
         names = defaultdict(list)
-        for series in self.group:
-            if remark := series.remarks.get(row.place):
-                names[remark].append(eigenvalue_name(series.index))
+        for column in self.columns:
+            if remark := column.remark(row):
+                names[remark].append(column.about)
         return "; ".join(f"{', '.join(which)}: {remark}" for remark, which in names.items())
 
 
-@dataclass(frozen=True)
-class _Series:
-    """The values of one eigenvalue."""
-
-    index: int
-    blocks: Sequence[Sequence[Row]]
-    relative: bool
-
-    @property
-    def rows(self) -> list[Row]:
-        return [row for block in self.blocks for row in block]
-
-    @property
-    def label(self) -> str:
-        return "estimated " * (not self._is_known) + f"error in $\\lambda_{{{self.index + 1}}}$"
-
-    @cached_property
-    def columns(self) -> list[Column]:
-        name, values = eigenvalue_name(self.index), {r.place: self._value(r) for r in self.rows}
-        doubts = {row.place: self._doubt(row) for row in self.rows}
-        own = _Digits(name, name, f"$\\lambda_{{{self.index + 1}}}$", values=values, doubts=doubts)
-        if self._is_known:
-            return [own, self.error, replace(order_of(self.error), name=f"{name}_order")]
-        if not self._fits:
-            return [own]
-        limits = {place: fit.limit for place, fit in self._fits.items()}
-        orders = {place: fit.order for place, fit in self._fits.items()}
-        corrections = {p: abs((limits[p] or values[p]) - values[p]) for p in limits}
-        rough = {p: max(doubts[p], SHOWN_OF_CORRECTION * corrections[p]) for p in limits}
+def _columns(series: Series, index: int) -> list[Column]:
+    values = series.values(f"$\\lambda_{{{index + 1}}}$")
+    if series.is_known:
         return [
-            own,
-            self.error,
-            _ByRow(f"{name}_order", "order", spec=".2f", values=orders),
-            _Digits(f"{name}_richardson", "Richardson", values=limits, doubts=rough),
+            values,
+            series.errors(),
+            replace(series.error_orders(), name=f"{series.name}_order"),
         ]
+    if not series.fits:
+        return [values]
+    return [values, series.errors(), series.observed_orders(), series.limits(SHOWN_OF_CORRECTION)]
 
-    @property
-    def notes(self) -> list[str]:
-        notes = [] if self._is_known else [EXTRAPOLATED if self._fits else NO_ERRORS]
-        relative = "Errors are relative, but for an eigenvalue that is 0."
-        return notes + [relative] * self.relative
 
-    @cached_property
-    def error(self) -> Column:
-        values, doubts = {}, {}
-        for block in self.blocks:
-            if (true := self._true(block)) is None:
-                continue
-            unit = abs(true) if self.relative and abs(true) > self._doubt(block[-1]) else 1.0
-            for row in block:
-                error = abs(self._value(row) - true)
-                values[row.place], doubts[row.place] = error / unit, self._doubt(row) / unit
-        name = f"{eigenvalue_name(self.index)}_error"
-        kind = _ByRow if self._is_known else _Estimated
-        return kind(name, "error", values=values, doubts=doubts)
+def _legend(series: Series) -> list[str]:
+    notes = [] if series.is_known else [EXTRAPOLATED if series.fits else NO_ERRORS]
+    return notes + [RELATIVE] * series.relative
 
-    @cached_property
-    def remarks(self) -> dict[Place, str | None]:
-        if not self._is_known:
-            return {place: fit.warning for place, fit in self._fits.items()}
-        return {
-            row.place: self._remark(row, coarser)
-            for block in self.blocks
-            for coarser, row in zip([None, *block], block, strict=False)
-        }
 
-    @cached_property
-    def _is_known(self) -> bool:
-        return all(len(row.exact_eigenvalues) > self.index for row in self.rows)
-
-    @cached_property
-    def _fits(self) -> dict[Place, Extrapolation]:
-        return extrapolated(
-            self.blocks,
-            lambda row: Sample(row.N, self._value(row), self._doubt(row)),
-            lambda k: [2 * k],
+def _all_series(record: Record) -> list[Series]:
+    def series(i: int) -> Series:
+        return Series(
+            name=eigenvalue_name(i),
+            rows=[row for row in record.rows if i < len(row.eigenvalues)],
+            number=lambda row: row.eigenvalue(i),
+            exact=lambda row: row.exact_eigenvalues[i] if i < len(row.exact_eigenvalues) else None,
+            formal_orders=lambda k: [2 * k],
+            least=lambda row: row.eigenvalue_bound,
+            relative=record.config.relative,
+            digits=DIGITS,
         )
 
-    def _true(self, block: Sequence[Row]) -> float | None:
-        finest = block[-1]
-        if self._is_known:
-            return finest.exact_eigenvalues[self.index]
-        fit = self._fits.get(finest.place, Extrapolation())
-        return self._value(finest) if fit.warning == SETTLED else fit.limit
-
-    def _remark(self, row: Row, coarser: Row | None) -> str | None:
-        error = abs(self._value(row) - row.exact_eigenvalues[self.index])
-        if remark := noise_remark(error, self._doubt(row)):
-            return remark
-        change = abs(self._value(row) - self._value(coarser)) if coarser else error
-        if change < STALLED * error and not row.target:
-            return "the error has stalled, so the exact value may be off"
-        return None
-
-    def _value(self, row: Row) -> float:
-        return row.eigenvalues[self.index]
-
-    def _doubt(self, row: Row) -> float:
-        return row.eigenvalue_doubts[self.index] if self.index < len(row.eigenvalue_doubts) else 0.0
-
-
-def _all_series(record: Record) -> list[_Series]:
-    rows, relative = record.rows, record.config.relative
-    return [
-        _Series(index, in_blocks(row for row in rows if index < len(row.eigenvalues)), relative)
-        for index in range(max((len(row.eigenvalues) for row in rows), default=0))
-    ]
+    return list(map(series, range(max((len(row.eigenvalues) for row in record.rows), default=0))))
