@@ -48,6 +48,7 @@ def system(equation, space, sigma, points=9):
         A += inside.integral(inside.slopes[m], inside.flux(K, m))
         faces = space.cells[m].faces
         h = np.diff(faces) * box.width(m)
+        penalised = sigma * any(not K[m, n].is_zero for n in box.axes)
 
         def face(grid, jump, average, penalty):
             mixed = grid.integral(jump, average)
@@ -56,7 +57,7 @@ def system(equation, space, sigma, points=9):
         for i in range(0 if sides[0].kind == "periodic" else 1, len(h)):
             left, right = (Grid(box, space, points, m, (faces[i] + s) % 1) for s in (-STEP, STEP))
             average = (h[i - 1] * left.flux(K, m) + h[i] * right.flux(K, m)) / (h[i - 1] + h[i])
-            A += face(left, left.values - right.values, average, 2 * sigma / (h[i - 1] + h[i]))
+            A += face(left, left.values - right.values, average, 2 * penalised / (h[i - 1] + h[i]))
         for side in sides:
             on = Grid(box, space, points, m, abs(side.end - STEP))
             outward = side.normal * on.flux(K, m)
@@ -64,7 +65,7 @@ def system(equation, space, sigma, points=9):
                 penalty = sigma / h[-side.end]
                 A += face(on, on.values, outward, penalty)
                 b += on.integral(penalty * on.values - outward, side.value(on.x))
-            elif side.kind != "periodic":
+            elif side.kind != "periodic" and side.inflow_value is None:
                 A += on.integral(on.values, side.alpha(on.x)[:, None] * on.values)
                 b += on.integral(on.values, side.value(on.x))
     for m, component in enumerate(equation.velocity):
@@ -73,16 +74,30 @@ def system(equation, space, sigma, points=9):
         def carried(grid, component=component):
             return component(grid.x)[:, None] * grid.values
 
-        A += inside.integral(carried(inside), inside.slopes[m])
+        if equation.conservative:
+            A -= inside.integral(inside.slopes[m], carried(inside))
+        else:
+            A += inside.integral(carried(inside), inside.slopes[m])
         faces = space.cells[m].faces
         for t in faces[0 if equation.sides[m][0].kind == "periodic" else 1 : -1]:
             left, right = (Grid(box, space, points, m, (t + s) % 1) for s in (-STEP, STEP))
             jump = left.values - right.values
-            A += left.integral(speed * jump - carried(left) - carried(right), jump) / 2
+            mean = (carried(left) + carried(right)) / 2
+            A += speed / 2 * left.integral(jump, jump)
+            A += left.integral(jump, mean) if equation.conservative else -left.integral(mean, jump)
         for side in equation.sides[m]:
-            if side.kind == "dirichlet":
+            if side.kind == "dirichlet" or side.inflow_value is not None:
                 on = Grid(box, space, points, m, abs(side.end - STEP))
-                inflow = (speed * on.values - side.normal * carried(on)) / 2
-                A += on.integral(inflow, on.values)
-                b += on.integral(inflow, side.value(on.x))
+                outward = side.normal * component(on.x)[:, None]
+                beta = speed if side.inflow_value is None else np.abs(outward)
+                inflow, outflow = ((beta + s * outward) / 2 * on.values for s in (-1, 1))
+                A += on.integral(outflow if equation.conservative else inflow, on.values)
+                b += on.integral(inflow, (side.inflow_value or side.value)(on.x))
     return A / box.volume, b / box.volume
+
+
+def mass(equation, space, points=9):
+    """The matrix of ∫ρwv, divided by the volume."""
+    inside = Grid(equation.box, space, points)
+    weighted = equation.density(inside.x)[:, None] * inside.values
+    return inside.integral(inside.values, weighted) / equation.box.volume

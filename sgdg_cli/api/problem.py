@@ -63,7 +63,10 @@ class Problem:
         source: Data | None = None,
         coefficient: Data | Sequence[Data] | Sequence[Sequence[Data]] = 1,
         velocity: Data | Sequence[Data] | None = None,
+        conservative: bool = False,
         reaction: Data = 0,
+        density: Data | None = None,
+        integral: float | str | None = None,
         domain: Sequence[Sequence[float | str]] | None = None,
         map: Sequence[str | float] | None = None,
         boundary: str | Mapping[str, Any] = "dirichlet",
@@ -76,7 +79,10 @@ class Problem:
             "source": source,
             "coefficient": coefficient,
             "velocity": velocity,
+            "conservative": conservative,
             "reaction": reaction,
+            "density": density,
+            "integral": integral,
             "domain": domain,
             "map": map,
             "boundary": boundary,
@@ -119,7 +125,7 @@ def _holds_function(data: Any) -> bool:
 
 def _plain(data: Any) -> Any:
     """The definition as JSON holds it. A function leaves only its name."""
-    if data is None or isinstance(data, str):
+    if data is None or isinstance(data, (str, bool)):
         return data
     if isinstance(data, Mapping):
         return {name: _plain(value) for name, value in data.items()}

@@ -12,7 +12,7 @@ ROUNDING = 1e-12  # of a function's size: what two spellings of it may differ by
 # The keys whose values `_describe` takes. Any other key must be spelt the same in both configs.
 SAMPLED_KEYS = {
     *("domain", "parameters", "coefficient", "velocity", "reaction"),
-    *("exact", "source", "boundary"),
+    *("exact", "source", "boundary", "conservative", "density", "integral"),
 }
 
 
@@ -48,8 +48,9 @@ def _describe(problem: Definition) -> tuple[object, list[Array]]:
         return box, values
     values += [equation.K.matrices(x), equation.c(x)] + ([] if exact else [equation.f(x)])
     values += [b(x) for b in equation.velocity]
+    values += [equation.density(x), np.array([0.0 if exact else equation.integral or 0.0])]
     for side in equation.all_sides():
         on_side = side.face(box).sample(POINTS, seed=0)
         values += [side.alpha(on_side)] + ([] if exact else [side.value(on_side)])
     kinds = [side.kind for side in equation.all_sides()]
-    return (box, exact is None, bool(equation.velocity), kinds), values
+    return (box, exact is None, bool(equation.velocity), equation.conservative, kinds), values

@@ -24,6 +24,8 @@ _OTHER_KEYS = (
         f"It is K in {EQUATION}",
         "coef coeff diffusion diffusivity conductivity permeability kappa",
     ),
+    ("density", "It is ρ in −∇·(K∇u) + c·u = λρu", "rho weight"),
+    ("integral", "It is ∫u", "normalization normalisation normalize normalise total"),
     ("k", "It is the degree of the polynomials", "degree p order"),
     ("N", LEVELS, "level levels cells elements nx h resolution refinements"),
     ("sigma", "The penalty is sigma/h", "penalty"),

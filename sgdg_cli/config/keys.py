@@ -82,6 +82,16 @@ class Definition:
     velocity: Annotated[
         Formula | list[Any] | None, Entry(VECTOR, "b: a list of d formulas.", ELLIPTIC)
     ] = None
+    conservative: Annotated[
+        bool, Entry(v.FLAG, "Take the convective term as div(b u), with total fluxes.", ELLIPTIC)
+    ] = False
+    density: Annotated[
+        Formula | None, Entry(FORMULA, "rho > 0, the weight of the eigenvalue.", EIGENVALUES)
+    ] = None
+    integral: Annotated[
+        Formula | None,
+        Entry(FORMULA, "The integral of u, if no side or reaction fixes it.", ELLIPTIC),
+    ] = None
     reaction: Annotated[Formula, Entry(FORMULA, "c, of either sign.", WITH_OPERATOR)] = 0
     exact: Annotated[
         Formula | None,

@@ -112,7 +112,7 @@ class Integral(Quantity):
 
 @dataclass(frozen=True)
 class Flux(Quantity):
-    """∫ K∇u·n over a side, with the outward normal."""
+    """∫ K∇u·n over a side with the outward normal, or ∫ (K∇u − b u)·n in conservative form."""
 
     side: Side
 
@@ -121,10 +121,9 @@ class Flux(Quantity):
 
     def of_exact(self) -> Value | None:
         equation, side = self.equation, self.side
-        if equation.gradient is None:
+        if (flux := equation.exact_flux(side.axis)) is None:
             return None
         where = equation.box.side(side.axis, side.end, inside=True)
-        flux = equation.K.flux(equation.gradient, side.axis)
         return _integral(flux, where, side.normal * where.volume)
 
     def gain(self, functional: Functional) -> float:

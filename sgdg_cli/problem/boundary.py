@@ -1,6 +1,6 @@
 """The boundary conditions: which one each side has, and its data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +11,13 @@ from sgdg_cli.arrays import EPS
 from sgdg_cli.box import Box
 from sgdg_cli.domain.pullback import area
 from sgdg_cli.errors import InputError, Key
+from sgdg_cli.formula.cancellation import is_noise
 from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.functions import maximum
 from sgdg_cli.formula.interfaces import has_switches
 from sgdg_cli.names import BOUNDARY_KINDS, box_axis_name
 from sgdg_cli.problem import consistency
-from sgdg_cli.problem.equation import Coefficient, Side
+from sgdg_cli.problem.equation import ROUNDING, Coefficient, Equation, Side, least_value, vanishes
 from sgdg_cli.problem.reading import Reader
 from sgdg_cli.problem.sides import blows_up, fades
 
@@ -29,20 +31,26 @@ ROUNDINGS = 8  # that may part sin(nπ) from 0, for a small n
 _Keyed = tuple[Mapping[str, Any], Key]  # a condition, and the entry that it comes from
 
 
-def read_sides(
-    read: Reader, boundary: Any, K: Coefficient, u: Field | None, gradient: Sequence[Field] | None
-) -> tuple[tuple[Side, Side], ...]:
-    """The two sides of each axis. Their data come from the exact solution `u`, if there is one."""
+def read_sides(read: Reader, boundary: Any, equation: Equation) -> tuple[tuple[Side, Side], ...]:
+    """Return the two sides of each axis, for an equation that has none yet.
+
+    Their data come from the exact solution, if there is one.
+    """
+    K, u = equation.K, equation.exact
     conditions = _conditions(boundary, K.box.dimension)
 
     def side(axis: int, end: int) -> Side:
         typed = _typed(read, axis, end, conditions[axis, end])
+        if axis in equation.parameter_axes:
+            return _of_parameter(typed, conditions[axis, end][1], equation)
         if typed.kind in ("neumann", "robin"):
             surface = area(K.box, axis)
             typed = replace(typed, value=surface * typed.value, alpha=surface * typed.alpha)
         given = "value" in conditions[axis, end][0]
         if u:
-            typed = _with_exact_data(typed, K, u, gradient, given)
+            typed = _with_exact_data(typed, equation, u, given)
+        if axis not in K.diffusive_axes:
+            return _without_diffusion(typed, conditions[axis, end][1], equation)
         if (axis, end) in K.vanishing_sides:
             return _without_flux(typed, K)
         return _placed(typed, K.box, derived=u is not None)
@@ -113,9 +121,60 @@ def _condition(data: Any, key: Key) -> dict[str, Any]:
     return condition
 
 
-def _with_exact_data(
-    side: Side, K: Coefficient, u: Field, gradient: Sequence[Field] | None, given: bool
-) -> Side:
+def _of_parameter(side: Side, key: Key, equation: Equation) -> Side:
+    """Return a side of a parameter axis, which takes no condition. Data for it are refused."""
+    is_named = len(key) > 1 and key[1] != "default"
+    if is_named and not (side.value.is_zero and side.alpha.is_zero):
+        raise InputError(
+            f"nothing diffuses or flows along {equation.box.names[side.axis]}, so it is a "
+            "parameter, and its sides take no condition; remove this one",
+            key,
+        )
+    zero = Field.constant(0, key)
+    return replace(side, kind="none", value=zero, alpha=zero)
+
+
+def _without_diffusion(side: Side, key: Key, equation: Equation) -> Side:
+    """Return a side of an axis with a flow but no diffusion, where data act only on the inflow.
+
+    For Dirichlet data g, the upwind flux adds ∫ (b·n)⁻ g v to L. It adds ∫ (b·n)⁻ w v to B, or
+    ∫ (b·n)⁺ w v in conservative form. Those are the terms of a Robin condition.
+    """
+    if side.kind in ("periodic", "robin"):
+        return side
+    box, b = equation.box, equation.velocity[side.axis]
+    inflow, outflow = (
+        _positive_part(replace(b, expr=sign * side.normal * b.expr), side.face(box), box)
+        for sign in (-1, 1)
+    )
+    if side.kind == "dirichlet":
+        alpha = outflow if equation.conservative else inflow
+        value = inflow * side.value
+        return replace(side, kind="robin", value=value, alpha=alpha, inflow_value=side.value)
+    if not equation.conservative and not (inflow.is_zero and side.value.is_zero):
+        fault = "the flow enters there" if side.value.is_zero else "K∇u·n is zero there"
+        raise InputError(
+            f"nothing diffuses across the side {side.name}, and {fault}, so this neumann condition "
+            f"leaves no unique solution. Write `{side.name}: dirichlet`, which acts only where the "
+            "flow enters",
+            key,
+        )
+    return side
+
+
+def _positive_part(field: Field, face: Box, box: Box) -> Field:
+    """Return max(field, 0) on a face, without the kink if the field keeps one sign there."""
+    if vanishes(field, face, box):
+        return Field.constant(0, field.key)
+    least, largest = least_value(field, face), -least_value(Field(-field.expr), face)
+    if largest <= ROUNDING * -least:
+        return Field.constant(0, field.key)
+    return field if least >= 0 else replace(field, expr=maximum(field.expr, 0))
+
+
+def _with_exact_data(side: Side, equation: Equation, u: Field, given: bool) -> Side:
+    """Return the side with the data that u has there. If they were `given`, they must agree."""
+    K, gradient = equation.K, equation.gradient
     if gradient is not None and blows_up(
         K.flux(gradient, side.axis).unchecked, K.box, side.axis, side.end
     ):
@@ -129,12 +188,13 @@ def _with_exact_data(
         return side
     derived = u
     if side.kind != "dirichlet":
-        if gradient is None:
+        if (flux := equation.exact_flux(side.axis)) is None:
             raise InputError(
                 f"the data on {side.name} need `gradient`, or a `value`", ("boundary",)
             )
-        outward = side.normal * K.flux(gradient, side.axis).expr
-        derived = Field(outward + side.alpha.expr * u.expr, ("exact",), "the flux K∇u")
+        derived = replace(flux, expr=side.normal * flux.expr + side.alpha.expr * u.expr)
+        if equation.conservative and is_noise(derived, K.box):  # diffusion and drift cancel
+            derived = Field.constant(0, u.key)
     face = side.face(K.box)
     if given:
         surface = 1 if side.kind == "dirichlet" else area(K.box, side.axis).expr
@@ -149,12 +209,12 @@ def _has_zero_factor(u: Field, side: Side, box: Box) -> bool:
     """Whether a factor such as sin(π·1) makes u zero on a side, but for rounding."""
     samples = [where.sample(256, seed=500) for where in (box.side(side.axis, side.end), box)]
 
-    def vanishes(field: Field) -> bool:
+    def is_rounding(field: Field) -> bool:
         on_side, inside = (np.abs(field.unchecked(x)).max() for x in samples)
         return bool(on_side <= ROUNDINGS * EPS * inside)
 
     factors = map(Field, sympy.Mul.make_args(u.expr))
-    return vanishes(u) and any(f.axes == [side.axis] and vanishes(f) for f in factors)
+    return is_rounding(u) and any(f.axes == [side.axis] and is_rounding(f) for f in factors)
 
 
 def _without_flux(side: Side, K: Coefficient) -> Side:

@@ -21,9 +21,8 @@ from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import has_switches, interfaces, jumps
 from sgdg_cli.formula.separate import separate
-from sgdg_cli.problem.equation import ROUNDING, UNCHECKED_MARGIN, Coefficient, Equation
+from sgdg_cli.problem.equation import ROUNDING, UNCHECKED_MARGIN, Coefficient, Equation, total_flux
 from sgdg_cli.projection.integrand import integrand_of
-from sgdg_cli.projection.orthogonal import mean_of
 
 POINTS = 2048  # finds a fault on a thousandth of the box 7 times in 8
 ON_A_FACE = 1e-11  # of the axis: well above rounding, and below the thinnest cell
@@ -32,11 +31,12 @@ SYMMETRY = 1e-13  # relative: two spellings of an entry of K differ by rounding 
 UNBOUNDED = 0.01  # a function that grows faster than r^−UNBOUNDED towards a point has no bound
 # |∇u|² grows like r^−2 at a point or line source. Kellogg's solution, at r^−1.8, has none.
 SOURCE_GROWTH = 1.98
+TANGENT = 1e-5  # a smaller cosine with the normal of an interface is the error of that normal
 
 
 def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
     """Refuse NaN, infinity and poles. Unless `closed`, the sides are left out."""
-    scale = _largest(field, box, closed=closed)
+    scale = largest_magnitude(field, box, closed=closed)
     if 0 < scale < 1 / limits.MAGNITUDE and closed and not has_switches(field):
         cause = f"it is below the limit of {1 / limits.MAGNITUDE:g} in size; rescale it"
         raise InputError(cause, field.key)
@@ -56,7 +56,7 @@ def check_square_integrable(field: Field, box: Box) -> None:
     """All that a projection needs: log x will do."""
     if not has_switches(field):
         return check_finite(field, box)
-    _largest(field, box, closed=False)
+    largest_magnitude(field, box, closed=False)
     if _peak(field, box)[1] > UNBOUNDED or interfaces((field,), box).points.size:
         _check_integrable(replace(field, expr=field.expr**2, what="its square"), box)
 
@@ -76,7 +76,7 @@ def check_coefficients(K: Coefficient, c: Field) -> None:
                 )
                 raise InputError(f"K must be symmetric, but {pair} at {_at(x, i)}", K[m, n].key)
     _ = K.range
-    for entry in {K[m, m] for m in box.axes if has_switches(K[m, m])}:
+    for entry in {K[m, m] for m in K.diffusive_axes if has_switches(K[m, m])}:
         point, exponent = _peak(Field(1 / entry.expr), K.away_from_zero(UNCHECKED_MARGIN))
         if exponent > UNBOUNDED:
             raise InputError(f"K must be positive: it is 0 at {describe_point(point)}", entry.key)
@@ -108,8 +108,6 @@ def check_equation(equation: Equation) -> None:
         _check_not_negative(alpha, side.face(box))
     if equation.exact is None:
         _check_integrable(equation.f, box)
-        if equation.is_singular:
-            _check_balance(equation)
         return
     _check_periodic(equation, equation.exact)
     if equation.gradient is not None:
@@ -147,35 +145,20 @@ def _check_not_negative(field: Field, box: Box) -> None:
         raise InputError(cause, field.key)
 
 
-def _check_balance(equation: Equation) -> None:
-    box = equation.box
-    parts = [(equation.f, box)]
-    parts += [(s.value, s.face(box)) for s in equation.all_sides() if s.kind != "periodic"]
-    means, doubts = np.array([mean_of(field, where) for field, where in parts]).T
-    volumes = np.array([where.volume for _, where in parts])
-    sizes = volumes * [_largest(field, where, closed=False) for field, where in parts]
-    integrals = means * volumes
-    if abs(integrals.sum()) > sizes @ (AGREEMENT + 3 * doubts):
-        raise InputError(
-            "with no Dirichlet side, Robin side or reaction, the source and the Neumann data must "
-            f"balance, but ∫f = {integrals[0]:.10g} and ∮K∇u·n = {integrals[1:].sum():.10g} "
-            "do not sum to zero",
-            ("source",),
-        )
-
-
 def _check_periodic(equation: Equation, u: Field) -> None:
     box = equation.box
     for low, _ in equation.sides:
         if low.kind != "periodic":
             continue
         quantities = {"u": u}
-        if equation.gradient is not None:
-            quantities["the flux K∇u"] = equation.K.flux(equation.gradient, low.axis)
+        if (flux := equation.exact_flux(low.axis)) is not None:
+            quantities[f"the flux {equation.flux_symbol}"] = flux
         x, opposite = (box.side(low.axis, end, inside=True).sample(POINTS, 602) for end in (0, 1))
         for name, field in quantities.items():
             a, b = field(x), field(opposite)
-            if (i := _mismatch(a, b, AGREEMENT * _largest(field, box, closed=False))) is not None:
+            if (
+                i := _mismatch(a, b, AGREEMENT * largest_magnitude(field, box, closed=False))
+            ) is not None:
                 raise InputError(
                     f"it is not periodic in {box.names[low.axis]}: {name} is {a[i]:.8g} at "
                     f"{_at(x, i)} and {b[i]:.8g} at {_at(opposite, i)}",
@@ -186,19 +169,28 @@ def _check_periodic(equation: Equation, u: Field) -> None:
 def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -> None:
     """A jump in u or in its normal flux is a point source, which differentiation drops."""
     box, K = equation.box, equation.K
-    if not any(map(has_switches, [u, *K.distinct])):
+    drift = equation.velocity if equation.conservative else ()
+    if not any(map(has_switches, [u, *K.distinct, *drift])):
         return
-    fluxes = [K.flux(gradient, m) for m in range(box.dimension)]
-    spread = max(float(np.ptp(u(box.sample(POINTS, 603)))), 1e-6 * _largest(u, box))
-    scales = spread, max(_largest(flux, box, closed=False) for flux in fluxes)
+    fluxes = [total_flux(K, drift, u, gradient, m) for m in box.axes]
+    spread = max(float(np.ptp(u(box.sample(POINTS, 603)))), 1e-6 * largest_magnitude(u, box))
+    scales = spread, max(largest_magnitude(flux, box, closed=False) for flux in fluxes)
 
-    at = interfaces((u, *K.distinct), box)
+    at = interfaces((u, *K.distinct, *drift), box)
+    is_degenerate = len(K.diffusive_axes) < box.dimension
 
     def normal_flux(x: Array) -> Array:
         return np.sum(at.normals * [flux(list(x)) for flux in fluxes], axis=0)
 
-    quantities: dict[str, Callable[[Array], Array]]
-    quantities = {"u": partial(_values, u), "the flux K∇u·n": normal_flux} if at.points.size else {}
+    def coupled_values(x: Array) -> Array:
+        """Return u, or 0 on an interface that nothing crosses, where u is free to jump."""
+        if not is_degenerate:
+            return u(list(x))
+        return u(list(x)) * _is_crossed(equation, at.points, at.normals)
+
+    quantities: dict[str, Callable[[Array], Array]] = {}
+    if at.points.size:
+        quantities = {"u": coupled_values, f"the flux {equation.flux_symbol}·n": normal_flux}
     for (name, quantity), scale in zip(quantities.items(), scales, strict=False):
         jump, _, (before, after) = jumps(quantity, at, box, scale)
         if jump.any():
@@ -212,6 +204,19 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
     point, exponent = _peak(Field(sympy.Add(*(slope.expr**2 for slope in gradient))), box)
     if exponent > SOURCE_GROWTH:
         raise InputError(f"its gradient is not finite at {describe_point(point)}", u.key)
+
+
+def _is_crossed(equation: Equation, points: Array, normals: Array) -> Array:
+    """Return whether diffusion or the flow crosses an interface, at each of its points.
+
+    The points and the unit normals are (d, points).
+    """
+    x = list(points)
+    crossed = np.abs(normals[equation.K.diffusive_axes]).sum(axis=0) > TANGENT
+    if equation.velocity:
+        b = np.array([component(x) for component in equation.velocity])
+        crossed |= np.abs(np.sum(b * normals, axis=0)) > TANGENT * max(equation.speeds)
+    return crossed
 
 
 def _peak(field: Field, box: Box) -> tuple[list[float], float]:
@@ -231,7 +236,8 @@ def _values(field: Field, x: Array) -> Array:
     return field(list(x))
 
 
-def _largest(field: Field, box: Box, *, closed: bool = True) -> float:
+def largest_magnitude(field: Field, box: Box, *, closed: bool = True) -> float:
+    """Return the largest |field| at some sample points. If `closed`, some lie on the sides."""
     return float(np.abs(field(box.sample(POINTS if field.axes else 1, 603, closed=closed))).max())
 
 
@@ -239,7 +245,7 @@ def _size(field: Field, box: Box) -> float:
     """The largest value, or a typical one if there is no largest."""
     if has_switches(field) and _peak(field, box)[1] > UNBOUNDED:
         return float(np.quantile(np.abs(field(box.sample(POINTS, 603))), 0.75))
-    return _largest(field, box, closed=False)
+    return largest_magnitude(field, box, closed=False)
 
 
 def _mismatch(a: Array, b: Array, tolerance: float | Array) -> int | None:

@@ -15,9 +15,10 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.problem import consistency, differences
 from sgdg_cli.problem.boundary import read_sides, typed_sides
+from sgdg_cli.problem.density import check_density
 from sgdg_cli.problem.equation import Coefficient, Equation, Stated
-from sgdg_cli.problem.reading import Reader, is_list, make_reader, read_box
-from sgdg_cli.problem.velocity import check_closed_flow, read_velocity
+from sgdg_cli.problem.reading import Reader, is_list, make_reader, read_box, read_number
+from sgdg_cli.problem.steady import check_integral, check_steady
 
 
 def define_equation(
@@ -33,9 +34,16 @@ def define_equation(
     gradient: Any,
     velocity: Any = None,
     map: Any = None,
-    needs_load: bool = True,
+    conservative: Any = False,
+    density: Any = None,
+    integral: Any = None,
+    steady: bool = True,
 ) -> Equation:
-    """Build and validate the problem. Under a `map`, it is the one pulled back to the box."""
+    """Build and validate the problem. Under a `map`, it is the one pulled back to the box.
+
+    Unless `steady`, the equation need not have any data, nor determine u by itself. That suits an
+    eigenvalue problem, and one that depends on time.
+    """
     read = make_reader(d, parameters)
     box = read_box(read, d, domain, map)
     plain, read = read, read.on(box)
@@ -43,32 +51,67 @@ def define_equation(
         K = Coefficient(box, _entries(read, d, coefficient))
         c = read(reaction, ("reaction",))
         consistency.check_coefficients(K, c)
-        b = read_velocity(read, d, velocity)
+        b = _velocity(read, d, velocity, conservative)
         for component in b:
             consistency.check_finite(component, box)
+        rho = read(1 if density is None else density, ("density",))
+        if density is not None:
+            check_density(rho, box)
         if isinstance(box, MappedBox):
-            K, b, c = _pulled_back(K, box), box.flux(b), box.weighted(c)
+            K, b, c = _pulled_back(K, box), b and box.flux(b), box.weighted(c)
+        operator = _operator(K, b, c, conservative)
+        operator = replace(operator, density=weighted(rho, box), has_density=density is not None)
         f = None if source is None else weighted(read(source, ("source",)), box)
         u = slopes = None
         if exact is not None:
             u = read(exact, ("exact",), order=2)
             consistency.check_finite(u, box)
             slopes = _gradient(read, u, box, gradient, callable(exact))
-            f = _source(K, b, c, u, f)
-        sides = read_sides(read, boundary, K, u, slopes)
-        if needs_load and f is None and all(side.value.is_zero for pair in sides for side in pair):
-            raise InputError("there is nothing to solve: give `exact`, or `source`", ("exact",))
-        equation = Equation(K, c, f or Field.constant(0, ("source",)), sides, u, slopes, b)
-        if b and u is None and equation.is_singular:
-            check_closed_flow(equation)
+            f = _source(operator, u, f)
+        equation = replace(operator, f=f or operator.f, exact=u, gradient=slopes)
+        equation = replace(equation, sides=read_sides(read, boundary, equation))
+        if integral is not None:
+            equation = replace(equation, integral=read_number(plain, integral, ("integral",)))
+        elif steady and f is None:
+            _check_has_data(equation)
         consistency.check_equation(equation)
+        if steady:
+            check_steady(equation)
+        check_integral(equation, u and weighted(u, box), steady=steady)
     if not isinstance(box, MappedBox):
         return equation
     if source is None and exact is not None:
-        stated = _derived_source(plain, box, exact, coefficient, velocity, reaction)
+        stated = _derived_source(plain, box, exact, coefficient, velocity, reaction, conservative)
     else:
         stated = plain(0 if source is None else source, ("source",))
     return replace(equation, stated=Stated(stated, typed_sides(plain, boundary)))
+
+
+def _operator(K: Coefficient, b: tuple[Field, ...], c: Field, conservative: bool) -> Equation:
+    """Return the differential operator alone, as an equation without a source or sides."""
+    no_source = Field.constant(0, ("source",))
+    return Equation(K, c, no_source, (), None, None, b, conservative=conservative and bool(b))
+
+
+def _check_has_data(equation: Equation) -> None:
+    if all(side.value.is_zero for side in equation.all_sides()):
+        ways = "`exact`, `source` or `integral`" if equation.is_singular else "`exact`, or `source`"
+        raise InputError(f"there is nothing to solve: give {ways}", ("exact",))
+
+
+def _velocity(read: Reader, d: int, data: Any, conservative: Any) -> tuple[Field, ...]:
+    """Return the d components of b, or none if there is no flow."""
+    if not isinstance(conservative, bool):
+        raise InputError(f"expected true or false, not {conservative!r}", ("conservative",))
+    if data is None:
+        return ()
+    entries = data if is_list(data) else [data]
+    if len(entries) != d or any(map(is_list, entries)):
+        cause = f"in dimension {d}, give a list of {d} formulas, one for each axis"
+        raise InputError(cause, ("velocity",))
+    order = 1 if conservative else 0
+    velocity = tuple(read(entry, ("velocity", m), order) for m, entry in enumerate(entries))
+    return () if all(component.is_zero for component in velocity) else velocity
 
 
 def _pulled_back(K: Coefficient, box: MappedBox) -> Coefficient:
@@ -81,12 +124,19 @@ def _pulled_back(K: Coefficient, box: MappedBox) -> Coefficient:
 
 
 def _derived_source(
-    read: Reader, box: Box, exact: Any, coefficient: Any, velocity: Any, reaction: Any
+    read: Reader,
+    box: Box,
+    exact: Any,
+    coefficient: Any,
+    velocity: Any,
+    reaction: Any,
+    conservative: bool,
 ) -> Field:
     """The source as a function of x."""
     d, u = box.dimension, read(exact, ("exact",))
-    K, b = Coefficient(box, _entries(read, d, coefficient)), read_velocity(read, d, velocity)
-    return Field(sympy.Add(*_diffusion(K, u), *_lower_order(b, read(reaction, ("reaction",)), u)))
+    K = Coefficient(box, _entries(read, d, coefficient))
+    b, c = _velocity(read, d, velocity, conservative), read(reaction, ("reaction",))
+    return Field(sympy.Add(*_diffusion(K, u), *_lower_order(_operator(K, b, c, conservative), u)))
 
 
 def _entries(read: Reader, d: int, data: Any) -> tuple[tuple[Field, ...], ...]:
@@ -120,15 +170,16 @@ def _gradient(
     return gradient if opaque else tuple(map(u.derivative, box.axes))
 
 
-def _source(K: Coefficient, b: tuple[Field, ...], c: Field, u: Field, given: Field | None) -> Field:
-    """f = −∇·(K∇u) + b·∇u + c·u, which a given source must match."""
+def _source(operator: Equation, u: Field, given: Field | None) -> Field:
+    """Return the operator applied to u, which a given source must match."""
+    K = operator.K
     try:
         diffusion = _diffusion(K, u)
-        lower = _lower_order(b, c, u)
+        lower = _lower_order(operator, u)
     except InputError:
         if given is None:
             raise
-        differences.check_source(given, K, b, c, u)
+        differences.check_source(given, operator, u)
         return given
     parts = [Field(part, ("exact",), "the source derived from it") for part in diffusion + lower]
     lasting = [_lasting_diffusion(K, term) for term in sympy.Add.make_args(u.expr)]
@@ -149,9 +200,13 @@ def _diffusion(K: Coefficient, u: Field) -> list[Expr]:
     return [-K.flux(gradient, m).derivative(m).expr for m in K.box.axes]
 
 
-def _lower_order(b: tuple[Field, ...], c: Field, u: Field) -> list[Expr]:
-    """The terms of b·∇u + c·u."""
-    return [b_m.expr * u.derivative(m).expr for m, b_m in enumerate(b)] + [c.expr * u.expr]
+def _lower_order(operator: Equation, u: Field) -> list[Expr]:
+    """Return the terms of b·∇u + c·u. The conservative form adds those of (∇·b)·u."""
+    b = list(enumerate(operator.velocity))
+    terms = [b_m.expr * u.derivative(m).expr for m, b_m in b] + [operator.c.expr * u.expr]
+    if operator.conservative:
+        terms += [b_m.derivative(m).expr * u.expr for m, b_m in b]
+    return terms
 
 
 def _lasting_diffusion(K: Coefficient, u: Expr) -> tuple[list[Expr], bool]:

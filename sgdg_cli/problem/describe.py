@@ -1,23 +1,39 @@
 """An equation in words."""
 
+from dataclasses import replace
+
 from sgdg_cli.box import Box
 from sgdg_cli.domain.mapped import MappedBox
-from sgdg_cli.problem.equation import Equation
+from sgdg_cli.problem.equation import Equation, Side
 
 
 def describe_equation(equation: Equation, *, source: bool = True) -> str:
     """The source and the boundary data, as derived from `exact` or as given."""
     box, stated = equation.box, equation.stated
-    lines = [f"f = {(stated or equation).f}" if source else "f = λu"]
-    for side in stated.sides if stated else equation.all_sides():
-        left = {"dirichlet": "u", "neumann": "K∇u·n", "robin": f"K∇u·n + ({side.alpha})*u"}
+    right_side = "λρu" if equation.has_density else "λu"
+    lines = [f"f = {(stated or equation).f if source else right_side}"]
+    for side in equation.all_sides():
         axis = box.names[side.axis]
         where = f"{axis}_{('low', 'high')[side.end]} ({axis} = {box.bounds[side.axis][side.end]:g})"
-        # The normal of a curved side is no formula of x.
-        value = "that of `exact`" if stated and equation.exact else side.value
-        condition = f"{left[side.kind]} = {value}" if side.kind in left else ""
-        lines.append(f"{where}: {side.kind}{', ' * bool(condition)}{condition}")
+        lines.append(f"{where}: {_describe_condition(side, equation)}")
+    if equation.integral is not None:
+        lines.append(f"∫u = {equation.integral:g}")
     return "\n".join(lines)
+
+
+def _describe_condition(side: Side, equation: Equation) -> str:
+    if side.kind in ("none", "periodic"):
+        return "periodic" if side.kind == "periodic" else "no condition"
+    where = "" if side.inflow_value is None else " where the flow enters"
+    if equation.stated:
+        side = equation.stated.sides[2 * side.axis + side.end]
+    elif side.inflow_value is not None:
+        side = replace(side, kind="dirichlet", value=side.inflow_value)
+    flux = f"{equation.flux_symbol}·n"
+    left = {"dirichlet": "u", "neumann": flux, "robin": f"{flux} + ({side.alpha})*u"}
+    # The normal of a curved side is no formula of x.
+    value = "that of `exact`" if equation.stated and equation.exact else side.value
+    return f"{side.kind}, {left[side.kind]} = {value}{where}"
 
 
 def describe_map(box: Box) -> list[str]:

@@ -9,7 +9,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box, describe_point
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
-from sgdg_cli.problem.equation import Coefficient
+from sgdg_cli.problem.equation import Equation
 
 POINTS = 256  # a slip in a function shows nearly everywhere, so a few will do
 STEP = 1e-4  # of the box: for second differences, this balances truncation and rounding
@@ -25,14 +25,19 @@ def check_gradient(u: Field, gradient: Sequence[Field], box: Box) -> None:
         _require(given, x, [slope(u, box, m, x)], np.abs(u(x)).max() / box.width(m))
 
 
-def check_source(f: Field, K: Coefficient, b: Sequence[Field], c: Field, u: Field) -> None:
+def check_source(f: Field, operator: Equation, u: Field) -> None:
+    """Refuse a source that differs from the operator of an equation, applied to u."""
+    K, b, c = operator.K, operator.velocity, operator.c
     box, x = K.box, inner_points(K.box)
 
     def flux(m: int, at: list[Array]) -> Array:
         return np.sum([K[m, n](at) * slope(u, box, n, at) for n in box.axes], axis=0)
 
     terms = [-slope(partial(flux, m), box, m, x) for m in box.axes] + [c(x) * u(x)]
-    terms += [component(x) * slope(u, box, m, x) for m, component in enumerate(b)]
+    if operator.conservative:
+        terms += [slope(component * u, box, m, x) for m, component in enumerate(b)]
+    else:
+        terms += [component(x) * slope(u, box, m, x) for m, component in enumerate(b)]
     _require(f, x, terms, K.range[1] * np.abs(u(x)).max() / min(map(box.width, box.axes)) ** 2)
 
 

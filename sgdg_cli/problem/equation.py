@@ -1,4 +1,7 @@
-"""The boundary value problem −∇·(K∇u) + b·∇u + c·u = f on a box, as the numerics see it."""
+"""The equation −∇·(K∇u) + b·∇u + c·u = f on a box, as the numerics see it.
+
+In conservative form, ∇·(b u) takes the place of b·∇u.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,11 +25,18 @@ ROUNDING = 1e-12  # of a function's size: what a formula that cancels to zero ma
 # is positive, and of K₀, which stands for the size of K in the solver.
 UNCHECKED_MARGIN = 1e-3
 SCALE_MARGIN = 1 / 16
+UNIT_DENSITY = Field.constant(1, ("density",))
 
 
 @dataclass(frozen=True)
 class Side:
-    """u = value (`dirichlet`), K∇u·n + alpha·u = value (`neumann`, `robin`), or `periodic`."""
+    """A side of the box with its boundary condition.
+
+    The `kind` is `dirichlet` (u = value), `neumann` or `robin` (flux·n + alpha·u = value),
+    `periodic`, or `none` for a side that takes no condition and adds no term. A Dirichlet condition
+    on an axis without diffusion is held as the Robin condition that upwinding makes of it, with its
+    data in `inflow_value`.
+    """
 
     axis: int
     end: int  # 0 low, 1 high
@@ -34,6 +44,7 @@ class Side:
     value: Field
     alpha: Field
     exactly_on: bool = False  # whether `value` is taken on the side, or as a limit from inside
+    inflow_value: Field | None = None
 
     @property
     def name(self) -> str:
@@ -50,7 +61,10 @@ class Side:
 
 @dataclass(frozen=True)
 class Coefficient:
-    """The symmetric matrix K on a box."""
+    """The symmetric matrix K on a box.
+
+    It is positive definite on its `diffusive_axes`, and its other rows and columns are zero.
+    """
 
     box: Box
     entries: tuple[tuple[Field, ...], ...]
@@ -62,6 +76,11 @@ class Coefficient:
         """The pairs m < n with K_mn ≠ 0."""
         d = self.box.dimension
         return ((m, n) for m in range(d) for n in range(m + 1, d) if not self[m, n].is_zero)
+
+    @cached_property
+    def diffusive_axes(self) -> list[int]:
+        """The axes whose row of K is not identically zero."""
+        return [m for m, row in enumerate(self.entries) if not all(f.is_zero for f in row)]
 
     @cached_property
     def is_diagonal(self) -> bool:
@@ -85,11 +104,14 @@ class Coefficient:
         )
 
     def eigenvalues(self, x: Sequence[Array]) -> Array:
-        """(points, eigenvalues), in no order and possibly without repeats."""
+        """Return the eigenvalues of K within its diffusive axes, as (points, eigenvalues).
+
+        They come in no order, and a repeated one may be given only once.
+        """
+        axes = self.diffusive_axes
         if self.is_diagonal:
-            diagonal = dict.fromkeys(self[m, m] for m in range(self.box.dimension))
-            return np.array([field(x) for field in diagonal]).T
-        return np.linalg.eigvalsh(self.matrices(x))
+            return np.array([field(x) for field in dict.fromkeys(self[m, m] for m in axes)]).T
+        return np.linalg.eigvalsh(self.matrices(x)[:, axes][:, :, axes])
 
     @cached_property
     def vanishing_sides(self) -> list[tuple[int, int]]:
@@ -100,17 +122,17 @@ class Coefficient:
 
     def away_from_zero(self, margin: float) -> Box:
         """The box, less a `margin` along each of the `vanishing_sides`."""
-        bounds = [list(pair) for pair in self.box.bounds]
-        for m, end in self.vanishing_sides:
-            bounds[m][end] += (1 - 2 * end) * margin * self.box.width(m)
-        return Box(tuple((low, high) for low, high in bounds))
+        return trimmed(self.box, self.vanishing_sides, margin)
 
     @cached_property
     def range(self) -> tuple[float, float]:
         """K₀ and K₁: the extreme eigenvalues over the box. K₀ > 0, or it is an error.
 
-        K₀ is taken away from the sides on which K vanishes.
+        They are those within the diffusive axes, and K₀ is taken away from the sides on which K
+        vanishes. They serve as scales, so both are 1 if K is zero altogether.
         """
+        if not self.diffusive_axes:
+            return 1.0, 1.0
         least, point = self._least(self.away_from_zero(UNCHECKED_MARGIN))
         if self.vanishing_sides and least > 0:
             least, point = self._least(self.away_from_zero(SCALE_MARGIN))
@@ -122,6 +144,8 @@ class Coefficient:
             scalar = len(self.distinct) <= 1 and self.is_diagonal
             fault = "positive: it is" if scalar else "positive definite: its least eigenvalue is"
             cause = f"K must be {fault} {found}"
+            if not self.is_diagonal and least >= -ROUNDING * most:
+                cause += ". It may be semidefinite only by rows that are identically zero"
         elif most > limits.CONTRAST * least:
             cause = f"K is nearly zero, or varies by more than the limit of {limits.CONTRAST:g}: "
             cause += f"from {found} to {most:.6g}"
@@ -167,6 +191,10 @@ class Equation:
     gradient: tuple[Field, ...] | None
     velocity: tuple[Field, ...] = ()  # b; empty if there is no flow
     stated: Stated | None = None  # if the rest has been pulled back by a map
+    conservative: bool = False  # whether there is a velocity, and its term is ∇·(b u)
+    density: Field = UNIT_DENSITY  # ρ, times the Jacobian |J| under a map
+    has_density: bool = False  # whether ρ was given
+    integral: float | None = None  # ∫u over the domain, if it is prescribed
 
     @property
     def box(self) -> Box:
@@ -179,6 +207,31 @@ class Equation:
     def periodic(self) -> tuple[bool, ...]:
         """For each axis."""
         return tuple(low.kind == "periodic" for low, _ in self.sides)
+
+    @property
+    def parameter_axes(self) -> list[int]:
+        """The axes along which there is neither diffusion nor flow."""
+        return [m for m in self.box.axes if is_parameter(self.K, self.velocity, m)]
+
+    @property
+    def flux_symbol(self) -> str:
+        """The flux that Neumann and Robin sides prescribe, as messages write it."""
+        return "(K∇u − b u)" if self.conservative else "K∇u"
+
+    def exact_flux(self, axis: int) -> Field | None:
+        """Return one component of the flux of the exact solution, if its gradient is known."""
+        if self.exact is None or self.gradient is None:
+            return None
+        drift = self.velocity if self.conservative else ()
+        return total_flux(self.K, drift, self.exact, self.gradient, axis)
+
+    def flows_one_way(self, axis: int) -> bool:
+        """Return whether a component of the velocity keeps one sign, and stays away from zero."""
+        if not self.velocity:
+            return False
+        b = self.velocity[axis]
+        slowest = max(least_value(way, self.box) for way in (b, replace(b, expr=-b.expr)))
+        return slowest > ROUNDING * self.speeds[axis]
 
     @property
     def is_variable(self) -> bool:
@@ -209,7 +262,7 @@ class Equation:
 
     @cached_property
     def is_singular(self) -> bool:
-        """Whether nothing fixes the constant."""
+        """Whether no side and no reaction fixes u, so that the steady problem needs ∫u."""
         return (
             not self.has_dirichlet
             and vanishes(self.c, self.box, self.box)
@@ -217,6 +270,29 @@ class Equation:
                 vanishes(side.alpha, side.face(self.box), self.box) for side in self.all_sides()
             )
         )
+
+
+def is_parameter(K: Coefficient, velocity: Sequence[Field], axis: int) -> bool:
+    """Return whether there is neither diffusion nor flow along an axis."""
+    return axis not in K.diffusive_axes and (not velocity or velocity[axis].is_zero)
+
+
+def total_flux(
+    K: Coefficient, drift: Sequence[Field], u: Field, gradient: Sequence[Field], axis: int
+) -> Field:
+    """Return one component of K∇u − drift·u. `drift` is b in conservative form, and else empty."""
+    diffusive = K.flux(gradient, axis)
+    if not drift:
+        return diffusive
+    return Field(diffusive.expr - drift[axis].expr * u.expr, ("exact",), "the flux K∇u − b u")
+
+
+def trimmed(box: Box, sides: Sequence[tuple[int, int]], margin: float) -> Box:
+    """Return the box, less the fraction `margin` of its width along each (axis, end) in `sides`."""
+    bounds = [list(pair) for pair in box.bounds]
+    for m, end in sides:
+        bounds[m][end] += (1 - 2 * end) * margin * box.width(m)
+    return box.with_bounds(tuple((low, high) for low, high in bounds))
 
 
 def least_value(field: Field, box: Box) -> float:

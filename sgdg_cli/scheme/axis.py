@@ -23,6 +23,7 @@ class Axis:
     cells: Cells
     width: float
     kinds: tuple[str, str]
+    has_diffusion: bool = True  # an axis without diffusion has no penalty
 
     @cached_property
     def one(self) -> Weight:
@@ -69,7 +70,7 @@ class Axis:
         h = (before + after) / 2
         if self.kinds[0] != "periodic":
             h[0], h[-1] = after[0], before[-1]
-        return sigma / h / self.width**2
+        return self.has_diffusion * sigma / h / self.width**2
 
     def at_end(self, end: int) -> Form:
         """w v at one end"""

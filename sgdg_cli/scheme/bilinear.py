@@ -7,7 +7,7 @@ A velocity adds the terms of convection.py.
 """
 
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -15,10 +15,14 @@ from scipy import sparse
 from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.basis.forms import Form
 from sgdg_cli.box import Box
+from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.formula.field import Field
+from sgdg_cli.problem.consistency import largest_magnitude
 from sgdg_cli.problem.equation import Equation
+from sgdg_cli.projection.orthogonal import mean_of
 from sgdg_cli.scheme.axis import Axis
-from sgdg_cli.scheme.convection import transport, upwinding
+from sgdg_cli.scheme.convection import convection, upwinding
+from sgdg_cli.scheme.mass import mass_matrix
 from sgdg_cli.scheme.products import Products
 from sgdg_cli.scheme.terms import Maker, Term, TermSum
 from sgdg_cli.scheme.weights import Weight
@@ -38,9 +42,10 @@ SINGLE_PLANE_LENGTH = 4096
 class BilinearForm:
     """The matrix of B on a space, applied without being formed.
 
-    When nothing fixes the constant, B(1, v) = 0. The first basis function is the constant, so its
-    row, which is empty or follows from the others, then becomes the equation
-    `mean_weight`·mean(u_h) = `mean_weight`·mean(u).
+    The first basis function is the constant. In a singular problem its row is empty or follows
+    from the others, and becomes the equation `mean_weight`·mean(u_h) = `mean_weight`·mean(u). Its
+    column is empty too, as B(1, v) = 0, except in conservative form. Then u_h cannot be shifted by
+    a constant afterwards, so under a map the mean is taken over the domain and not over the box.
     """
 
     def __init__(
@@ -50,11 +55,11 @@ class BilinearForm:
         self.equation, self.space, self.sigma = equation, space, sigma
         box, k, cells = equation.box, space.k, space.cells
         self.axes = [
-            Axis(k, cells[m], box.width(m), (low.kind, high.kind))
+            Axis(k, cells[m], box.width(m), (low.kind, high.kind), m in equation.K.diffusive_axes)
             for m, (low, high) in enumerate(equation.sides)
         ]
         penalties = {axis: axis.penalty(sigma) for axis in set(self.axes)}
-        self._penalties = {m: penalties[axis] for m, axis in enumerate(self.axes)}
+        self._penalties = {m: penalties[self.axes[m]] for m in equation.K.diffusive_axes}
         self._sum = TermSum(space, self.axes, list(self._terms()), self._penalties)
         self.is_short, self.doubt = self._sum.is_short, self._sum.doubt
 
@@ -67,9 +72,26 @@ class BilinearForm:
             return self.apply(x.astype(float), accuracy).astype(np.float32)
         if not self.equation.is_singular:
             return self._sum.apply(x, accuracy)
+        if self.equation.conservative and not self.is_transposed:
+            y = self._sum.apply(x, accuracy)
+            y[0] = self.mean_weight * (self._mean_row @ x)
+            return y
         y = self._sum.apply(np.concatenate([[0.0], x[1:]]), accuracy)
+        if self.equation.conservative:
+            return y + self.mean_weight * x[0] * self._mean_row
         y[0] = self.mean_weight * x[0]
         return y
+
+    @cached_property
+    def _jacobian_mass(self) -> TermSum:
+        box = self.equation.box
+        jacobian = volume_element(box)
+        return mass_matrix(Field(jacobian.expr / mean_of(jacobian, box)[0]), box, self.space)
+
+    @cached_property
+    def _mean_row(self) -> Array:
+        """The vector whose product with the coefficients is the mean of u_h over the domain."""
+        return self._jacobian_mass.apply(np.eye(1, self.space.size).ravel())
 
     @cached_property
     def allows_single(self) -> bool:
@@ -121,9 +143,13 @@ class BilinearForm:
         if self.equation.is_singular:
             sizes = [(axis.k + 1) * axis.cells.count for axis in self.axes]
             first = [sparse.csr_array(([1.0], ([0], [0])), shape=(n, n)) for n in sizes]
-            if self.equation.velocity:
-                products += [_without_first_row(product, first) for product in products]
-            products.append({**dict(enumerate(first)), 0: self.mean_weight * first[0]})
+            means: list[MatrixProduct] = [{}]
+            if self.equation.conservative:
+                masses = self._jacobian_mass.products()
+                means = [{m: matrix_of(form) for m, form in mass.items()} for mass in masses]
+            elif self.equation.velocity:
+                products += [_first_row(product, first, -1.0) for product in products]
+            products += [_first_row(mean, first, self.mean_weight) for mean in means]
         return ExplicitMatrix(self.space, products)
 
     def _terms(self) -> Iterator[Term]:
@@ -135,7 +161,9 @@ class BilinearForm:
         def of(field: Field, scale: float, on: Box = box) -> Products:
             return Products(field, on, self.space.k, self.space.cells, scale)
 
-        for m in box.axes:
+        if not K.diffusive_axes:
+            least = _lower_order_scale(equation)
+        for m in K.diffusive_axes:
             yield Term(of(K[m, m], least), {m: Axis.stiffness})
         for pair in K.off_diagonal():
             # ∫ K_mn ∂_n w ∂_m v with its two face terms, of which no face has both.
@@ -144,25 +172,34 @@ class BilinearForm:
                 yield Term(of(K[pair], least), {m: _minus_flux, n: _flux_transposed})
         if not equation.c.is_zero:
             yield Term(of(equation.c, least / longest**2), {})
-        along = _transport_transposed if self.is_transposed else transport
+        along = partial(
+            convection, conservative=equation.conservative, transposed=self.is_transposed
+        )
         for m, b in enumerate(equation.velocity):
             scale = max(least / longest, FLOW_SHARE * max(equation.speeds))
             yield Term(of(b, scale), {m: along})
             yield Term(of(Field.constant(equation.speeds[m]), scale), {m: _unit_upwinding})
         for side in equation.all_sides():
-            if side.kind == "robin":
+            if not side.alpha.is_zero:
                 alpha = of(side.alpha, least / longest, side.face(box))
                 yield Term(alpha, {side.axis: _AT_END[side.end]})
 
 
-def _without_first_row(product: MatrixProduct, first: list[Sparse]) -> MatrixProduct:
-    """What cancels the first row of a product. `first` picks that row along each axis."""
+def _lower_order_scale(equation: Equation) -> float:
+    """Return the size of a K whose terms would be negligible beside the flow and the reaction.
+
+    Where there is no diffusion, it sets the accuracy to which the coefficients are approximated.
+    """
+    box = equation.box
+    longest, speed = max(map(box.width, box.axes)), max(equation.speeds, default=0.0)
+    size = max(speed * longest, largest_magnitude(equation.c, box) * longest**2)
+    return FLOW_SHARE * size or 1.0
+
+
+def _first_row(product: MatrixProduct, first: list[Sparse], factor: float) -> MatrixProduct:
+    """Return a multiple of a product's first row. `first` picks that row along each axis."""
     rows = {m: pick @ product.get(m, pick) for m, pick in enumerate(first)}
-    return {**rows, 0: -rows[0]}
-
-
-def _transport_transposed(axis: Axis, b: Weight) -> Form:
-    return transport(axis, b).T
+    return {**rows, 0: factor * rows[0]}
 
 
 def _unit_upwinding(axis: Axis, _: Weight) -> Form:

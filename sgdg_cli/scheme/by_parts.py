@@ -2,6 +2,8 @@
 
     ∫ f v + Σ_Neumann ∫ (K∇u·n) v = ∫ K∇u·∇v − Σ_Γ ∫ {K∇u}·[v] + ∫ (b·∇u + c u) v
 
+In conservative form, the total flux K∇u − b u takes the place of K∇u, and b·∇u drops out.
+
 The right side needs no derivative of K, and no second one of u. It is used in two cases.
 
 - f is singular along a surface that does not follow the axes. K∇u is far easier to integrate.
@@ -10,14 +12,14 @@ The right side needs no derivative of K, and no second one of u. It is used in t
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import sympy
 
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import has_switches
 from sgdg_cli.formula.separate import field_of, separate, train_factor
-from sgdg_cli.problem.equation import Equation
+from sgdg_cli.memo import memoised
+from sgdg_cli.problem.equation import Equation, total_flux
 from sgdg_cli.projection.integrand import GOOD_SEPARATION, integrand_of
 from sgdg_cli.scheme.weights import coefficient_trains
 
@@ -35,14 +37,15 @@ class ByParts:
     rest: Field
 
 
-@lru_cache(maxsize=16)
+@memoised
 def by_parts(equation: Equation) -> ByParts | None:
     """None if the source is better integrated as it is."""
     K, box, u, gradient = equation.K, equation.box, equation.exact, equation.gradient
     # A projected K is not the one that u belongs to.
     if u is None or gradient is None or any(train_factor(f) is not None for f in K.distinct):
         return None
-    lower = (b.expr * slope.expr for b, slope in zip(equation.velocity, gradient, strict=False))
+    velocity, drift = ((), equation.velocity) if equation.conservative else (equation.velocity, ())
+    lower = (b.expr * slope.expr for b, slope in zip(velocity, gradient, strict=False))
     rest = replace(equation.f, expr=sympy.Add(*lower, equation.c.expr * u.expr))
     if terms := _approximation(equation, gradient):
         fluxes = [
@@ -52,9 +55,10 @@ def by_parts(equation: Equation) -> ByParts | None:
             for term in terms.get(K[m, n], ())
             if not slope.is_zero
         ]
+        fluxes += [(m, Field(-b.expr) * u) for m, b in enumerate(drift) if not b.is_zero]
         return ByParts(terms, fluxes, rest)
     if (doubt := integrand_of(equation.f, box).doubt) > GOOD_SEPARATION:
-        fluxes = [(m, K.flux(gradient, m)) for m in box.axes]
+        fluxes = [(m, total_flux(K, drift, u, gradient, m)) for m in box.axes]
         if all(integrand_of(flux, box, by_parts=m).doubt < doubt for m, flux in fluxes):
             return ByParts({entry: [entry] for entry in K.distinct}, fluxes, rest)
     return None

@@ -8,6 +8,11 @@ B(u_h, 1) = L(1) then says that the fluxes balance the source exactly:
 
     Σ fluxes + ∫ f = ∫ (c − ∇·b) u_h + ∮ b·n û,    with û = g on Dirichlet sides, and else {u_h}.
 
+In conservative form it stands for the total flux ∫ (K∇u − b u)·n. A Dirichlet side then subtracts
+∫ b·n g as well, and a periodic one ∫ ½ ((b_m u_h)⁻ + (b_m u_h)⁺) n_m. The balance becomes
+
+    Σ fluxes + ∫ f = ∫ c u_h.
+
 Being tied to that balance, a flux converges far faster than K∇u_h does, and is right even where the
 cells are too wide for a boundary layer.
 """
@@ -70,7 +75,10 @@ class _Terms:
         self.offset += penalty * self._moments(side.value, end, inside=not side.exactly_on)[0]
         if velocity := self.B.equation.velocity:
             self._add_trace(end, -side.normal / 2 * self._moments(velocity[self.m], end))
-            self.offset += side.normal / 2 * self._moments(velocity[self.m] * side.value, end)[0]
+            share = -0.5 if self.B.equation.conservative else 0.5
+            self.offset += (
+                share * side.normal * self._moments(velocity[self.m] * side.value, end)[0]
+            )
 
     def add_periodic(self, normal: int) -> None:
         """The high end of the axis is the left of the face, and the low end its right."""
@@ -79,6 +87,9 @@ class _Terms:
         for end, share, sign in ((1, shares.left[0], 1), (0, shares.right[0], -1)):
             self._add_conormal(end, normal * share)
             self._add_trace(end, -normal * sign * self._penalty(0) * self._moments(ONE, end))
+            if self.B.equation.conservative:
+                b = self.B.equation.velocity[self.m]
+                self._add_trace(end, -normal / 2 * self._moments(b, end))
 
     def _penalty(self, end: int) -> float:
         """σ/h + ½β_m"""

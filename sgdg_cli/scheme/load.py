@@ -9,6 +9,7 @@ The paper prints the penalty term with the opposite sign, which is an erratum.
 import numpy as np
 
 from sgdg_cli.arrays import Array
+from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.equation import Side
 from sgdg_cli.projection.divergence import Divergence
@@ -97,9 +98,12 @@ class _Load:
         add_trace(self.b, space, face, side.axis, side.end, against_values, 0)
 
     def fix_mean(self) -> None:
-        """The equation of the constant basis function sets the mean, if nothing else does."""
-        u = self.equation.exact
-        mean, doubt = mean_of(u, self.box) if u else (0.0, 0.0)
+        """Set the equation of the constant basis function, which fixes the mean of u_h."""
+        equation, box, u = self.equation, self.box, self.equation.exact
+        weight = volume_element(box) if equation.conservative or u is None else Field.constant(1)
+        integral = (equation.integral or 0.0) / box.volume
+        mean, doubt = mean_of(weight * u, box) if u else (integral, 0.0)
+        mean /= mean_of(weight, box)[0]
         self.b[0], self.doubt = self.B.mean_weight * mean, max(self.doubt, doubt)
 
     def noted(self, projection: Projection) -> Array:

@@ -43,6 +43,8 @@ def sufficient_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
     sampled lines. Tangential derivatives have degree k, so a full K has (k + 1)(k + 2) in place of
     k(k + 1), and then the value is an estimate.
     """
+    if not K.diffusive_axes:
+        return 0.0
     bound = k * (k + 1) * K.range[1]
     for m in K.box.axes:
         if m in K[m, m].axes:

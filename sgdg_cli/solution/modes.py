@@ -17,7 +17,6 @@ from sgdg_cli.adapt.estimate import SLOWEST, Approximation, Estimate
 from sgdg_cli.adapt.selection import Shares
 from sgdg_cli.adapt.subject import Unit
 from sgdg_cli.arrays import Array
-from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem
 from sgdg_cli.linear.lobpcg import block_size
@@ -45,8 +44,15 @@ def define_operator(d: int, data: Mapping[str, Any]) -> Equation:
     if data.get("velocity") is not None:
         cause = "with a velocity the eigenvalues may be complex, and are not computed; remove it"
         raise InputError(cause, ("velocity",))
-    unloaded: dict[str, Any] = {**data, "exact": None, "source": None, "gradient": None}
-    equation = define_equation(d, needs_load=False, **unloaded)
+    unloaded = {**data, **dict.fromkeys(["exact", "source", "gradient", "integral"])}
+    equation = define_equation(d, steady=False, **unloaded)
+    if parameters := equation.parameter_axes:
+        raise InputError(
+            f"K must be positive definite: with no diffusion along "
+            f"{equation.box.names[parameters[0]]} the eigenvalues are not isolated. To vary a "
+            "parameter, sweep it under `parameters`",
+            ("coefficient",),
+        )
     for side in equation.all_sides():
         if not side.value.is_zero:
             cause = "an eigenvalue problem has homogeneous conditions; remove this value"
@@ -54,8 +60,21 @@ def define_operator(d: int, data: Mapping[str, Any]) -> Equation:
     return equation
 
 
+def missing_density_notes(equation: Equation) -> list[str]:
+    """Return a warning if K looks as if it held a volume element that the right side lacks."""
+    K = equation.K
+    if equation.has_density or equation.box.is_mapped or not K.vanishing_sides:
+        return []
+    axis, end = K.vanishing_sides[0]
+    return [
+        f"K vanishes on the side {equation.sides[axis][end].name}, but there is no density, so "
+        "these are the eigenvalues of −∇·(K∇u) + c·u = λu. If that side is an axis of symmetry, "
+        "give the volume element as `density` too; if not, write `density: 1`"
+    ]
+
+
 def eigenproblem(equation: Equation, space: Space, sigma: float | Auto, count: int) -> EigenProblem:
-    needed = space.size * bytes_per_unknown(equation.box, count)
+    needed = space.size * bytes_per_unknown(equation, count)
     if needed > (available := memory_available()):
         raise InputError(
             f"so many eigenfunctions of {space.size:,} unknowns need {describe_bytes(needed)} of "
@@ -65,9 +84,9 @@ def eigenproblem(equation: Equation, space: Space, sigma: float | Auto, count: i
     return EigenProblem(equation, space, choose_sigma(equation, space.k, space.cells, sigma))
 
 
-def bytes_per_unknown(box: Box, count: int) -> int:
+def bytes_per_unknown(equation: Equation, count: int) -> int:
     """Of the eigensolver: three blocks with their images, and four more in passing."""
-    return 8 * block_size(count) * (4 + 3 * (3 if box.is_mapped else 2))
+    return 8 * block_size(count) * (4 + 3 * (2 if equation.density.expr == 1 else 3))
 
 
 class ModesSubject(EquationSubject):
@@ -122,7 +141,7 @@ class ModesSubject(EquationSubject):
 
     def most_unknowns(self, k: int) -> int:
         approximations = 32 * self._count  # two are held at a time
-        extra = bytes_per_unknown(self.box, self._count) + approximations
+        extra = bytes_per_unknown(self._equation, self._count) + approximations
         return most_unknowns(self.box.dimension, k, self._equation, extra=extra)
 
     def rounding(self, approximation: Approximation) -> float:

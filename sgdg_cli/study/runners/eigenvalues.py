@@ -11,7 +11,13 @@ from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem, Modes, check_count
 from sgdg_cli.problem.describe import describe_equation
 from sgdg_cli.problem.reading import make_reader, read_number
 from sgdg_cli.solution.function import DiscreteFunction
-from sgdg_cli.solution.modes import ModesSubject, bytes_per_unknown, define_operator, eigenproblem
+from sgdg_cli.solution.modes import (
+    ModesSubject,
+    bytes_per_unknown,
+    define_operator,
+    eigenproblem,
+    missing_density_notes,
+)
 from sgdg_cli.space.levels import count_unknowns
 from sgdg_cli.study.runners.base import Computed, Monitor
 from sgdg_cli.study.runners.equation import EquationRunner
@@ -47,7 +53,7 @@ class EigenvalueRunner(EquationRunner):
 
     def memory(self, case: Case) -> int:
         unknowns = count_unknowns(*self.largest_space(case))
-        return super().memory(case) + unknowns * bytes_per_unknown(self.box, _count(case))
+        return super().memory(case) + unknowns * bytes_per_unknown(self.equation, _count(case))
 
     @serial_blas()
     def functions(self, case: Case) -> list[DiscreteFunction]:
@@ -62,6 +68,7 @@ class EigenvalueRunner(EquationRunner):
         if problem.coefficient_doubt:
             error = f"{problem.coefficient_doubt:.0e}"
             notes.append(f"the coefficients could be resolved only to a relative error of {error}")
+        notes += missing_density_notes(self.equation)
         row = replace(
             bare_row(case, choice, self.box),
             sigma=problem.B.sigma,
