@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from math import inf
+from math import inf, isfinite
 from typing import Any
 
 from sgdg_cli.config.cases import Place
@@ -87,6 +87,11 @@ class Row:
         found |= {eigenvalue_name(i): value for i, value in enumerate(self.eigenvalues)}
         return {name: value for name, value in found.items() if value is not None}
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether every number is, also among the uncertainties. JSON holds no others."""
+        return _is_finite(list(vars(self).values()))
+
     def quantity(self, name: str) -> Uncertain:
         uncertainty = self.quantity_doubts.get(name, 0.0)
         return Uncertain(self.quantities[name], uncertainty, self._cause(name))
@@ -115,6 +120,12 @@ class Row:
     def from_plain(cls, data: Mapping[str, Any]) -> "Row":
         errors = {name: value for name, value in without_infinities(data).items() if name in NORMS}
         return build(cls, {**data, "errors": errors})
+
+
+def _is_finite(data: Any) -> bool:
+    if isinstance(data, dict | list):
+        return all(map(_is_finite, data.values() if isinstance(data, dict) else data))
+    return not isinstance(data, float) or isfinite(data)
 
 
 def with_infinities(data: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from itertools import chain
-from math import isfinite
 from platform import python_version
 from typing import Any
 
@@ -136,8 +135,11 @@ class Plan:
             computed = runner.compute(case, monitor)
         if case.settings.relative and computed.row.errors:
             computed = computed._replace(row=runner.sizes(case).divide(computed.row))
-        if not all(map(isfinite, computed.row.numbers.values())):
-            raise NumericalError("the errors overflow double precision; rescale the problem")
+        if not computed.row.is_finite:
+            raise NumericalError(
+                "a number of this case overflows double precision. The problem may be nearly "
+                "singular, or may need other units"
+            )
         return computed
 
     def run(self) -> Record:

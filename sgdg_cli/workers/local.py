@@ -7,15 +7,17 @@ import multiprocessing
 import os
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from multiprocessing.connection import wait
+from pathlib import Path
 from typing import Any
 
 from sgdg_cli.config.cases import Case
 from sgdg_cli.config.keys import Config
-from sgdg_cli.errors import InputError, SgdgError
+from sgdg_cli.errors import InputError, NumericalError, SgdgError
 from sgdg_cli.files import reason
 from sgdg_cli.memory.available import memory_available
 from sgdg_cli.study.plan import Plan
@@ -25,6 +27,7 @@ from sgdg_cli.threads import thread_count
 Outcome = tuple[Case, Computed | SgdgError]
 Watcher = Callable[[Case], Monitor]  # told when a case starts
 
+PACKAGE = Path(__file__).parent.parent
 PROCESS_MEMORY = 150 * 2**20  # an interpreter with NumPy, SciPy and SymPy loaded
 
 
@@ -133,13 +136,29 @@ class _Worker:
 def attempt(
     plan: Plan, case: Case, monitor: Monitor = lambda stage: None, *, keep_solutions: bool = True
 ) -> Computed | SgdgError:
+    """The outcome of a case. Whatever goes wrong with it, the study can go on to the next."""
     try:
         computed = plan.compute(case, monitor)
     except SgdgError as error:
         return error.with_traceback(None)
     except MemoryError:
         return InputError("the memory ran out; lower N or k")
+    except BrokenPipeError:  # from the monitor: nobody reads the output any more
+        raise
+    except Exception as error:
+        return _unforeseen(error)
     return computed if keep_solutions else Computed(computed.row, [])
+
+
+def _unforeseen(error: Exception) -> NumericalError:
+    """An error that no guard has named, with what a maintainer needs to find it."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = [frame for frame in frames if Path(frame.filename).is_relative_to(PACKAGE)][-1]
+    place = f"{Path(frame.filename).relative_to(PACKAGE).as_posix()}, line {frame.lineno}"
+    return NumericalError(
+        f"the computation broke down with {type(error).__name__}: {error} (in {place}). Please "
+        "report this as a fault of sgdg, with the config"
+    )
 
 
 def _serve(pipe: Any, config: Config, threads: int, keep_solutions: bool) -> None:

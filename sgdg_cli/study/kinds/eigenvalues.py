@@ -58,7 +58,7 @@ class Eigenvalues(Kind):
         return EigenvalueRunner(define_operator(equation.box.dimension, data), read)
 
     def layouts(self, record: Record) -> list[Layout]:
-        everything = _all_series(record)
+        everything = eigenvalue_series(record)
         groups: list[list[int]] = [[]]
         own = [_columns(series, i) for i, series in enumerate(everything)]
         for i in range(len(own)):
@@ -81,7 +81,7 @@ class Eigenvalues(Kind):
 
     def curves(self, record: Record) -> list[Curve]:
         curves = []
-        for number, series in enumerate(_all_series(record), 1):
+        for number, series in enumerate(eigenvalue_series(record), 1):
             errors = series.errors()
             label = "estimated " * (not series.is_known) + f"error in $\\lambda_{{{number}}}$"
             if not all(map(errors.is_noise, series.rows)):
@@ -127,7 +127,9 @@ def _legend(series: Series) -> list[str]:
     return notes + [RELATIVE] * series.relative
 
 
-def _all_series(record: Record) -> list[Series]:
+def eigenvalue_series(record: Record) -> list[Series]:
+    """One for each eigenvalue, from the least."""
+
     def series(i: int) -> Series:
         return Series(
             name=eigenvalue_name(i),

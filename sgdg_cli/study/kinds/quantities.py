@@ -21,7 +21,8 @@ def quantity_layouts(record: Record) -> list[Layout]:
     sizes = [LEVEL, *([SGDOF] if any(row.space != "sparse" for row in record.rows) else [])]
     sizes = [TARGET, LEVEL, SGDOF] if has_targets(record) else sizes
     layouts = []
-    for series, keys in _all_series(record):
+    for series in quantity_series(record):
+        keys = _keys(record, series.name)
         notes = [*target_notes(record), *_legend(series, keys)]
         subject = f"{series.name}: {meaning(keys)}."
         layouts.append(Layout(f"quantity-{series.name}", subject, sizes + _columns(series), notes))
@@ -36,7 +37,7 @@ def quantity_curves(record: Record) -> list[Curve]:
         label = f"{column.heading} in {series.name}"
         return Curve(column, label, lambda k: k + 1 if "at" in keys else 2 * k)
 
-    return [curve(series, keys) for series, keys in _all_series(record)]
+    return [curve(series, _keys(record, series.name)) for series in quantity_series(record)]
 
 
 def _columns(series: Series) -> list[Column]:
@@ -56,24 +57,27 @@ def _legend(series: Series, keys: QuantityKeys) -> list[str]:
     return [] if others else [f"The exact value is {Uncertain(exact, uncertainty).text()}."]
 
 
-def _all_series(record: Record) -> list[tuple[Series, QuantityKeys]]:
-    """Each quantity that has a value, with its entry in the config."""
+def quantity_series(record: Record) -> list[Series]:
+    """One for each quantity that has a value, in the order of the config."""
 
-    def series(name: str) -> tuple[Series, QuantityKeys]:
-        keys = record.config.quantities.get(name, {})
+    def series(name: str) -> Series:
         return Series(
             name=name,
             rows=[row for row in record.rows if name in row.quantities],
             number=lambda row: row.quantity(name),
             exact=lambda row: row.exact_quantities.get(name),
             formal_orders=lambda k: (k + 1, 2 * k),
-            exact_is_typed="exact" in keys,
-        ), keys
+            exact_is_typed="exact" in _keys(record, name),
+        )
 
     found = [name for row in record.rows for name in row.quantities]
-    return [
-        series(name) for name in dict.fromkeys([*record.config.quantities, *found]) if name in found
-    ]
+    names = dict.fromkeys([*record.config.quantities, *found])
+    return [series(name) for name in names if name in found]
+
+
+def _keys(record: Record, name: str) -> QuantityKeys:
+    """The entry of a quantity in the config, which a result that a program has made may lack."""
+    return record.config.quantities.get(name, {})
 
 
 def meaning(keys: QuantityKeys) -> str:
