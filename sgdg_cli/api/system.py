@@ -15,7 +15,7 @@ from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike
 from sgdg_cli.linear.discrete import Stop
-from sgdg_cli.linear.krylov import Map
+from sgdg_cli.linear.krylov import LinearMap
 from sgdg_cli.linear.preconditioner import Preconditioner
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.solution.function import DiscreteFunction
@@ -112,7 +112,7 @@ class System:
         return Solution(DiscreteFunction(self._box, self._discrete.space, x))
 
 
-def _linear_operator(B: BilinearForm, map_of: Callable[[BilinearForm], Map]) -> Any:
+def _linear_operator(B: BilinearForm, map_of: Callable[[BilinearForm], LinearMap]) -> Any:
     """The transpose is set up only if it is used, and only if it is another matrix."""
     from scipy.sparse.linalg import LinearOperator
 

@@ -1,20 +1,21 @@
-"""Factors of banded matrices, through LAPACK."""
+"""Cholesky and LU factorisations of banded matrices, through LAPACK."""
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from sgdg_cli.arrays import EPS, Array, Indices
-from sgdg_cli.linear.krylov import IndefinitePreconditioner
 
 
 def ring_places(count: int, periodic: bool) -> Indices:
-    """A place for each cell that keeps neighbours close: a ring is folded in two."""
+    """Return a position for each cell of an axis that keeps neighbours close. The cells of a
+    periodic axis form a ring, which is folded in two, so that neighbours are at most two apart."""
     cells = np.arange(count)
     return np.minimum(2 * cells, 2 * (count - cells) - 1) if periodic else cells
 
 
 def lower_band(rows: Indices, columns: Indices, values: Array, width: int) -> Array:
-    """Entry (j, t) is the one in column j and row j + t. Entries that repeat are summed."""
+    """Return the lower band of a matrix with the given entries, of which repeated ones are summed.
+    Element (j, t) of the result is the entry in column j and row j + t."""
     lower = rows >= columns
     places = columns[lower] * width + rows[lower]
     size = (rows.max() + 1) * (width + 1)
@@ -22,7 +23,8 @@ def lower_band(rows: Indices, columns: Indices, values: Array, width: int) -> Ar
 
 
 class BandedCholesky:
-    """Solves with a symmetric matrix, given by its entries, plus `shift` times the identity."""
+    """The inverse of a symmetric matrix, given by its entries, plus `shift` times the identity.
+    `LinAlgError` is raised if that is not positive definite."""
 
     def __init__(self, rows: Indices, columns: Indices, values: Array, shift: float) -> None:
         band = lower_band(rows, columns, values, int((rows - columns).max()))
@@ -30,15 +32,15 @@ class BandedCholesky:
         factor, self._solve = get_lapack_funcs(["pbtrf", "pbtrs"], [band])
         self._band, failed = factor(band.T, lower=True, overwrite_ab=True)
         if failed:
-            raise IndefinitePreconditioner
+            raise np.linalg.LinAlgError("the banded matrix is not positive definite")
 
     def __call__(self, b: Array) -> Array:
         return self._solve(self._band, b, lower=True)[0]
 
 
 class BandedLU:
-    """The same for any matrix. Several `shifts`, which may be complex, make as many copies of the
-    matrix, end to end."""
+    """The inverse of any matrix, given by its entries, plus a shift times the identity. Several
+    `shifts`, which may be complex, make a block diagonal matrix with one block for each."""
 
     def __init__(
         self, rows: Indices, columns: Indices, values: Array, shifts: Array | float

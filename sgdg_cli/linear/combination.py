@@ -1,18 +1,20 @@
-"""Σ c_l A_l⁻¹ over full grids V_l, for an operator that is a Kronecker sum on each of them.
+"""The combination technique Σ c_l A_l⁻¹ for an operator that is a Kronecker sum on each grid V_l.
 
-On one grid, A_l is inverted by diagonalising axis after axis. Each mode of the axes done so far
+On one grid, A_l is inverted by the fast diagonalisation method of Lynch, Rice and Thomas (Numer.
+Math. 6, 1964), one axis after another. Each eigenvector, or *mode*, of the axes done so far
 leaves a problem in the other axes, shifted by that mode's eigenvalue. Grids that share their first
 levels share those transforms, so the sum is a tree with one layer per axis, and the data on a
 branch stay in the cache. An axis too long to diagonalise is left for last and gets a banded solver.
 
-Each node of the tree maps an array (unknowns of the remaining axes, shifts) to its like, and may
+Each node of the tree maps an array (unknowns of the remaining axes, shifts) to one of the same
+shape: it solves the problem in those axes for each column, with that column's shift. It may
 overwrite its argument.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cache, reduce
 from math import log
 from typing import NamedTuple
 
@@ -24,11 +26,11 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.kernels.execute import execute, implementation
 from sgdg_cli.kernels.lines import Lines, Stack
 from sgdg_cli.kernels.program import Divide, Multiply, Program, Stage
-from sgdg_cli.linear.krylov import Map
+from sgdg_cli.linear.krylov import LinearMap
 from sgdg_cli.linear.panel import PanelGrid, panel_program
-from sgdg_cli.linear.pencil import AxisOperator, Modes
+from sgdg_cli.linear.pencil import AxisOperator, Eigenbasis
 from sgdg_cli.space.layout import Space, shared_space
-from sgdg_cli.space.levels import Level, Levels, closure
+from sgdg_cli.space.levels import Level, closure
 from sgdg_cli.space.poles import PARALLEL_SIZE, dense_level
 from sgdg_cli.threads import Pacer, ordered_map
 
@@ -45,8 +47,13 @@ _Grids = tuple[tuple[Level, int], ...]  # the levels of the remaining axes, and 
 _Axes = tuple[AxisOperator, ...]
 
 
-class CombinationInverse:
-    """A_l = Σ_m A_m ⊗ (the other axes' M) + shift·(all M), restricted to V_l."""
+class FastDiagonalisation:
+    """The map Σ_l weights[l]·A_l⁻¹, computed in the precision `dtype`.
+
+    With the pencil (A_m, M_m) of each of the `axes` on the level l_m,
+
+        A_l = Σ_m M_1 ⊗ … ⊗ A_m ⊗ … ⊗ M_d + shift·M_1 ⊗ … ⊗ M_d.
+    """
 
     def __init__(
         self,
@@ -58,12 +65,12 @@ class CombinationInverse:
     ) -> None:
         self._dtype, self._pacer = np.dtype(dtype), Pacer()
         # Eigenvalues are taken in this unit, for the range of single precision.
-        self._unit = abs(shift) + max(np.abs(axis.modes(0).values).max() for axis in axes)
+        self._unit = abs(shift) + max(np.abs(axis.eigenbasis(0).values).max() for axis in axes)
         builder = _TreeBuilder(space.k, self._dtype, self._unit)
         self._tree = builder.root(space, weights, tuple(axes), np.array([shift]))
 
     def __call__(self, r: Array) -> Array:
-        """The result has the precision of r."""
+        """Return the map applied to r, in the precision of r."""
         scale = WORKING_NORM / (float(norm(r, check_finite=False)) or 1.0)
         x = np.multiply(r[:, None], scale, out=np.empty((len(r), 1), self._dtype), casting="unsafe")
         with self._pacer.step():
@@ -72,31 +79,26 @@ class CombinationInverse:
         return np.multiply(y, 1 / (scale * self._unit), out=z, dtype=r.dtype)
 
 
-def diagonalised_level(k: int) -> int:
-    """The finest level at which the longest axis of a grid is diagonalised too."""
-    return dense_level(k, DIAGONALISED_LENGTH)
+def banded_axis(k: int, level: Level) -> int | None:
+    """Return the longest axis of a grid if it is too long to diagonalise, and otherwise None."""
+    return int(np.argmax(level)) if max(level) > dense_level(k, DIAGONALISED_LENGTH) else None
 
 
-@lru_cache(maxsize=1024)
-def _closure(grids: _Grids) -> Levels:
-    return closure(dict(grids))
-
-
-def _programs(modes: Modes) -> tuple[Program, Program]:
-    """To the modes, and back."""
+def _programs(modes: Eigenbasis) -> tuple[Program, Program]:
+    """Return the kernel programs that transform a line to the modes, and back."""
     n = len(modes.values)
     there, back = (Program(n, 2 * n, (Multiply(matrix[None], 0, n),)) for matrix in modes[1:])
     return there, back
 
 
 class _Branch(NamedTuple):
-    """The grids that have one level along one axis."""
+    """The grids of a node that have the same level along the axis that the node diagonalises."""
 
     lines: Lines  # along that axis, in the parent's array
     stack: Stack  # the same lines as modes, in the array of `rest`
     to_modes: Program
     from_modes: Program
-    rest: Map
+    rest: LinearMap
 
     def solve(self, x: Array) -> Array:
         modes = np.empty((self.lines.count, self.stack.length * self.stack.run), x.dtype)
@@ -109,7 +111,7 @@ class _Branch(NamedTuple):
 
 @dataclass(frozen=True)
 class _Fork:
-    """A node that sums branches."""
+    """An inner node, which sums its branches."""
 
     branches: list[_Branch]
     parallel: bool = False
@@ -124,7 +126,7 @@ class _Fork:
 
 @dataclass(frozen=True)
 class _Passes:
-    """A leaf whose unknowns are a plain tensor. They stay where they are."""
+    """A leaf that is a sequence of kernel programs, each run on the whole array in place."""
 
     passes: list[tuple[Program, Stack]]
 
@@ -138,7 +140,7 @@ class _Passes:
 class _LongAxis:
     """A leaf that sums banded solves, each on as many leading rows as its level has."""
 
-    terms: list[tuple[float, int, Map]]
+    terms: list[tuple[float, int, LinearMap]]
 
     def __call__(self, x: Array) -> Array:
         y = np.zeros(x.shape, x.dtype)
@@ -148,23 +150,26 @@ class _LongAxis:
 
 
 class _TreeBuilder:
-    """Builds the nodes, and lets those that are alike share their tables.
+    """A builder of the tree, in which nodes that are alike share their tables.
 
-    `long` is the place of the long axis among the remaining `axes`, if the grids have one.
+    In its methods, `grids` and `axes` are those that remain at a node, and `long` is the position
+    among them of the axis that gets a banded solver, if there is one.
     """
 
     def __init__(self, k: int, dtype: np.dtype[np.generic], unit: float) -> None:
         self._k, self._dtype, self._unit = k, dtype, unit
-        self._transforms: dict[tuple[_Axes, int], Modes] = {}
+        self._closure = cache(lambda grids: closure(dict(grids)))
+        self._transforms: dict[tuple[_Axes, int], Eigenbasis] = {}
         self._splits: dict[tuple[Space, _Grids, int], list[tuple[int, Lines, _Grids]]] = {}
         self._subtrees: dict[tuple[_Grids, _Axes], Program] = {}
-        self._line_solvers: dict[tuple[AxisOperator, int, bytes], Map] = {}
+        self._line_solvers: dict[tuple[AxisOperator, int, bytes], LinearMap] = {}
 
-    def root(self, space: Space, weights: Mapping[Level, int], axes: _Axes, shifts: Array) -> Map:
+    def root(
+        self, space: Space, weights: Mapping[Level, int], axes: _Axes, shifts: Array
+    ) -> LinearMap:
         by_long_axis = defaultdict(list)
         for level, weight in weights.items():
-            is_long = max(level) > diagonalised_level(self._k)
-            by_long_axis[int(np.argmax(level)) if is_long else None].append((level, weight))
+            by_long_axis[banded_axis(self._k, level)].append((level, weight))
         if space.dimension == 1:
             ((long, grids),) = by_long_axis.items()
             return self._node(tuple(grids), axes, long, shifts)
@@ -173,7 +178,7 @@ class _TreeBuilder:
             branches += self._branches(space, tuple(grids), axes, long, shifts)
         return _Fork(branches, parallel=space.size >= PARALLEL_SIZE)
 
-    def _node(self, grids: _Grids, axes: _Axes, long: int | None, shifts: Array) -> Map:
+    def _node(self, grids: _Grids, axes: _Axes, long: int | None, shifts: Array) -> LinearMap:
         if len(axes) == 1 and long is not None:
             return self._long_axis(grids, axes[0], shifts)
         if len(axes) == 1:
@@ -181,7 +186,7 @@ class _TreeBuilder:
             return _Passes([self._inverse(terms, shifts)])
         if len(grids) == 1 and not any(grids[0][0]):
             return self._coarsest_grid(axes, grids[0][1], shifts)
-        space = shared_space(self._k, _closure(grids))
+        space = shared_space(self._k, self._closure(grids))
         if long is None and self._fits_in_panel(space, grids, len(shifts)):
             return _Passes([self._whole_subtree(space, grids, axes, shifts)])
         return _Fork(self._branches(space, grids, axes, long, shifts))
@@ -189,7 +194,7 @@ class _TreeBuilder:
     def _branches(
         self, space: Space, grids: _Grids, axes: _Axes, long: int | None, shifts: Array
     ) -> list[_Branch]:
-        """Diagonalise the first axis that is not the long one."""
+        """Return the branches that diagonalise the first axis that is not the long one."""
         m = 1 if long == 0 else 0
         others, long_among_others = axes[:m] + axes[m + 1 :], long - 1 if long else long
         branches = []
@@ -211,7 +216,7 @@ class _TreeBuilder:
         return _LongAxis(terms)
 
     def _coarsest_grid(self, axes: _Axes, weight: int, shifts: Array) -> _Passes:
-        """Only level 0 is left along every axis."""
+        """Return the leaf for a single grid whose remaining axes all have level 0."""
         group = max(1, int(log(KRONECKER_LENGTH + 0.5, self._k + 1)))
         first, *later = (
             self._transform(axes[m : m + group], 0) for m in range(0, len(axes), group)
@@ -225,8 +230,9 @@ class _TreeBuilder:
             shifts = np.add.outer(transform.values, shifts).ravel()
         return _Passes([*there, self._inverse([(weight, first)], shifts), *back])
 
-    def _inverse(self, terms: list[tuple[int, Modes]], shifts: Array) -> tuple[Program, Stack]:
-        """Σ weight·V (eigenvalue + shift)⁻¹ V⁻¹ along the last axis. The first term is longest."""
+    def _inverse(self, terms: list[tuple[int, Eigenbasis]], shifts: Array) -> tuple[Program, Stack]:
+        """Return the pass for Σ weight·V (Λ + shift)⁻¹ V⁻¹ along the last remaining axis. The first
+        of the `terms` must be the longest."""
         n, scaled = len(terms[0][1].values), (shifts / self._unit).astype(self._dtype)
         line, result, modes = 0, n, 2 * n  # rows of the work matrix
         stages: list[Stage] = []
@@ -259,22 +265,25 @@ class _TreeBuilder:
         )
 
     def _split(self, space: Space, grids: _Grids, m: int) -> list[tuple[int, Lines, _Grids]]:
-        """The grids by their level along axis m, with the lines that each group touches."""
+        """Group the grids by their level along axis m. Return for each group that level, the lines
+        that it touches, and its grids without that axis."""
         if (space, grids, m) not in self._splits:
             groups = defaultdict(list)
             for level, weight in grids:
                 groups[level[m]].append((level[:m] + level[m + 1 :], weight))
             self._splits[space, grids, m] = [
-                (l, space.lines(m, l, _closure(tuple(rest))), tuple(rest))
+                (l, space.lines(m, l, self._closure(tuple(rest))), tuple(rest))
                 for l, rest in sorted(groups.items())
             ]
         return self._splits[space, grids, m]
 
-    def _transform(self, axes: _Axes, level: int) -> Modes:
-        """The modes of one axis, or of a few taken as one, in the working precision."""
+    def _transform(self, axes: _Axes, level: int) -> Eigenbasis:
+        """Return the eigenbasis of one axis, or of a few taken as one, in the working precision."""
         if (axes, level) not in self._transforms:
-            values, to_modes, from_modes = zip(*(axis.modes(level) for axis in axes), strict=True)
-            self._transforms[axes, level] = Modes(
+            values, to_modes, from_modes = zip(
+                *(axis.eigenbasis(level) for axis in axes), strict=True
+            )
+            self._transforms[axes, level] = Eigenbasis(
                 reduce(np.add.outer, values).ravel(),
                 self._matrix(to_modes),
                 self._matrix(from_modes),

@@ -1,4 +1,4 @@
-"""An equation on one space: its matrix, its right-hand side and its solver."""
+"""The discrete problem of an equation on one space: its matrix, its load vector and its solver."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,14 +7,13 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
-from sgdg_cli.domain.mapped import MappedBox
-from sgdg_cli.formula.field import Field
+from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.formula.separate import expand
-from sgdg_cli.linear.goals import DIGITS, INTEGRAL_DIGITS, digits_goal, error_goal, residual_goal
-from sgdg_cli.linear.guards import alpha_rounding, check_precision, sigma_is_safe
-from sgdg_cli.linear.krylov import Goal
+from sgdg_cli.linear import stopping
+from sgdg_cli.linear.guards import robin_rounding_error
+from sgdg_cli.linear.krylov import StoppingCriterion
 from sgdg_cli.linear.resonance import check_resonance
-from sgdg_cli.linear.solver import SMALL, OnStep, Solved, Solver, definite_solver, general_solver
+from sgdg_cli.linear.solver import SMALL_SYSTEM, Progress, Solved, Solver, make_solver
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import Projection, mean_of, project
 from sgdg_cli.scheme.bilinear import BilinearForm
@@ -27,12 +26,14 @@ ROUNDINGS = 4  # that an entry of b or of A x goes through, one after another
 
 @dataclass(frozen=True)
 class Stop:
-    """When the iteration ends: at the relative residual `tolerance`, or at an estimated algebraic
-    `error`, a root mean square over the box. By default, when the norms of the error of u_h have
-    four digits, which comes sooner if only `integral_norms` are wanted.
+    """When the solve of a discrete problem ends.
 
-    A `provisional` solution is no result, so its space need not be fit to tell the problem from one
-    at an eigenvalue.
+    It ends at the relative residual `tolerance` if that is given, or else at the estimated
+    algebraic `error`, which is a root mean square over the box. With neither, it ends when the
+    norms of u − u_h are right to four digits. That comes sooner if they are all `integral_norms`,
+    which come from inner products.
+
+    A `provisional` solution is only a step towards a result, and is not checked for resonance.
     """
 
     tolerance: float | None = None
@@ -43,130 +44,140 @@ class Stop:
 
 
 class DiscreteProblem:
-    """B(u_h, v) = L(v) for all v in a space. With `projected`, K_h stands in for K."""
+    """The problem B(u_h, v) = L(v) for all v in a space, or A x = b for the coefficients of u_h.
+
+    With `projected`, the L² projection K_h stands in for K. `coefficient_doubt` is the relative
+    error with which B represents the coefficients. `notes` are the warnings of the check for
+    resonance, and None until that has been made.
+    """
 
     def __init__(self, equation: Equation, space: Space, sigma: float, *, projected: bool) -> None:
-        doubt = 0.0
+        projection_error = 0.0
         if projected:
-            K_h, doubt = project_coefficient(equation.K, space.k, space.cells)
+            K_h, projection_error = project_coefficient(equation.K, space.k, space.cells)
             equation = replace(equation, K=K_h)
         self.space = space
         self.B = BilinearForm(equation, space, sigma)
-        self.coefficient_doubt = max(doubt, self.B.doubt)
-        self.notes: list[str] | None = None  # for the row, once it has been checked for resonance
-        self._response: Array | None = None
+        self.coefficient_doubt = max(projection_error, self.B.doubt)
+        self.notes: list[str] | None = None
+        self._resonant_mode: Array | None = None  # as in `resonance.Resonance`
         self._solver: Solver | None = None
 
     @cached_property
     def load(self) -> Projection:
+        """The vector b, with the relative error of its integrals."""
         return load_vector(self.B)
 
     @property
     def solver(self) -> Solver:
-        return self._checked_solver(lambda: None)
+        """The solver of A, which takes any right-hand side."""
+        return self._make_solver_once(lambda: None)
 
     def solve(
-        self, stop: Stop, on_step: OnStep = lambda: None, start: Array | None = None
+        self, stop: Stop, progress: Progress = lambda: None, start: Array | None = None
     ) -> Solved:
-        """`start` is a first guess at the coefficients."""
+        """Return the coefficients of u_h. `start` is an initial guess at them."""
         guess = None if start is None else Solved(start, 0, np.inf)
-        return self._iterate(self._goal(stop), stop, guess, on_step)
+        return self._solve(self._criterion(stop), stop, guess, progress)
 
     def refine(self, solved: Solved, stop: Stop, error: float) -> Solved:
-        """Go on from `solved`, to this estimated algebraic error."""
-        return self._iterate(error_goal(error), stop, solved, lambda: None)
+        """Continue a solve until its estimated algebraic error is below `error`."""
+        return self._solve(stopping.error_below(error), stop, solved, lambda: None)
 
     def residual(self, x: Array) -> Array:
-        """b − A x"""
+        """Return b − A x."""
         return self.load.coefficients - self.B.apply(self._with_box_mean(x))
 
     def rounding_error(self, x: Array) -> float:
-        """What a few roundings of b and of A x do to x.
+        """Return an estimate of the error that rounding in b and in A x causes in the solution x.
 
-        The penalty makes b huge where g is not zero. A x cancels where the contrast of K is
-        large, which shows when it is computed in two ways.
+        The penalty makes b huge where the Dirichlet data are not zero, so b is perturbed by a few
+        roundings of random sign. A x cancels where K has a high contrast, which shows when it is
+        computed in two ways. The preconditioner turns both into errors of x.
         """
         b, equation = self.load.coefficients, self.B.equation
-        noise = ROUNDINGS * EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))
-        cancelled = ROUNDINGS * (self.B.apply(x, 1.0) - self.B.apply(0.7 * x, 1.0) / 0.7)
-        error = float(np.linalg.norm(self.solver.precondition(noise + cancelled)))
-        if self._response is not None:
-            error += float(np.linalg.norm(self._response * noise) + abs(self._response @ cancelled))
-        error += alpha_rounding(equation) * float(np.linalg.norm(x))
+        in_load = ROUNDINGS * EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))
+        in_product = ROUNDINGS * (self.B.apply(x, 1.0) - self.B.apply(0.7 * x, 1.0) / 0.7)
+        error = float(np.linalg.norm(self.solver.precondition(in_load + in_product)))
+        if (mode := self._resonant_mode) is not None:
+            error += float(np.linalg.norm(mode * in_load) + abs(mode @ in_product))
+        error += robin_rounding_error(equation) * float(np.linalg.norm(x))
         if not (equation.has_dirichlet or equation.is_singular or equation.least_reaction):
-            # The mean is ∫f + ∮g, which may cancel, divided by B(1, 1), which may be tiny.
-            box, coarsest = equation.box, self.space.block(b, self.space.levels[0])
-            anchor = mean_of(equation.c, box)[0]
-            anchor += sum(
-                mean_of(s.alpha, s.face(box))[0] / box.width(s.axis) for s in equation.all_sides()
-            )
-            nudge = max(map(box.nudge, box.axes))
-            error += ROUNDINGS * nudge * float(np.linalg.norm(coarsest)) / anchor
+            error += self._rounding_error_of_mean()
         return error
 
-    def _iterate(self, goal: Goal, stop: Stop, guess: Solved | None, on_step: OnStep) -> Solved:
-        b, solver = self.load.coefficients, self._checked_solver(on_step)
+    def _rounding_error_of_mean(self) -> float:
+        """Without a Dirichlet side, the mean of u_h is about (∫f + ∮g) / B(1, 1). The numerator may
+        cancel, and the denominator ∫c + ∮α may be tiny."""
+        equation, box = self.B.equation, self.B.equation.box
+        denominator = mean_of(equation.c, box)[0]
+        for side in equation.all_sides():
+            denominator += mean_of(side.alpha, side.face(box))[0] / box.width(side.axis)
+        coarsest = self.space.block(self.load.coefficients, self.space.levels[0])
+        precision = max(map(box.nudge, box.axes))  # of the coordinates at which data are evaluated
+        return ROUNDINGS * precision * float(np.linalg.norm(coarsest)) / denominator
+
+    def _solve(
+        self, criterion: StoppingCriterion, stop: Stop, guess: Solved | None, progress: Progress
+    ) -> Solved:
+        b, solver = self.load.coefficients, self._make_solver_once(progress)
         if self.notes is None and not stop.provisional:
-            self.notes, self._response = check_resonance(solver, on_step)
+            self.notes, self._resonant_mode = check_resonance(solver, progress)
         start = guess and guess._replace(x=self._with_box_mean(guess.x))
         confirm = stop.tolerance is not None
-        solved = solver.solve(b, goal, stop.max_iterations, start, on_step, confirm=confirm)
+        solved = solver.solve(b, criterion, stop.max_iterations, start, progress, confirm=confirm)
         if self._domain_mean:
             moments, integral = self._domain_mean
             solved.x[0] += (integral - moments @ solved.x) / moments[0]
         return solved
 
+    def _make_solver_once(self, progress: Progress) -> Solver:
+        if self._solver is None:
+            self._solver = make_solver(self.B, progress)
+        return self._solver
+
     @cached_property
     def _domain_mean(self) -> tuple[Array, float] | None:
-        """When nothing fixes the constant, the matrix fixes the mean over the box. Under a map,
-        u_h is then moved to the mean over the domain: these moments of |J| times x give this."""
+        """The condition moments·x = integral that fixes the free constant of u_h on a mapped
+        domain.
+
+        The matrix of a singular problem fixes the mean over the box, and the constant is corrected
+        afterwards. This is None if no correction is needed.
+        """
         equation, box = self.B.equation, self.B.equation.box
-        if not (isinstance(box, MappedBox) and equation.is_singular):
+        if not (box.is_mapped and equation.is_singular) or equation.conservative:
             return None
-        integral = mean_of(box.weighted(equation.exact), box)[0] if equation.exact else 0.0
-        return project(box.density, box, self.space).coefficients, integral
+        if equation.exact:
+            integral = mean_of(box.weighted(equation.exact), box)[0]
+        else:
+            integral = (equation.integral or 0.0) / box.volume
+        return project(volume_element(box), box, self.space).coefficients, integral
 
     def _with_box_mean(self, x: Array) -> Array:
+        """Return x with the constant that the matrix fixes, which undoes `_domain_mean`."""
         if not self._domain_mean:
             return x
         return np.concatenate([self.load.coefficients[:1] / self.B.mean_weight, x[1:]])
 
-    def _checked_solver(self, on_step: OnStep) -> Solver:
-        if self._solver is None:
-            self._solver = _solver_for(self.B, on_step)
-        return self._solver
-
-    def _goal(self, stop: Stop) -> Goal:
+    def _criterion(self, stop: Stop) -> StoppingCriterion:
         if stop.tolerance:
-            return residual_goal(stop.tolerance * float(np.linalg.norm(self.load.coefficients)))
+            load_norm = float(np.linalg.norm(self.load.coefficients))
+            return stopping.residual_below(stop.tolerance * load_norm)
         if stop.error is not None:
-            return error_goal(stop.error)
-        # With a flow, steps are dear enough to be counted even on a small space.
-        cheap = self.space.size <= SMALL and self.B.is_short and not self.B.equation.velocity
-        if cheap and not stop.provisional:
-            return error_goal(0.0)
+            return stopping.error_below(stop.error)
+        # With a flow, iterations are expensive enough to matter even on a small space.
+        is_small = self.space.size <= SMALL_SYSTEM
+        if is_small and self.B.is_short and not (self.B.equation.velocity or stop.provisional):
+            return stopping.error_below(0.0)  # round-off
         if not stop.integral_norms:
-            return digits_goal(self.space, DIGITS)
-        return digits_goal(self.space, INTEGRAL_DIGITS, self._cheap_projection())
+            return stopping.below_discretisation_error(self.space, stopping.ALGEBRAIC_SHARE)
+        share, projection = stopping.INNER_PRODUCT_SHARE, self._cheap_projection()
+        return stopping.below_discretisation_error(self.space, share, projection)
 
     def _cheap_projection(self) -> Array | None:
-        """Of `exact`, if its form shows it to be a sum of products."""
+        """Return the L² projection of `exact` if its formula is a sum of products, or else None."""
         exact, box = self.B.equation.exact, self.B.equation.box
         if not exact or self._domain_mean or not expand(exact, box).rest.is_zero:
             return None
-        x, doubt = project(exact, box, self.space)
-        return None if doubt else x
-
-
-def _solver_for(B: BilinearForm, on_step: OnStep) -> Solver:
-    """The method that suits a form, after the checks that it needs."""
-    equation = B.equation
-    if equation.is_definite:
-        return definite_solver(B, on_step)
-    check_precision(B)
-    if not sigma_is_safe(B):
-        # Negative curvature no longer points to σ, so that is tried on the terms that have none.
-        c = Field.constant(0) if equation.least_reaction else equation.c
-        diffusion = replace(equation, c=c, velocity=())
-        definite_solver(BilinearForm(diffusion, B.space, B.sigma), on_step)
-    return general_solver(B)
+        x, error = project(exact, box, self.space)
+        return None if error else x

@@ -1,24 +1,24 @@
 """The least eigenvalues of B(u, v) = λ ∫ u v on one space."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
-from sgdg_cli.domain.pullback import density, unweighted
 from sgdg_cli.errors import InputError, NumericalError
 from sgdg_cli.formula.field import to_number
-from sgdg_cli.linear.guards import alpha_rounding, sigma_too_small
-from sgdg_cli.linear.krylov import Indefinite, Map
+from sgdg_cli.linear.guards import not_positive_definite, robin_rounding_error
+from sgdg_cli.linear.krylov import LinearMap
 from sgdg_cli.linear.lobpcg import NotConverged, block_size, least_eigenpairs
-from sgdg_cli.linear.solver import OnStep, definite_solver
+from sgdg_cli.linear.solver import Progress, cg_solver
+from sgdg_cli.memo import memoised
 from sgdg_cli.problem.equation import Equation, least_value
 from sgdg_cli.projection.orthogonal import mean_of
 from sgdg_cli.scheme.bilinear import BilinearForm
-from sgdg_cli.scheme.mass import mass_matrix
+from sgdg_cli.scheme.mass import mass_operator
 from sgdg_cli.scheme.penalty import auto_sigma
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.poles import sweep
@@ -49,8 +49,7 @@ class EigenProblem:
         self.equation, self.space = equation, space
         shifted, self.shift = _shifted(equation)
         self.B = BilinearForm(shifted, space, sigma)
-        weight = density(equation.box)
-        self._mass = None if weight.expr == 1 else mass_matrix(weight, equation.box, space)
+        self._mass = mass_operator(equation, space)
         self.coefficient_doubt = max(self.B.doubt, self._mass.doubt if self._mass else 0.0)
 
     def solve(
@@ -59,20 +58,20 @@ class EigenProblem:
         tolerance: float = TOLERANCE,
         max_iterations: int = limits.ITERATIONS,
         start: Array | None = None,
-        on_step: OnStep = lambda: None,
+        on_step: Progress = lambda: None,
     ) -> Modes:
         """`tolerance` is relative to λ − shift. The rows of `start` are guesses at eigenvectors."""
         check_count(count, self.space.size)
         A = partial(self.B.apply, accuracy=tolerance)
         M = partial(self._mass.apply, accuracy=tolerance) if self._mass else None
-        precondition = definite_solver(self.B, on_step, on_trial=False).precondition
+        precondition = cg_solver(self.B, on_step, monitored=False).precondition
         block = self._first_block(count, precondition, start)
         try:
             values, vectors, errors, steps = least_eigenpairs(
                 A, M, precondition, block, count, tolerance, max_iterations, on_step
             )
-        except Indefinite:
-            raise sigma_too_small(self.B) from None
+        except np.linalg.LinAlgError:
+            raise not_positive_definite(self.B) from None
         except NotConverged as stop:
             raise NumericalError(
                 f"the eigenvalues did not converge in {max_iterations} iterations; they reached a "
@@ -82,7 +81,7 @@ class EigenProblem:
         self._check_not_spurious(wanted, vectors[:count])
         # The iteration only updates its products, so fresh ones show what rounding has done.
         fresh = np.array([x @ A(x) / (x @ (M(x) if M else x)) for x in vectors[:count]])
-        relative = errors + ROUNDINGS * EPS + alpha_rounding(self.equation)
+        relative = errors + ROUNDINGS * EPS + robin_rounding_error(self.equation)
         doubts = relative * wanted + np.abs(fresh - wanted) + EPS * abs(self.shift)
         values = values + self.shift
         if self.equation.is_singular:  # B(1, v) = 0 holds exactly, and only rounding says otherwise
@@ -100,7 +99,7 @@ class EigenProblem:
         mass = [vectors @ (self._mass.apply(x) if self._mass else x) for x in vectors]
         return eigh(stiff, mass, eigvals_only=True) + self.shift
 
-    def _first_block(self, count: int, precondition: Map, start: Array | None) -> Array:
+    def _first_block(self, count: int, precondition: LinearMap, start: Array | None) -> Array:
         size, rng = self.space.size, np.random.default_rng(0)
         if size <= WHOLE_SPACE * block_size(count):
             return np.eye(size)
@@ -133,15 +132,18 @@ def check_count(count: int, unknowns: int) -> None:
         raise InputError(cause, ("count",))
 
 
-@lru_cache(maxsize=8)
+@memoised
 def _shifted(equation: Equation) -> tuple[Equation, float]:
     """The equation with c − shift > 0 for c. The closer the shift is to the first eigenvalue, the
     better the preconditioner tells the least ones apart."""
-    box, c, weight = equation.box, equation.c, density(equation.box)
+    box, c, weight = equation.box, equation.c, equation.density
     if c.is_zero and equation.has_dirichlet:
         return equation, 0.0
     # About a tenth of the spacing of the least eigenvalues.
-    margin = min(mean_of(equation.K[m, m], box)[0] / box.width(m) ** 2 for m in box.axes)
-    least = least_value(unweighted(c, box), box)
+    K = equation.K
+    margin = min(
+        (mean_of(K[m, m], box)[0] / box.width(m) ** 2 for m in K.diffusive_axes), default=1.0
+    )
+    least = least_value(replace(c, expr=c.expr / weight.expr), box)
     shift = least - max(margin / mean_of(weight, box)[0], LEAST_MARGIN * abs(least))
     return replace(equation, c=replace(c, expr=c.expr - to_number(shift) * weight.expr)), shift

@@ -1,8 +1,10 @@
 """The 1D problems (A + shift) x = b of an axis along which there is a flow.
 
-A strong flow makes A nearly defective: its modes grow along the axis like exp(b·x/2K). So the model
-feeds a small share of the mean of x back in at the inflow end. That term has rank one and changes
-solutions by about that share, but it bounds the growth, and the modes become a usable basis.
+A strong flow makes A far from normal: its eigenvectors grow along the axis like exp(b·x/2K), and
+are useless as a basis. The model therefore replaces the inflow condition u = 0 by u = δ·mean(u),
+for a small δ. This *feedback* is a term of rank one, and changes solutions by a share of about δ.
+But it bounds the growth of the eigenvectors by about 1/δ, much as an α-circulant approximation does
+in parallel-in-time methods.
 """
 
 from dataclasses import dataclass, field
@@ -12,8 +14,8 @@ from scipy.linalg import eig
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.forms import Form
-from sgdg_cli.linear.krylov import Map
-from sgdg_cli.linear.pencil import Modes, Pencil, PivotedLines
+from sgdg_cli.linear.krylov import LinearMap
+from sgdg_cli.linear.pencil import Eigenbasis, Pencil, PivotedLines
 
 
 @dataclass(eq=False)
@@ -27,21 +29,21 @@ class FlowPencil:
     transport: Form
     test: Array
     trial: Array
-    _modes: dict[int, Modes] = field(default_factory=dict)
+    _eigenbases: dict[int, Eigenbasis] = field(default_factory=dict)
 
-    def modes(self, level: int) -> Modes:
-        if level not in self._modes:
-            # In the modes of the diffusion, largest first, A is graded. Then even thin cells leave
-            # the small eigenvalues accurate.
-            values, _, Q = self.diffusion.modes(level)
+    def eigenbasis(self, level: int) -> Eigenbasis:
+        if level not in self._eigenbases:
+            # In the eigenvectors of the diffusion, largest eigenvalue first, A is a graded matrix.
+            # The QR algorithm then finds its small eigenvalues accurately, even with thin cells.
+            values, _, Q = self.diffusion.eigenbasis(level)
             values, Q, n = values[::-1], Q[:, ::-1], len(values)
             rest = self.transport.on_level(level).dense_matrix()
             rest += np.outer(self.test[:n], self.trial[:n])
             values, V = eig(np.diag(values) + Q.T @ rest @ Q, check_finite=False)
-            self._modes[level] = Modes(values, np.linalg.solve(V, Q.T), Q @ V)
-        return self._modes[level]
+            self._eigenbases[level] = Eigenbasis(values, np.linalg.solve(V, Q.T), Q @ V)
+        return self._eigenbases[level]
 
-    def line_solver(self, level: int, shifts: Array) -> Map:
+    def line_solver(self, level: int, shifts: Array) -> LinearMap:
         form = (self.diffusion.stiffness + self.transport).on_level(level)
         n = (form.k + 1) << level
         lines = PivotedLines(form, self.diffusion.periodic, shifts.astype(complex))
@@ -51,7 +53,7 @@ class FlowPencil:
 class _WithRankOne:
     """The inverse of a matrix plus test·trialᵀ, by the formula of Sherman and Morrison."""
 
-    def __init__(self, solve: Map, test: Array, trial: Array, lines: int) -> None:
+    def __init__(self, solve: LinearMap, test: Array, trial: Array, lines: int) -> None:
         self._solve, self._trial = solve, trial
         response = solve(np.tile(test[:, None], lines))
         self._response = response / (1 + trial @ response)

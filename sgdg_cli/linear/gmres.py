@@ -1,106 +1,137 @@
-"""GMRES, for a matrix or a preconditioner that is not positive definite."""
+"""Restarted GMRES with left preconditioning, for matrices that are not symmetric positive definite.
+
+This is Algorithm 9.4 of Saad, Iterative Methods for Sparse Linear Systems (2003), with inexact
+products.
+"""
 
 import numpy as np
 from scipy.linalg import solve_triangular, svdvals
 
 from sgdg_cli.arrays import EPS, Array
-from sgdg_cli.linear.krylov import SLACK, Budget, Goal, Map, Operator, Outcome
+from sgdg_cli.linear.krylov import (
+    InexactOperator,
+    IterationControl,
+    KrylovResult,
+    LinearMap,
+    Termination,
+    product_accuracy,
+)
 
-# A restart forgets the eigenvalues near zero that an indefinite problem has had to find, so a cycle
-# is as long as this many numbers of storage allow, within two bounds.
+# A restart forgets the eigenvalues near zero that an indefinite problem has had to find. So a cycle
+# is as long as a basis of this many numbers allows, within two bounds.
 BASIS_NUMBERS = 2**25
 SHORTEST_CYCLE = 40  # enough for a constant velocity
 LONGEST_CYCLE = 600  # here, orthogonalising costs several times as much as the products
-DRIFT = 2  # a true error this many times the predicted one shows that rounding has spoilt a cycle
+# If the recomputed ‖Mr‖ is this many times the one that the Arnoldi process predicts, errors in the
+# products have spoilt the cycle, and a new one begins.
+RESTART_MISMATCH = 2
 
 
 def gmres(
-    A: Operator, precondition: Map, x: Array, r: Array, goal: Goal, budget: Budget
-) -> Outcome:
-    """The `Method` for any A. It minimises ‖Mr‖, which is close to the L² error of x.
+    A: InexactOperator, precondition: LinearMap, x: Array, r: Array, control: IterationControl
+) -> KrylovResult:
+    """Improve x in place by minimising ‖Mr‖, which is close to the L² norm of its error.
 
-    The error is estimated as ‖Mr‖ / min(1, θ), θ being the least singular value of MA seen so far.
+    The error is estimated as ‖Mr‖ / min(1, θ), where θ is the least singular value of MA on the
+    Krylov spaces so far. The inner loop runs until the Arnoldi process predicts convergence. The
+    outer loop tests that on a recomputed residual, and resumes the cycle or starts a new one.
     """
-    steps, theta, z = 0, 1.0, precondition(r)
+    iteration, theta, z = 0, 1.0, precondition(r)
     cycle: _Arnoldi | None = None
-    first_size = float(np.linalg.norm(z))
+    first_z_norm = float(np.linalg.norm(z))
 
-    def has_tried(size: float) -> bool:
-        return steps >= budget.least and budget.fall * size <= first_size
+    def may_end(z_norm: float) -> bool:
+        has_fallen = control.min_reduction * z_norm <= first_z_norm
+        return iteration >= control.min_iterations and has_fallen
 
     while True:
-        size, residual = float(np.linalg.norm(z)), float(np.linalg.norm(r))
-        gap = goal(x if x.any() else z, residual, size / theta) if size else 0.0
-        if not size or (gap <= 1 and has_tried(size)) or steps == budget.most:
-            return Outcome(steps, gap, size / theta, A.is_exact)
-        if cycle is None or cycle.is_spent or size > DRIFT * cycle.residual:
+        z_norm, r_norm = float(np.linalg.norm(z)), float(np.linalg.norm(r))
+        error = z_norm / theta
+        if not np.isfinite(error):
+            return KrylovResult(Termination.OVERFLOW, iteration, error)
+        # While x is still zero, z stands in for it in a criterion that is relative to the solution.
+        excess = control.criterion(x if x.any() else z, r_norm, error) if z_norm else 0.0
+        if not z_norm or (excess <= 1 and may_end(z_norm)) or iteration == control.max_iterations:
+            termination = Termination.CONVERGED if excess <= 1 else Termination.ITERATION_LIMIT
+            return KrylovResult(termination, iteration, error, A.is_exact)
+        if cycle is None or cycle.is_complete or z_norm > RESTART_MISMATCH * cycle.residual:
             cycle = _Arnoldi(z, cycle_length(len(x)))
-            x0, r0, accuracy = x.copy(), r.copy(), SLACK / max(gap, 1.0)
-        # Until the goal seems to be met, r is taken to shrink as Mr does.
-        while steps < budget.most and not cycle.is_spent:
-            cycle.extend(precondition(A.apply(cycle.newest, SLACK / max(gap, 1.0))))
-            steps += 1
+            x0, r0, accuracy = x.copy(), r.copy(), product_accuracy(excess)
+
+        while iteration < control.max_iterations and not cycle.is_complete:
+            image = precondition(A.apply(cycle.newest, product_accuracy(excess)))
+            if not np.isfinite(np.linalg.norm(image)):
+                return KrylovResult(Termination.OVERFLOW, iteration, np.inf)
+            cycle.extend(image)
+            iteration += 1
             correction = cycle.correction()
             np.add(x0, correction, out=x)
-            gap = goal(x, residual * cycle.residual / size, cycle.residual / theta)
-            if gap <= 1 or cycle.is_spent:
+            predicted_r_norm = r_norm * cycle.residual / z_norm  # as if r shrank as Mr does
+            excess = control.criterion(x, predicted_r_norm, cycle.residual / theta)
+            if excess <= 1 or cycle.is_complete:  # only then could θ change the decision
                 theta = min(theta, cycle.least_singular_value())
-                gap = goal(x, residual * cycle.residual / size, cycle.residual / theta)
-            if gap <= 1 and has_tried(cycle.residual):
+                excess = control.criterion(x, predicted_r_norm, cycle.residual / theta)
+            if excess <= 1 and may_end(cycle.residual):
                 break
-            budget.watch(steps, gap)
+            if control.interrupt(iteration, excess):
+                return KrylovResult(Termination.INTERRUPTED, iteration, cycle.residual / theta)
         np.subtract(r0, A.apply(correction, accuracy), out=r)
         z = precondition(r)
 
 
 def cycle_length(unknowns: int) -> int:
-    """The most steps between restarts. Each keeps a vector."""
+    """Return the largest number of iterations between restarts. Each stores one vector."""
     return min(max(BASIS_NUMBERS // unknowns, SHORTEST_CYCLE), LONGEST_CYCLE, unknowns)
 
 
 class _Arnoldi:
-    """An orthonormal basis of a Krylov space, and the least-squares problem on it. Givens rotations
-    keep the Hessenberg matrix triangular."""
+    """One cycle: an orthonormal basis of a Krylov space of MA, and the least-squares problem on it.
+
+    Givens rotations keep the Hessenberg matrix triangular. `residual` is the least ‖Mr‖ that the
+    space allows. The cycle `is_complete` when it has its full length or the space is invariant.
+    """
 
     def __init__(self, start: Array, length: int) -> None:
         self.residual = float(np.linalg.norm(start))
-        self.is_spent = False
-        self._steps = 0
+        self.is_complete = False
+        self._size = 0  # of the least-squares problem
         self._basis = np.empty((length + 1, len(start)))
         self._basis[0] = start / self.residual
         self._triangle = np.zeros((length, length))
         self._rotations = np.eye(length + 1)  # their product
-        self._first = self.residual
+        self._first_residual = self.residual
 
     @property
     def newest(self) -> Array:
-        return self._basis[self._steps]
+        """The last vector of the basis."""
+        return self._basis[self._size]
 
     def extend(self, image: Array) -> None:
-        """Take in the image of the newest vector."""
-        j = self._steps
+        """Extend the basis by `image`, which is MA times the newest vector, and is overwritten."""
+        j = self._size
         basis, column = self._basis[: j + 1], np.zeros(j + 1)
         for _ in range(2):  # one pass of Gram–Schmidt loses orthogonality as the residual falls
             overlap = basis @ image
             image -= overlap @ basis
             column += overlap
-        rest = float(np.linalg.norm(image))
+        subdiagonal = float(np.linalg.norm(image))
         column = self._rotations[: j + 1, : j + 1] @ column
-        pivot = float(np.hypot(column[j], rest))
-        cos, sin = (column[j] / pivot, rest / pivot) if pivot else (0.0, 1.0)
+        pivot = float(np.hypot(column[j], subdiagonal))
+        cos, sin = (column[j] / pivot, subdiagonal / pivot) if pivot else (0.0, 1.0)
         self._rotations[j : j + 2] = [[cos, sin], [-sin, cos]] @ self._rotations[j : j + 2]
         self._triangle[: j + 1, j] = [*column[:j], pivot or EPS]
-        self._steps += 1
-        self.residual = self._first * abs(self._rotations[j + 1, 0])
-        self.is_spent = self._steps == len(self._triangle) or rest <= EPS * pivot
-        if not self.is_spent:
-            self._basis[j + 1] = image / rest
+        self._size += 1
+        self.residual = self._first_residual * abs(self._rotations[j + 1, 0])
+        self.is_complete = self._size == len(self._triangle) or subdiagonal <= EPS * pivot
+        if not self.is_complete:
+            self._basis[j + 1] = image / subdiagonal
 
     def correction(self) -> Array:
-        """The member of the space that leaves the least residual."""
-        j = self._steps
-        right = self._first * self._rotations[:j, 0]
+        """Return the member of the Krylov space that leaves the least residual."""
+        j = self._size
+        right = self._first_residual * self._rotations[:j, 0]
         return solve_triangular(self._triangle[:j, :j], right, check_finite=False) @ self._basis[:j]
 
     def least_singular_value(self) -> float:
-        return max(float(svdvals(self._triangle[: self._steps, : self._steps])[-1]), EPS)
+        """Return the least singular value of MA on the Krylov space."""
+        return max(float(svdvals(self._triangle[: self._size, : self._size])[-1]), EPS)

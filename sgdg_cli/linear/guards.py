@@ -1,4 +1,8 @@
-"""What σ and α must satisfy for a solve to mean anything, and the refusals if they do not."""
+"""Conditions on the penalty σ and the Robin coefficient α, and the refusals if they fail.
+
+σ must be large enough for the form to be coercive. Neither σ/h nor α may be so large that rounding
+their terms in double precision drowns the diffusion terms.
+"""
 
 from sgdg_cli.arrays import EPS
 from sgdg_cli.errors import NumericalError
@@ -6,18 +10,20 @@ from sgdg_cli.problem.equation import Coefficient, Equation
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.penalty import auto_sigma, sufficient_sigma
 
-PENALTY_ROUNDING = 0.01  # of K's terms; past it, the rounded matrix is no longer close to B
-ALPHA_ROUNDING = 1e-3  # of u_h; past it, no printed digit would be right
+# If the rounding of the penalty exceeds this share of the diffusion terms, the computed matrix is
+# no longer close to that of B.
+MAX_PENALTY_ROUNDING = 0.01
+MAX_ROBIN_ROUNDING = 1e-3  # relative to u_h; past it, no printed digit would be right
 SAMPLING_MARGIN = 1.25  # covers what the sampled bound on σ for a variable K may have missed
-ALPHA_SAMPLES = 256  # only α's order of magnitude matters
+ALPHA_SAMPLES = 256  # only the order of magnitude of α matters
 
 
 def check_precision(B: BilinearForm) -> None:
-    """Refuse a penalty or a Robin term whose rounding would drown the terms of K."""
+    """Refuse a penalty or a Robin term whose rounding would drown the diffusion terms."""
     thinnest = min(cells.widths.min() for cells in B.space.cells)
     if thinnest < thinnest_for_penalty(B.equation.K, B.sigma):
-        raise breakdown(B)
-    if alpha_rounding(B.equation) > ALPHA_ROUNDING:
+        raise precision_lost(B)
+    if robin_rounding_error(B.equation) > MAX_ROBIN_ROUNDING:
         raise NumericalError(
             f"alpha is too large against the least value of K, {B.equation.K.range[0]:g}, for "
             "double precision; use a dirichlet side, with the value divided by alpha"
@@ -25,25 +31,26 @@ def check_precision(B: BilinearForm) -> None:
 
 
 def thinnest_for_penalty(K: Coefficient, sigma: float) -> float:
-    """The least width of a cell, as a fraction of its axis."""
-    return EPS * sigma / (PENALTY_ROUNDING * K.range[0])
+    """Return the least width of a cell that `check_precision` allows, as a fraction of its axis."""
+    return EPS * sigma / (MAX_PENALTY_ROUNDING * K.range[0])
 
 
-def sigma_is_safe(B: BilinearForm) -> bool:
-    """Whether the theory alone makes the terms of K positive definite."""
+def sigma_is_provably_sufficient(B: BilinearForm) -> bool:
+    """Return whether the trace inequality alone shows the diffusion terms to be coercive."""
     K = B.equation.K
     if any(field.axes for field in K.distinct):
-        return K.is_diagonal and sigma_is_ample(B)
+        return K.is_diagonal and sigma_is_well_above_bound(B)
     return B.sigma > sufficient_sigma(K, B.space.k, B.space.cells)
 
 
-def sigma_is_ample(B: BilinearForm) -> bool:
-    """Whether σ is clearly above the bound, which for a full, variable K is only an estimate."""
+def sigma_is_well_above_bound(B: BilinearForm) -> bool:
+    """Return whether σ exceeds its bound by a margin. For a K that is variable and not diagonal,
+    that bound is only an estimate."""
     return B.sigma > SAMPLING_MARGIN * sufficient_sigma(B.equation.K, B.space.k, B.space.cells)
 
 
-def alpha_rounding(equation: Equation) -> float:
-    """The relative error in u_h from rounding the Robin terms, which can dwarf those of K."""
+def robin_rounding_error(equation: Equation) -> float:
+    """Return the relative error ε·α·width/K in u_h that comes from rounding the Robin terms."""
     box = equation.box
     sizes = [
         side.alpha(side.face(box).sample(ALPHA_SAMPLES, seed=0)).max() * box.width(side.axis)
@@ -53,7 +60,8 @@ def alpha_rounding(equation: Equation) -> float:
     return EPS * float(max(sizes, default=0)) / equation.K.range[0]
 
 
-def sigma_too_small(B: BilinearForm) -> NumericalError:
+def not_positive_definite(B: BilinearForm) -> NumericalError:
+    """Return the refusal of a symmetric form that an iteration has found to be indefinite."""
     safe = auto_sigma(B.equation.K, B.space.k, B.space.cells)
     return NumericalError(
         f"the matrix is not positive definite: sigma = {B.sigma:g} is too small. "
@@ -61,7 +69,8 @@ def sigma_too_small(B: BilinearForm) -> NumericalError:
     )
 
 
-def breakdown(B: BilinearForm) -> NumericalError:
+def precision_lost(B: BilinearForm) -> NumericalError:
+    """Return the refusal of a form whose diffusion terms are lost in the rounding of the rest."""
     return NumericalError(
         f"sigma = {B.sigma:g} is too large against the least value of K, "
         f"{B.equation.K.range[0]:g}, for double precision; lower sigma, N, "

@@ -1,69 +1,93 @@
-"""What the solver asks of a Krylov method, and of the parts that such a method is given."""
+"""The interface that the two Krylov methods, CG and GMRES, share.
+
+Throughout the package, A is the matrix of the bilinear form, M ≈ A⁻¹ is the preconditioner, and
+r = b − Ax is the residual. The basis is orthonormal, so the Euclidean norm of a vector is the root
+mean square of its function over the box.
+
+SciPy's methods cannot serve here, because they stop on ‖r‖ alone and need exact products. These
+stop on an estimate of the error, and use inexact products where those are cheaper.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from sgdg_cli.arrays import Array
 
-# The share of the remaining gap that an inexact product may use up. The misses of some thirty
-# steps then still fit in the gap together.
-SLACK = 0.03
-# After a good start or first step, the goal can seem to be met before the method has seen how weak
-# the preconditioner is. This many steps show that.
-TRIAL_STEPS = 3
-# At a singularity, a start's error can be tiny in L² but large in energy, and what that pollutes
-# shows only once most of it is gone.
-TRIAL_FALL = 100
+# The share of the tolerance that the error of one inexact product may use up. The errors of some
+# thirty iterations then still fit within the tolerance together.
+PRODUCT_ERROR_SHARE = 0.03
 
-Map = Callable[[Array], Array]  # such as a preconditioner; it returns a new array
+LinearMap = Callable[[Array], Array]  # such as a preconditioner; it returns a new array
 
-# From x and the norms of its residual and of its estimated error, to the gap: how many times too
-# large they are.
-Goal = Callable[[Array, float, float], float]
-Watch = Callable[[int, float], None]  # hears of the gap after each step but the last, and may raise
+# A stopping criterion takes the iterate x, the norm of its residual and the norm of its estimated
+# error. It returns the *excess*: the factor by which they are too large. At most 1 means converged.
+StoppingCriterion = Callable[[Array, float, float], float]
 
 
-class Operator(NamedTuple):
-    apply: Callable[[Array, float], Array]  # A x, to a relative accuracy
+def product_accuracy(excess: float) -> float:
+    """Return the relative accuracy that a product needs while the error has this excess.
+
+    Products may become less accurate as the iteration converges. This is the relaxation strategy
+    for inexact Krylov methods of Bouras and Frayssé (SIAM J. Matrix Anal. Appl. 26, 2005).
+    """
+    return PRODUCT_ERROR_SHARE / max(1.0, excess)
+
+
+class InexactOperator(NamedTuple):
+    """A matrix whose products are cheaper if they may be less accurate."""
+
+    apply: Callable[[Array, float], Array]  # A x, to the given relative accuracy
     is_exact: bool = True  # whether it ignores that accuracy
-    single: bool = False  # whether it may be given vectors in single precision, and M too
+    single_precision: bool = False  # whether it, and M, may be given vectors in single precision
 
 
-class Indefinite(Exception):
-    """A direction with pᵀAp ≤ 0 proves that A is not positive definite."""
+@dataclass(frozen=True)
+class IterationControl:
+    """When a Krylov method ends.
 
-
-class IndefinitePreconditioner(Exception):
-    """A residual with rᵀMr ≤ 0 proves that M is not positive definite."""
-
-
-class ChangedPreconditioner(Exception):
-    """M has become another matrix, so the method must start afresh from its x."""
-
-
-class Budget(NamedTuple):
-    """The least and the most steps to take, and the least factor by which the method's own measure
-    of the residual must fall."""
-
-    least: int
-    most: int
-    fall: float = 0.0
-    watch: Watch = lambda step, gap: None
-
-
-class Outcome(NamedTuple):
-    steps: int
-    gap: float  # at most 1 if the goal was met
-    error: float  # an estimate of ‖x − A⁻¹b‖
-    is_trusted: bool  # if not, inexact products leave it to the true residual to confirm the gap
-
-
-class Method(Protocol):
-    """Improve `x` in place until the gap is at most 1. `r` is its residual, and is overwritten.
-
-    SciPy's methods cannot serve: they stop on the residual alone, and take exact products.
+    It has converged once the `criterion` is met, provided that it has taken `min_iterations` and
+    has reduced its own measure of the residual by the factor `min_reduction`. After every iteration
+    but the last, it asks `interrupt` with the number of the iteration and the excess.
     """
 
+    criterion: StoppingCriterion
+    max_iterations: int
+    min_iterations: int = 0
+    min_reduction: float = 0.0
+    interrupt: Callable[[int, float], bool] = lambda iteration, excess: False
+
+
+class Termination(Enum):
+    """Why a Krylov method has ended."""
+
+    CONVERGED = auto()
+    ITERATION_LIMIT = auto()
+    INTERRUPTED = auto()
+    INDEFINITE_MATRIX = auto()  # CG met a direction with pᵀAp ≤ 0
+    INDEFINITE_PRECONDITIONER = auto()  # CG met a residual with rᵀMr ≤ 0
+    OVERFLOW = auto()  # a norm is no longer finite
+
+
+class KrylovResult(NamedTuple):
+    """How a run of a Krylov method has ended."""
+
+    termination: Termination
+    iterations: int
+    error: float  # an estimate of ‖x − A⁻¹b‖
+    # Whether the errors of inexact products are known to be too small to have faked convergence.
+    is_reliable: bool = False
+
+
+class KrylovMethod(Protocol):
+    """A method that improves `x` in place. `r` is the residual of x, and is overwritten."""
+
     def __call__(
-        self, A: Operator, precondition: Map, x: Array, r: Array, goal: Goal, budget: Budget
-    ) -> Outcome: ...
+        self,
+        A: InexactOperator,
+        precondition: LinearMap,
+        x: Array,
+        r: Array,
+        control: IterationControl,
+    ) -> KrylovResult: ...

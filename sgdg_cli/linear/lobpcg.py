@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgdg_cli.arrays import Array, Indices, Mask
-from sgdg_cli.linear.krylov import Indefinite, Map
+from sgdg_cli.linear.krylov import LinearMap
 
 DEPENDENT = 1e-12  # a squared length, among unit vectors, below which a direction is only rounding
 NEGATIVE = 1e-6  # a squared length further below zero than this is not rounding
@@ -50,9 +50,9 @@ def block_size(count: int) -> int:
 
 
 def least_eigenpairs(
-    A: Map,
-    M: Map | None,
-    precondition: Map,
+    A: LinearMap,
+    M: LinearMap | None,
+    precondition: LinearMap,
     start: Array,
     count: int,
     tolerance: float,
@@ -84,7 +84,13 @@ class _Block:
     """The iteration, for one size of the block."""
 
     def __init__(
-        self, A: Map, M: Map | None, precondition: Map, start: Array, count: int, tolerance: float
+        self,
+        A: LinearMap,
+        M: LinearMap | None,
+        precondition: LinearMap,
+        start: Array,
+        count: int,
+        tolerance: float,
     ) -> None:
         self._precondition, self._count, self._tolerance = precondition, count, tolerance
         self._basis, self._new = _Basis(A, M, *start.shape), start
@@ -152,7 +158,7 @@ class _Basis:
     """Rows of vectors, and their images under A and M. The first `block` are the Ritz vectors; the
     last steps and the new corrections follow."""
 
-    def __init__(self, A: Map, M: Map | None, block: int, size: int) -> None:
+    def __init__(self, A: LinearMap, M: LinearMap | None, block: int, size: int) -> None:
         self._block, self._rows = block, 0
         self.vectors = np.empty((3 * block, size))
         self._stiff = np.empty_like(self.vectors)
@@ -196,6 +202,6 @@ def _orthonormal(G: Array) -> Array:
     scales = 1 / np.sqrt(np.maximum(np.abs(np.diag(G)), np.finfo(float).tiny))
     sizes, directions = np.linalg.eigh(scales[:, None] * G * scales)
     if sizes[0] < -NEGATIVE:
-        raise Indefinite
+        raise np.linalg.LinAlgError("A is not positive definite")
     kept: Mask = sizes > DEPENDENT
     return scales[:, None] * directions[:, kept] / np.sqrt(sizes[kept])

@@ -1,7 +1,9 @@
-"""Σ c_l A_l⁻¹ over a few small grids as one program, whose lines are whole spaces.
+"""A small subtree of combination.py's fast diagonalisation, fused into one kernel program.
 
-Moving lines to and from memory costs several times as much as a short transform. In one program,
-the data make that trip once.
+A kernel program works on a *panel*: a few lines of an array that it has gathered into the cache.
+Gathering and scattering cost several times as much as a short transform. Here one line is a whole
+small sparse grid space, and one program does all transforms of all its grids, so the data are moved
+only once.
 """
 
 from collections.abc import Sequence
@@ -12,19 +14,22 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Indices
 from sgdg_cli.kernels.program import Divide, Multiply, Program, Stage
-from sgdg_cli.linear.pencil import Modes
+from sgdg_cli.linear.pencil import Eigenbasis
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level
 
 
 class PanelGrid(NamedTuple):
+    """One full grid of the subtree, with its combination coefficient."""
+
     level: Level
     weight: int
-    modes: Sequence[Modes]  # of each axis, in the working precision
+    modes: Sequence[Eigenbasis]  # of each axis, in the working precision
 
 
 def panel_program(space: Space, grids: Sequence[PanelGrid], unit: float) -> Program:
-    """Eigenvalues are taken in the given unit. The `Divide` stages still lack their shifts."""
+    """Return the program for Σ c_l (A_l + shift)⁻¹ on `space`, with eigenvalues divided by `unit`.
+    The caller fills in the shifts of its `Divide` stages, one for each line."""
     n, dtype = space.size, grids[0].modes[0].to_modes.dtype
     tensors = [space.grid(grid.level) for grid in grids]
     # After the line and its result come the spare rows, and then the solution on each grid.
@@ -46,7 +51,8 @@ def panel_program(space: Space, grids: Sequence[PanelGrid], unit: float) -> Prog
 
 
 def _along_first_axis(matrix: Array, rows: Indices, source: int, target: int) -> Multiply:
-    """Transform the first axis of a tensor that lies in `rows`, and make it the last."""
+    """Return the stage that transforms the first axis of a tensor in `rows`, and makes it the
+    last."""
     length = len(matrix)
     columns = np.ascontiguousarray(rows.reshape(length, -1).T)
     blocks = np.broadcast_to(matrix, (len(columns), length, length))
@@ -54,8 +60,8 @@ def _along_first_axis(matrix: Array, rows: Indices, source: int, target: int) ->
 
 
 def _sums(unknowns: Indices, source: int, target: int, dtype: np.dtype[np.generic]) -> list[Stage]:
-    """Add up the rows that hold the same unknown: one stage for each run of unknowns that lie in
-    equally many grids."""
+    """Return the stages that add up the rows that hold the same unknown. There is one for each run
+    of unknowns that lie in equally many grids."""
     rows, counts = np.argsort(unknowns, kind="stable"), np.bincount(unknowns)
     firsts = np.flatnonzero(np.diff(counts, prepend=0))
     stages: list[Stage] = []

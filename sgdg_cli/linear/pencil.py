@@ -1,4 +1,9 @@
-"""Exact solvers for the 1D problems (A + shift·M) x = b of one axis."""
+"""Exact solvers for the 1D problems (A + shift·M) x = b of one axis of a separable operator.
+
+A is the stiffness matrix and M the mass matrix of the axis, and together they are a matrix pencil.
+On a short axis its eigenvectors, or *modes*, serve all shifts at once. On a long axis the system is
+solved in the basis of Legendre polynomials on each cell, where it is banded.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,12 +20,15 @@ from sgdg_cli.kernels.execute import execute
 from sgdg_cli.kernels.lines import Stack
 from sgdg_cli.kernels.program import Multiply, Program, SolveBanded, Stage
 from sgdg_cli.linear.bands import BandedLU, lower_band, ring_places
-from sgdg_cli.linear.krylov import Map
+from sgdg_cli.linear.krylov import LinearMap
 from sgdg_cli.space.poles import PoleRows
 
 
-class Modes(NamedTuple):
-    """(A + shift·M)⁻¹ = from_modes · diag(1/(values + shift)) · to_modes, in the wavelet basis."""
+class Eigenbasis(NamedTuple):
+    """The diagonalisation of a pencil, in the wavelet basis:
+
+    (A + shift·M)⁻¹ = from_modes · diag(1/(values + shift)) · to_modes.
+    """
 
     values: Array
     to_modes: Array
@@ -28,12 +36,14 @@ class Modes(NamedTuple):
 
 
 class AxisOperator(Protocol):
-    """A and M on each level of one axis."""
+    """What fast diagonalisation needs of the pencil (A, M) on each level of one axis."""
 
-    def modes(self, level: int) -> Modes: ...
+    def eigenbasis(self, level: int) -> Eigenbasis:
+        """Return the diagonalisation on a level."""
 
-    def line_solver(self, level: int, shifts: Array) -> Map:
-        """(A + shifts[j]·M)⁻¹ on column j, at linear cost. It leaves its argument alone."""
+    def line_solver(self, level: int, shifts: Array) -> LinearMap:
+        """Return the map that applies (A + shifts[j]·M)⁻¹ to column j of an array, at linear cost.
+        It leaves its argument alone."""
 
 
 @dataclass(eq=False)
@@ -44,25 +54,25 @@ class Pencil:
     stiffness: Form
     mass: Form | None
     periodic: bool
-    _modes: dict[int, Modes] = field(default_factory=dict)
+    _eigenbases: dict[int, Eigenbasis] = field(default_factory=dict)
     _bands: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
-    def modes(self, level: int) -> Modes:
-        if level not in self._modes:
+    def eigenbasis(self, level: int) -> Eigenbasis:
+        if level not in self._eigenbases:
             A = self.stiffness.on_level(level).dense_matrix()
             M = None if self.mass is None else self.mass.on_level(level).dense_matrix()
-            solver = _modes if self.stiffness.cells.is_uniform else _graded_modes
+            solver = _eigenpairs if self.stiffness.cells.is_uniform else _graded_eigenpairs
             values, V = solver(A, M)
-            self._modes[level] = Modes(values, V.T, V)
-        return self._modes[level]
+            self._eigenbases[level] = Eigenbasis(values, V.T, V)
+        return self._eigenbases[level]
 
-    def line_solver(self, level: int, shifts: Array) -> Map:
+    def line_solver(self, level: int, shifts: Array) -> LinearMap:
         if shifts.min() < 0:
             return PivotedLines(self.stiffness.on_level(level), self.periodic, shifts)
         return partial(_on_columns, _banded_inverse(self, level, shifts))
 
     def bands(self, level: int) -> tuple[Array, Array]:
-        """A, made definite, and M in the cell basis, in LAPACK's lower band storage."""
+        """Return A, made definite, and M in the cell basis, in LAPACK's lower band storage."""
         if level not in self._bands:
             A = _definite(self._band(self.stiffness, level))
             M = (
@@ -80,7 +90,9 @@ class Pencil:
 
 
 class PivotedLines:
-    """(A + shifts[j])⁻¹ on column j, for any form and any shifts. It stores its factors."""
+    """The map that applies (A + shifts[j])⁻¹ to column j, by LU factors with partial pivoting.
+    Unlike the compiled Cholesky solver, it takes any form and any shifts, but must store its
+    factors."""
 
     def __init__(self, form: Form, periodic: bool, shifts: Array) -> None:
         self._k, self._cells = form.k, form.cells
@@ -100,26 +112,30 @@ class PivotedLines:
 
 
 def _band_places(k: int, cells: int, periodic: bool) -> Indices:
-    """The row in a band of each function of the cell basis."""
+    """Return the row in the banded matrix of each function of the cell basis."""
     return np.add.outer((k + 1) * ring_places(cells, periodic), np.arange(k + 1)).ravel()
 
 
 def _entries(form: Form, places: Indices) -> tuple[Indices, Indices, Array]:
-    """Rows, columns and values of its matrix in the cell basis."""
+    """Return the rows, columns and values of a form's matrix in the cell basis."""
     values, by_cell = form.cell_blocks(), places.reshape(form.cells.count, -1)
     cell, side, test, trial = np.nonzero(values)
     other = (cell + side - 1) % len(values)
     return by_cell[cell, test], by_cell[other, trial], values[cell, side, test, trial]
 
 
-def _modes(A: Array, M: Array | None) -> tuple[Array, Array]:
+def _eigenpairs(A: Array, M: Array | None) -> tuple[Array, Array]:
+    """Return the eigenvalues, kept positive, and the M-orthonormal eigenvectors as columns."""
     values, vectors = eigh(A, M, driver="evd" if M is None else "gvd", check_finite=False)
     return np.maximum(values, EPS * values[-1]), vectors
 
 
-def _graded_modes(A: Array, M: Array | None) -> tuple[Array, Array]:
-    """The same from the singular values of a Cholesky factor, whose range is the square root of
-    the eigenvalues'. With thin cells, that of the eigenvalues is more than rounding leaves."""
+def _graded_eigenpairs(A: Array, M: Array | None) -> tuple[Array, Array]:
+    """Return the eigenpairs on a graded mesh, from the singular values of a Cholesky factor.
+
+    With thin cells the eigenvalues span more orders of magnitude than double precision resolves.
+    The singular values are their square roots, and span half as many.
+    """
     mass = np.eye(len(A)) if M is None else M
     # A is singular if no side fixes the constant, so a multiple of M is added and taken off again.
     shift = float(np.min(A.diagonal()[1:] / mass.diagonal()[1:]))
@@ -149,7 +165,8 @@ def _definite(band: Array) -> Array:
 
 
 def _banded_inverse(pencil: Pencil, level: int, shifts: Array) -> Program:
-    """(A + shift·M)⁻¹ on a long axis, with its own shift for each line."""
+    """Return the kernel program for (A + shift·M)⁻¹ with one shift for each line: the inverse
+    wavelet transform, a banded Cholesky solve, and the wavelet transform."""
     A, M = pencil.bands(level)
     rows = PoleRows(pencil.stiffness.k, level)
     levels = [pencil.stiffness.cells.on_level(l) for l in range(1, level + 1)]

@@ -1,92 +1,182 @@
-"""The preconditioner: the combination technique, Σ c_l A_l⁻¹ over full grids V_l.
+"""The preconditioner, and every decision about its form.
 
-A_l is a model of B that is cheap to invert, or B itself, whichever solves faster.
+It is the combination technique of Griebel, Schneider and Zenger (1992), applied to the residual:
+
+    M = Σ_l c_l R_lᵀ A_l⁻¹ R_l,
+
+where R_l restricts to a full grid V_l inside the sparse space, and c_l is that grid's combination
+coefficient. There are two kinds of subgrid solver A_l⁻¹:
+
+- *separable*: A_l belongs to a separable model of the equation (model.py), and is inverted by fast
+  diagonalisation (combination.py). This is cheap in any dimension, but the iterations grow with the
+  distance between the model and the equation.
+- *direct*: A_l is the equation's own matrix on V_l, and has a banded factorisation (direct.py). The
+  iterations then hardly depend on the coefficients, but the factors may be expensive.
+
+The separable solver is used if the model is close, or if the factors would be too large. Otherwise
+the faster of the two is used. In one and two dimensions that is predicted. In more dimensions no
+prediction is reliable: on checkerboards of one contrast the model takes from 14 to 400 iterations.
+There the solve starts with the model, and changes over if its convergence proves too slow.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
+from math import log
 
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.linear.cost import Costs
-from sgdg_cli.linear.grids import GridInverse
-from sgdg_cli.linear.krylov import ChangedPreconditioner, IndefinitePreconditioner, Map
-from sgdg_cli.linear.model import Model
-from sgdg_cli.linear.patience import Patience
+from sgdg_cli.linear.combination import FastDiagonalisation
+from sgdg_cli.linear.cost import SubgridCosts
+from sgdg_cli.linear.direct import DirectCombination
+from sgdg_cli.linear.model import SeparableModel
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.space.levels import combination_weights, finest_grids
 
-GRID_ACCURACY = 1e-3  # of the coefficients in the true operator; more would save no step
+MAX_FACTOR_BYTES = 2**30  # what an ordinary machine can spare beside the solve itself
+FACTOR_ACCURACY = 1e-3  # of the coefficients in the factored matrices; more would save no iteration
+CLOSE_ITERATIONS = 35  # if the model needs no more, the iterations saved never pay for the factors
+# In two dimensions the direct solvers' iterations are certain, while the model's are a guess with a
+# long tail. So the direct solvers are taken even if they are predicted to be this many times
+# slower.
+PLANE_PREFERENCE = 4
+# A rate of convergence is trusted after this many iterations. A trial also lasts for at least this
+# share of the break-even iterations, which bounds both its cost and the risk of a wrong change.
+MIN_TRIAL_ITERATIONS = 10
+MIN_TRIAL_SHARE = 1 / 8
 
 
 class Preconditioner:
-    """An approximate inverse of B's matrix. That of `B.T` is its transpose.
+    """An approximate inverse M of the matrix of B. That of `B.T` is its transpose.
 
-    The combination technique has negative weights, and beyond two dimensions no proof that it is
-    positive definite. With `additive`, only the finest grids are summed: slower to converge, but
-    always positive definite. `single` allows single precision where that is enough. With
-    `on_trial`, an unsure choice is not predicted: the model serves until `watch` finds it slow.
+    `single_precision` allows that precision where it is enough. With `monitored`, the caller
+    reports its convergence to `is_too_slow`; without, the kind of subgrid solver is always chosen
+    by prediction, and M stays one fixed matrix.
     """
 
     def __init__(
-        self,
-        B: BilinearForm,
-        *,
-        single: bool = False,
-        additive: bool = False,
-        on_trial: bool = False,
+        self, B: BilinearForm, *, single_precision: bool = False, monitored: bool = False
     ) -> None:
-        self._B, self._model = B, Model(B)
-        levels = B.space.levels
-        self._weights = (
-            dict.fromkeys(finest_grids(levels), 1) if additive else combination_weights(levels)
-        )
-        self._periodic = [axis.kinds[0] == "periodic" for axis in B.axes]
-        self._parts: Sequence[Map] = ()
-        self._patience: Patience | None = None
-        self.is_true_operator = False
-        self._choose(on_trial and B.space.dimension > 2)
-        self._parts = self._parts or self._model.inverses(self._weights, single=single)
-
-    def watch(self, step: int, gap: float) -> None:
-        """The `Watch` of a trial."""
-        if self._patience and self._patience.runs_out(step, gap):
-            self._patience = None
-            self._take_true_operator()
-            if self.is_true_operator:
-                raise ChangedPreconditioner
-
-    def _choose(self, on_trial: bool) -> None:
-        B, model = self._B, self._model
-        costs = Costs(B.space, self._weights, self._periodic, definite=B.equation.is_definite)
-        holds_flow = model.holds_flow(self._weights)
-        if (holds_flow and costs.model_is_close(model.contrast)) or not costs.factors_fit:
-            return
-        products = len(B.products(GRID_ACCURACY))
-        if holds_flow and on_trial:
-            self._patience = Patience(costs.worth(products))
-        elif not holds_flow or costs.favour_true_operator(model.contrast, products):
-            self._take_true_operator()
-
-    def _take_true_operator(self) -> None:
-        B, shift = self._B, self._model.least_shift
-        # If a grid has no Cholesky factor, a solve with the model shows whether σ is too small.
-        with suppress(IndefinitePreconditioner, MemoryError):
-            products, definite = B.products(GRID_ACCURACY), B.equation.is_definite
-            self._parts = [
-                GridInverse(
-                    B.space, self._weights, products, shift, self._periodic, definite=definite
-                )
-            ]
-            self.is_true_operator = True
+        self._B, self._model = B, SeparableModel(B)
+        self._single_precision = single_precision
+        self._weights = combination_weights(B.space.levels)
+        self.is_additive = False
+        self._trial: ConvergenceTrial | None = None
+        self._terms = self._choose(monitored=monitored)
 
     def __call__(self, r: Array) -> Array:
-        singular = self._B.equation.is_singular
-        balanced = np.concatenate([[0.0], r[1:]]) if singular else r
-        z = self._parts[0](balanced)
-        for part in self._parts[1:]:
-            z += part(balanced)
-        if singular:
+        """Return M r."""
+        # If nothing fixes the constant, the first equation fixes the mean, and stands alone.
+        is_singular = self._B.equation.is_singular
+        balanced = np.concatenate([[0.0], r[1:]]) if is_singular else r
+        z = self._terms[0](balanced)
+        for term in self._terms[1:]:
+            z += term(balanced)
+        if is_singular:
             z[0] = r[0] / self._B.mean_weight
         return z
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the subgrid solvers are the direct ones."""
+        return isinstance(self._terms[0], DirectCombination)
+
+    def is_too_slow(self, iteration: int, excess: float) -> bool:
+        """Record the progress of a solve, and return whether it should `switch_to_direct`."""
+        return self._trial is not None and self._trial.has_failed(iteration, excess)
+
+    def switch_to_direct(self) -> None:
+        """End the trial of the separable model. It stays only if there are no factors."""
+        self._trial = None
+        self._terms = self._direct_terms() or self._terms
+
+    def switch_to_additive(self) -> None:
+        """From now on, sum over the finest grids alone, with weights of 1.
+
+        Some combination coefficients are negative, and beyond two dimensions nothing proves that
+        their sum is positive definite. This additive Schwarz method always is, but is slower.
+        """
+        self._weights = dict.fromkeys(finest_grids(self._B.space.levels), 1)
+        self.is_additive, self._single_precision, self._trial = True, False, None
+        self._terms = self._choose(monitored=False)
+
+    def _choose(self, *, monitored: bool) -> Sequence[DirectCombination | FastDiagonalisation]:
+        """Return the operators whose sum is M, and begin a trial if the choice is left to one."""
+        B, model = self._B, self._model
+        is_usable = model.is_diagonalisable(self._weights)
+        iterations = predicted_iterations(model.condition_number) if is_usable else np.inf
+        if iterations <= CLOSE_ITERATIONS:
+            return self._separable_terms()
+        costs = SubgridCosts(
+            B.space, self._weights, B.equation.periodic, definite=B.equation.is_definite
+        )
+        if costs.factor_bytes > MAX_FACTOR_BYTES:
+            return self._separable_terms()
+        break_even = costs.break_even_iterations(len(B.products(FACTOR_ACCURACY)))
+        if B.space.dimension <= 2:
+            iterations *= PLANE_PREFERENCE
+        elif monitored and is_usable:
+            self._trial = ConvergenceTrial(break_even)
+            return self._separable_terms()
+        if iterations < break_even:
+            return self._separable_terms()
+        return self._direct_terms() or self._separable_terms()
+
+    def _separable_terms(self) -> list[FastDiagonalisation]:
+        return self._model.inverses(self._weights, single_precision=self._single_precision)
+
+    def _direct_terms(self) -> list[DirectCombination]:
+        """Return no term if the factors cannot be made. If that is because a subgrid matrix is not
+        positive definite, a solve with the model goes on to show that σ is too small."""
+        B = self._B
+        try:
+            combination = DirectCombination(
+                B.space,
+                self._weights,
+                B.products(FACTOR_ACCURACY),
+                self._model.regularising_shift,
+                B.equation.periodic,
+                definite=B.equation.is_definite,
+            )
+        except (np.linalg.LinAlgError, MemoryError):
+            return []
+        return [combination]
+
+
+def predicted_iterations(condition_number: float) -> float:
+    """Return the iterations of a solve with a separable model of this relative condition number.
+
+    The power law is a fit to checkerboards and anisotropic coefficients in two dimensions. Past a
+    thousand iterations, a larger condition number only adds outlying eigenvalues, which cost few.
+    """
+    return float(min(15 * condition_number**0.4, 1000))
+
+
+class ConvergenceTrial:
+    """A test of whether the separable model converges fast enough to be kept.
+
+    `break_even` is the number of its iterations that cost as much as a solve with direct solvers.
+    """
+
+    def __init__(self, break_even: float) -> None:
+        self._break_even = break_even
+        self._total_iterations = 0  # of all solves
+        self._history: list[
+            float
+        ] = []  # of the latest solve: the least excess up to each iteration
+
+    def has_failed(self, iteration: int, excess: float) -> bool:
+        """Record an iteration, counted from 1 in each solve. Return whether the break-even number
+        is exceeded by the iterations so far, or by those that this solve has yet to take at the
+        rate of its latter half."""
+        history = self._history
+        del history[iteration - 1 :]
+        history.append(min([excess, *history[-1:]]))
+        self._total_iterations += 1
+        shortest = max(MIN_TRIAL_ITERATIONS, MIN_TRIAL_SHARE * self._break_even)
+        if history[-1] <= 1 or len(history) < shortest:
+            return False
+        if self._total_iterations > self._break_even:
+            return True
+        half = len(history) // 2
+        rate = log(history[-1 - half] / history[-1]) / half
+        return log(history[-1]) > rate * self._break_even

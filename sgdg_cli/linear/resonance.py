@@ -12,8 +12,8 @@ import numpy as np
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.errors import NumericalError
-from sgdg_cli.linear.goals import is_finest
-from sgdg_cli.linear.solver import OnStep, Solver, general_solver
+from sgdg_cli.linear.solver import Progress, Solver, gmres_solver
+from sgdg_cli.linear.stopping import is_finest
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.penalty import auto_sigma
@@ -51,17 +51,17 @@ class Nearness(NamedTuple):
     response: Array | None = None  # its eigenvector over its distance, which M knows nothing of
 
 
-def check_resonance(solver: Solver, on_step: OnStep) -> Nearness:
+def check_resonance(solver: Solver, progress: Progress) -> Nearness:
     """Refuse a problem that is too close to an eigenvalue."""
     equation = solver.B.equation
     if not (equation.least_reaction or _has_free_inflow(equation)):
         return Nearness([])
-    own = better = _nearest_eigenvalue(solver, on_step)
+    own = better = _nearest_eigenvalue(solver, progress)
     scale = _cancelling_scale(solver.B, own.vector)
     if abs(own.value) > SUSPECT * scale:
         return Nearness([])
     if abs(own.value) > ROUNDING * scale:
-        better = _nearest_eigenvalue(general_solver(_higher_degree(solver.B)), on_step)
+        better = _nearest_eigenvalue(gmres_solver(_higher_degree(solver.B)), progress)
     distance, is_signed = abs(better.value), own.is_alone and better.is_alone
     shift = own.value - better.value if is_signed else abs(own.value) - distance
     error = max(abs(shift), ROUNDING * scale)
@@ -95,12 +95,15 @@ def _has_free_inflow(equation: Equation) -> bool:
     for side in equation.all_sides():
         if side.kind == "neumann":
             x = side.face(equation.box).sample(SIDE_POINTS, seed=902)
-            if np.any(side.normal * equation.velocity[side.axis](x) < 0):
+            if np.any(
+                (-1 if equation.conservative else 1) * side.normal * equation.velocity[side.axis](x)
+                < 0
+            ):
                 return True
     return False
 
 
-def _nearest_eigenvalue(solver: Solver, on_step: OnStep) -> _Nearest:
+def _nearest_eigenvalue(solver: Solver, progress: Progress) -> _Nearest:
     """By inverse iteration."""
     size, rounding = solver.B.space.size, ROUNDING * _largest_scale(solver.B.equation)
 
@@ -112,7 +115,7 @@ def _nearest_eigenvalue(solver: Solver, on_step: OnStep) -> _Nearest:
     y = np.random.default_rng(0).standard_normal(size)
     for _ in range(ITERATIONS):
         x = y * (sqrt(size) / np.linalg.norm(y))
-        y = solver.solve(x, goal, on_step=on_step).x
+        y = solver.solve(x, goal, progress=progress).x
     length = float(np.linalg.norm(y))
     cosine = float(x @ y) / (sqrt(size) * length)
     return _Nearest(copysign(sqrt(size) / length, cosine), abs(cosine) > ALIGNED, y / length)

@@ -1,4 +1,7 @@
-"""What the preconditioner knows of the coefficients: their values at seeded points."""
+"""Values of an equation's coefficients at seeded random points, to which model.py fits its model.
+
+They influence only the speed of a solve, so a coarse picture is enough.
+"""
 
 from functools import cached_property
 
@@ -10,14 +13,15 @@ from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.space.layout import Space
 
-POINTS = 1024  # they steer only the speed of a solve, so a rough picture will do
+POINTS = 1024  # in the box; a region of half a percent of it is found 99 times in 100
 LINES = 16  # along each axis, for the mean profile of a function
 CELL_POINTS = 3  # of each cell on such a line
 CELL_MARGIN = 0.1  # points keep off the faces: a cell feels no value that only its edge has
 
 
-class Samples:
-    """`POINTS` random points, and after them the landmarks of the coefficients' thin features."""
+class CoefficientSamples:
+    """The points `x`: first `count` random ones, and then some on each thin feature of the
+    coefficients, which random points would miss."""
 
     def __init__(self, equation: Equation, space: Space) -> None:
         self._equation, self._cells, self._box = equation, space.cells, equation.box
@@ -30,7 +34,7 @@ class Samples:
 
     @cached_property
     def diagonal(self) -> Array:
-        """K_mm: (d, points)"""
+        """The diagonal entries of K, with the shape (d, points)."""
         K = self._equation.K
         values = {field: field(self.x) for field in {K[m, m] for m in self._box.axes}}
         return np.maximum([values[K[m, m]] for m in self._box.axes], EPS * K.range[0])
@@ -42,14 +46,16 @@ class Samples:
         return [cells.locate(t)[0] for cells, t in zip(self._cells, fractions, strict=True)]
 
     def on_lines(self, field: Field, axis: int) -> Array:
-        """A function's mean over each cell of an axis, on a few lines: (lines, cells)."""
+        """Return a function's mean over each cell of an axis, on a few random lines along that
+        axis, with the shape (lines, cells)."""
         cells = self._cells[axis]
         x = [through[:, None] for through in self._random(LINES, seed=901)]
         x[axis] = self._box.place(axis, cells.gauss(CELL_POINTS)[0])[None]
         return field(x).reshape(-1, cells.count, CELL_POINTS).mean(axis=2)
 
     def relative_range(self, model: Array) -> tuple[float, float]:
-        """The extreme eigenvalues of K against a diagonal matrix, given as `diagonal` is."""
+        """Return the extreme eigenvalues, over all points, of K relative to a diagonal matrix
+        `model` that has the shape of `diagonal`."""
         K = self._equation.K
         ratios: Array = self.diagonal / model
         if not K.is_diagonal:
@@ -58,7 +64,8 @@ class Samples:
         return max(ratios.min(), EPS * ratios.max()), ratios.max()
 
     def _random(self, count: int, seed: int) -> list[Array]:
-        """Every cell is as likely as another, so a graded mesh is seen where it is fine."""
+        """Return random points. All cells are equally likely, so a graded mesh is sampled most
+        where it is finest."""
         rng, x = np.random.default_rng(seed), []
         for m, cells in enumerate(self._cells):
             cell, local = rng.integers(cells.count, size=count), rng.random(count)

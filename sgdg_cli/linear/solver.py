@@ -1,182 +1,214 @@
-"""Solve B(u_h, v) = L(v), or say why that cannot be done."""
+"""Solve A x = b for the matrix of a bilinear form, or say why that cannot be done.
 
-from collections.abc import Callable, Iterator
+`make_solver` checks a form and sets up its Krylov method and preconditioner. The `Solver` that it
+returns then serves any number of right-hand sides.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.errors import NumericalError
-from sgdg_cli.limits import ITERATIONS
+from sgdg_cli.formula.field import Field
+from sgdg_cli.linear import guards
 from sgdg_cli.linear.cg import conjugate_gradients
 from sgdg_cli.linear.gmres import gmres
-from sgdg_cli.linear.goals import residual_goal
-from sgdg_cli.linear.guards import (
-    breakdown,
-    check_precision,
-    sigma_is_ample,
-    sigma_is_safe,
-    sigma_too_small,
-)
 from sgdg_cli.linear.krylov import (
-    SLACK,
-    TRIAL_FALL,
-    TRIAL_STEPS,
-    Budget,
-    ChangedPreconditioner,
-    Goal,
-    Indefinite,
-    IndefinitePreconditioner,
-    Map,
-    Method,
-    Operator,
-    Outcome,
-    Watch,
+    InexactOperator,
+    IterationControl,
+    KrylovMethod,
+    KrylovResult,
+    StoppingCriterion,
+    Termination,
+    product_accuracy,
 )
 from sgdg_cli.linear.preconditioner import Preconditioner
+from sgdg_cli.linear.stopping import residual_below
 from sgdg_cli.scheme.bilinear import BilinearForm
 
-SMALL = 10_000  # up to this many unknowns, converging to round-off costs nothing noticeable
-RESTARTS = 6  # each at least halves the true residual; one is the rule
-# The residual at which the probe ends. A standard normal vector has less than this along a given
-# direction with about this probability.
-PROBE_RESIDUAL = 1e-5
-# An ample σ is only being confirmed. Then this residual will do, and an error in K that cannot
-# decide the matter.
-ROUGH_PROBE = 1e-2, 1e-3
+# Up to this many unknowns a solve costs nothing noticeable, even in double precision to round-off.
+SMALL_SYSTEM = 10_000
+MAX_REFINEMENTS = 6  # of iterative refinement; each at least halves the residual, and one is usual
+# The error estimate needs a Ritz value of MA. After a good initial guess or first iteration, the
+# criterion can seem to be met before the method has seen how weak M is. This many iterations show
+# it.
+MIN_ITERATIONS = 3
+# At a singularity, the error of an initial guess can be tiny in L² but large in energy. The
+# pollution that it causes shows only once the residual has fallen by this factor.
+MIN_REDUCTION_FROM_GUESS = 100
+# The residual at which the test of definiteness ends. It is also about the probability of missing a
+# negative eigenvalue, since a standard normal vector has so little of a given eigenvector so
+# rarely.
+DEFINITENESS_RESIDUAL = 1e-5
+# A σ that is well above its estimated bound is only being confirmed. Then a larger residual will
+# do, and products whose error in K is too small to decide the matter.
+CONFIRMATION_RESIDUAL, CONFIRMATION_ACCURACY = 1e-2, 1e-3
 REPORTED_ACCURACY = 1e-9  # of the product behind a residual that a message quotes
 
-OnStep = Callable[[], None]
+Progress = Callable[[], None]  # is called once for each iteration
 
 
 class Solved(NamedTuple):
+    """An approximate solution of a linear system."""
+
     x: Array
     iterations: int
-    error: float  # an estimate of the algebraic error in the coefficients
+    error: float  # an estimate of the algebraic error ‖x − A⁻¹b‖
 
 
 class Solver:
-    """A Krylov method and a preconditioner for the matrix of one bilinear form.
+    """A Krylov method and a preconditioner for the matrix of one bilinear form B."""
 
-    `preconditioners` are tried in turn: the next takes over if the method rejects one.
-    `watch` is that of the first.
-    """
-
-    def __init__(
-        self,
-        B: BilinearForm,
-        method: Method,
-        preconditioners: Iterator[Map],
-        watch: Watch | None = None,
-    ) -> None:
-        self.B = B
-        self._method, self._spares, self._watch = method, preconditioners, watch
-        self.precondition = next(preconditioners)
+    def __init__(self, B: BilinearForm, method: KrylovMethod, precondition: Preconditioner) -> None:
+        self.B, self.precondition = B, precondition
+        self._method = method
 
     def solve(
         self,
         b: Array,
-        goal: Goal,
-        most_steps: int = ITERATIONS,
+        criterion: StoppingCriterion,
+        max_iterations: int = limits.ITERATIONS,
         start: Solved | None = None,
-        on_step: OnStep = lambda: None,
+        progress: Progress = lambda: None,
         *,
         accuracy: float | None = None,
         confirm: bool = True,
     ) -> Solved:
-        """The steps that led to `start` count towards the total. With `accuracy`, the matrix is
-        that approximation to B's throughout. With `confirm`, the goal holds for the true residual,
-        and not only up to a small share that rough products may leave."""
+        """Return a solution of A x = b that meets the `criterion`, or raise `NumericalError`.
+
+        The Krylov method uses inexact products, so it runs inside a loop of iterative refinement,
+        which starts it again from a freshly computed residual until it has nothing left to do.
+        Without `confirm`, the loop ends as soon as the method finds its own result reliable.
+
+        `start` is an initial guess, whose iterations count towards the total. With `accuracy`, A is
+        replaced throughout by its approximation to that relative accuracy.
+        """
+        A = self._operator(progress, accuracy, single_precision=not confirm)
+        x, iterations = (start.x.copy(), start.iterations) if start else (np.zeros_like(b), 0)
+        # The first run must explore enough for its error estimate to be sound.
+        min_iterations = 1 if confirm and not start else MIN_ITERATIONS
+        min_reduction = MIN_REDUCTION_FROM_GUESS if start else 0
+        error = previous_norm = np.inf
+
+        for _ in range(MAX_REFINEMENTS):
+            r = self._residual(b, x, criterion)
+            r_norm = float(np.linalg.norm(r))
+            if r_norm > previous_norm / 2:
+                break  # round-off has been reached
+            control = IterationControl(
+                criterion, max_iterations - iterations, min_iterations, min_reduction
+            )
+            run = self._run(A, b, x, r, control)
+            iterations, error = iterations + run.iterations, run.error
+            if run.termination is not Termination.CONVERGED:
+                raise self._failure(run.termination, b, x, iterations)
+            if A.is_exact or run.iterations == 0 or (run.is_reliable and not confirm):
+                break
+            previous_norm, min_iterations, min_reduction = r_norm, 0, 0
+        return Solved(x, iterations, error)
+
+    def _run(
+        self, A: InexactOperator, b: Array, x: Array, r: Array, control: IterationControl
+    ) -> KrylovResult:
+        """Run the Krylov method, and restart it whenever the preconditioner has to change."""
+        M, iterations = self.precondition, 0
+        while True:
+            remaining = control.max_iterations - iterations
+            limited = replace(control, max_iterations=remaining, interrupt=M.is_too_slow)
+            with np.errstate(over="ignore", invalid="ignore"):  # the method reports an overflow
+                run = self._method(A, M, x, r, limited)
+            iterations += run.iterations
+            if run.termination is Termination.INTERRUPTED:
+                M.switch_to_direct()
+            elif run.termination is Termination.INDEFINITE_PRECONDITIONER and not M.is_additive:
+                M.switch_to_additive()
+            else:
+                return run._replace(iterations=iterations)
+            r = self._residual(b, x, control.criterion)
+
+    def _operator(
+        self, progress: Progress, accuracy: float | None, *, single_precision: bool
+    ) -> InexactOperator:
         B = self.B
 
         def apply(p: Array, needed: float) -> Array:
-            on_step()
+            progress()
             return B.apply(p, accuracy or needed)
 
-        is_exact = B.is_short or accuracy is not None
-        A = Operator(apply, is_exact, not confirm and B.space.size > SMALL and B.allows_single)
-        x, steps = (start.x.copy(), start.iterations) if start else (np.zeros_like(b), 0)
-        least_steps, fall = 1 if confirm and not start else TRIAL_STEPS, TRIAL_FALL if start else 0
+        return InexactOperator(
+            apply,
+            is_exact=B.is_short or accuracy is not None,
+            single_precision=single_precision and B.space.size > SMALL_SYSTEM and B.allows_single,
+        )
 
-        def true_residual() -> Array:
-            if not x.any():
-                return b.copy()
-            whole_gap = goal(x, float(np.linalg.norm(b)), float(np.linalg.norm(x)))
-            return b - B.apply(x, SLACK / max(1.0, whole_gap))
+    def _residual(self, b: Array, x: Array, criterion: StoppingCriterion) -> Array:
+        """Return b − Ax, from a product that is accurate enough for the criterion."""
+        if not x.any():
+            return b.copy()
+        excess_of_zero = criterion(x, float(np.linalg.norm(b)), float(np.linalg.norm(x)))
+        return b - self.B.apply(x, product_accuracy(excess_of_zero))
 
-        residual = error = np.inf
-        for _ in range(RESTARTS):
-            r = true_residual()
-            previous, residual = residual, float(np.linalg.norm(r))
-            if residual > previous / 2:
-                break  # round-off: a restart gains nothing more
-            while True:
-                outcome = self._iterate(
-                    A, x, r, goal, Budget(least_steps, most_steps - steps, fall)
-                )
-                if isinstance(outcome, Outcome):
-                    break
-                steps, r = steps + outcome, true_residual()
-            steps, error = steps + outcome.steps, outcome.error
-            least_steps = fall = 0
-            if not outcome.gap <= 1:
-                reached = np.linalg.norm(b - B.apply(x, REPORTED_ACCURACY)) / np.linalg.norm(b)
-                raise NumericalError(
-                    f"the solver did not converge in {steps} iterations; it reached a relative "
-                    f"residual of {reached:.2e}. Raise solver.max_iterations"
-                )
-            if is_exact or outcome.steps == 0 or (outcome.is_trusted and not confirm):
-                break
-        return Solved(x, steps, error)
-
-    def _iterate(
-        self, A: Operator, x: Array, r: Array, goal: Goal, budget: Budget
-    ) -> Outcome | int:
-        """If the preconditioner has had to change, only the steps that were taken until then."""
-        taken = 0
-
-        def watch(step: int, gap: float) -> None:
-            nonlocal taken
-            taken = step
-            if self._watch:
-                self._watch(step, gap)
-
-        try:
-            return self._method(A, self.precondition, x, r, goal, budget._replace(watch=watch))
-        except Indefinite:
-            raise sigma_too_small(self.B) from None
-        except IndefinitePreconditioner:
-            if (spare := next(self._spares, None)) is None:
-                raise breakdown(self.B) from None
-            self.precondition, self._watch = spare, None
-        except ChangedPreconditioner:
-            pass
-        return taken
+    def _failure(
+        self, termination: Termination, b: Array, x: Array, iterations: int
+    ) -> NumericalError:
+        if termination is Termination.INDEFINITE_MATRIX:
+            return guards.not_positive_definite(self.B)
+        if termination is Termination.INDEFINITE_PRECONDITIONER:
+            return guards.precision_lost(self.B)
+        if termination is Termination.OVERFLOW:
+            return NumericalError(
+                "the iteration overflowed, because the matrix is singular to double precision. "
+                "Check that the boundary conditions and the reaction determine u"
+            )
+        reached = np.linalg.norm(b - self.B.apply(x, REPORTED_ACCURACY)) / np.linalg.norm(b)
+        return NumericalError(
+            f"the solver did not converge in {iterations} iterations; it reached a relative "
+            f"residual of {reached:.2e}. Raise solver.max_iterations"
+        )
 
 
-def definite_solver(
-    B: BilinearForm, on_step: OnStep = lambda: None, *, on_trial: bool = True
+def make_solver(B: BilinearForm, progress: Progress = lambda: None) -> Solver:
+    """Return the solver that suits a form, after checking that its penalty is large enough."""
+    equation = B.equation
+    if equation.is_definite:
+        return cg_solver(B, progress)
+    guards.check_precision(B)
+    if not guards.sigma_is_provably_sufficient(B):
+        # A velocity or a negative reaction may make B indefinite whatever σ is. So σ is tested on
+        # the form without them.
+        c = Field.constant(0) if equation.least_reaction else equation.c
+        diffusion = replace(equation, c=c, velocity=(), conservative=False)
+        cg_solver(BilinearForm(diffusion, B.space, B.sigma), progress)
+    return gmres_solver(B)
+
+
+def cg_solver(
+    B: BilinearForm, progress: Progress = lambda: None, *, monitored: bool = True
 ) -> Solver:
-    """Conjugate gradients, for a form that this first shows to be positive definite. `on_trial` is
-    as for a `Preconditioner`, and suits only one that the solver itself is to use."""
-    check_precision(B)
-    first = Preconditioner(B, single=B.space.size > SMALL, on_trial=on_trial)
-    solver = Solver(B, conjugate_gradients, _then_additive(first, B), first.watch)
-    if not sigma_is_safe(B):
-        # A smooth load may never excite a negative mode. A random one does, and CG cannot reduce
-        # that part of the residual without meeting negative curvature.
-        noise = np.random.default_rng(0).standard_normal(B.space.size)
-        residual, accuracy = ROUGH_PROBE if sigma_is_ample(B) else (PROBE_RESIDUAL, None)
-        solver.solve(noise, residual_goal(residual), on_step=on_step, accuracy=accuracy)
+    """Return conjugate gradients for a symmetric form, or refuse it if it is not positive definite.
+
+    `monitored` is as for a `Preconditioner`. Turn it off to use the preconditioner on its own.
+    """
+    guards.check_precision(B)
+    M = Preconditioner(B, single_precision=B.space.size > SMALL_SYSTEM, monitored=monitored)
+    solver = Solver(B, conjugate_gradients, M)
+    if guards.sigma_is_provably_sufficient(B):
+        return solver
+    # A smooth load may never excite an eigenvector with a negative eigenvalue. A random load does,
+    # and CG cannot reduce that part of the residual without meeting a direction with pᵀAp ≤ 0.
+    noise = np.random.default_rng(0).standard_normal(B.space.size)
+    if guards.sigma_is_well_above_bound(B):
+        criterion, accuracy = residual_below(CONFIRMATION_RESIDUAL), CONFIRMATION_ACCURACY
+    else:
+        criterion, accuracy = residual_below(DEFINITENESS_RESIDUAL), None
+    solver.solve(noise, criterion, progress=progress, accuracy=accuracy)
     return solver
 
 
-def general_solver(B: BilinearForm) -> Solver:
-    """GMRES, with no checks."""
-    only = Preconditioner(B, on_trial=True)
-    return Solver(B, gmres, iter([only]), only.watch)
-
-
-def _then_additive(first: Map, B: BilinearForm) -> Iterator[Map]:
-    yield first
-    yield Preconditioner(B, additive=True)
+def gmres_solver(B: BilinearForm) -> Solver:
+    """Return GMRES for any form, without checking the form."""
+    return Solver(B, gmres, Preconditioner(B, monitored=True))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.linear.krylov import Map
-from sgdg_cli.linear.solver import Solver, general_solver
+from sgdg_cli.linear.krylov import LinearMap
+from sgdg_cli.linear.solver import Solver, gmres_solver
 
 TOLERANCE = 1e-4  # tables print three digits
 ACCURACY = 0.1 * TOLERANCE  # of each product and solve
@@ -27,7 +27,7 @@ def condition_number(solver: Solver) -> tuple[float, float]:
         largest, above = _largest_eigenvalue(apply, noise, MOST_STEPS)
         smallest, below = _smallest_eigenvalue(apply, solver.precondition, noise)
         return largest / smallest, above + below
-    transposed = general_solver(B.T) if B.equation.velocity else solver
+    transposed = gmres_solver(B.T) if B.equation.velocity else solver
     square, above = _largest_eigenvalue(
         lambda x: transposed.B.apply(apply(x), ACCURACY), noise, MOST_STEPS
     )
@@ -43,7 +43,9 @@ def _inverse(solver: Solver, b: Array) -> Array:
     ).x
 
 
-def _smallest_eigenvalue(apply: Map, precondition: Map, start: Array) -> tuple[float, float]:
+def _smallest_eigenvalue(
+    apply: LinearMap, precondition: LinearMap, start: Array
+) -> tuple[float, float]:
     """Locally optimal preconditioned CG. It stops when the residual is small in the norm of A⁻¹;
     SciPy's version looks at the Euclidean norm, which rounding keeps large on fine grids."""
     basis = precondition(start)[None]
@@ -67,7 +69,7 @@ def _smallest_eigenvalue(apply: Map, precondition: Map, start: Array) -> tuple[f
     return value, abs(history[len(history) // 2] / value - 1)
 
 
-def _largest_eigenvalue(apply: Map, start: Array, most_steps: int) -> tuple[float, float]:
+def _largest_eigenvalue(apply: LinearMap, start: Array, most_steps: int) -> tuple[float, float]:
     """Lanczos. It stops when the Ritz pair has a small residual, or when the last half of the steps
     has not moved the value, as happens at the edge of a dense spectrum.
 

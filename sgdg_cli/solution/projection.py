@@ -8,8 +8,8 @@ from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.cg import conjugate_gradients
-from sgdg_cli.linear.goals import error_goal
-from sgdg_cli.linear.krylov import Budget, Operator
+from sgdg_cli.linear.krylov import InexactOperator, IterationControl, Termination
+from sgdg_cli.linear.stopping import error_below
 from sgdg_cli.projection.orthogonal import Projection, project
 from sgdg_cli.scheme.mass import mass_matrix
 from sgdg_cli.space.layout import Space
@@ -22,9 +22,9 @@ def project_on_domain(field: Field, box: Box, space: Space) -> Projection:
     moments, doubt = project(box.weighted(field), box, space)
     M, x = mass_matrix(weight, box, space), plain.coefficients.copy()
     inverse = partial(mass_matrix(Field(1 / weight.expr), box, space).apply, accuracy=1.0)
-    budget = Budget(0, limits.ITERATIONS)
-    A = Operator(lambda p, _: M.apply(p))
-    outcome = conjugate_gradients(A, inverse, x, moments - M.apply(x), error_goal(0.0), budget)
-    if not outcome.gap <= 1:
+    control = IterationControl(error_below(0.0), limits.ITERATIONS)
+    A = InexactOperator(lambda p, _: M.apply(p))
+    run = conjugate_gradients(A, inverse, x, moments - M.apply(x), control)
+    if run.termination is not Termination.CONVERGED:
         raise NumericalError("the map's Jacobian varies too much for the projection to converge")
     return Projection(x, max(doubt, M.doubt))

@@ -5,7 +5,6 @@ import pytest
 from scipy.linalg import eigh
 from support import row
 
-from sgdg_cli.linear.krylov import Indefinite
 from sgdg_cli.linear.lobpcg import NotConverged, block_size, least_eigenpairs
 
 SIZE = 200
@@ -43,7 +42,7 @@ def test_a_mass_matrix():
 
 
 def test_failures_are_raised():
-    with pytest.raises(Indefinite):
+    with pytest.raises(np.linalg.LinAlgError):
         least(np.r_[-1, np.arange(1.0, SIZE)], 2)
     with pytest.raises(NotConverged):
         least(np.arange(1.0, SIZE + 1), 2, steps=2)

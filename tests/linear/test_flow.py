@@ -7,7 +7,7 @@ from support import SINES, discrete_of, equation_of, rows
 
 from sgdg_cli import NumericalError, Problem, System
 from sgdg_cli.basis.cells import Cells
-from sgdg_cli.linear import combination, cost, gmres, model
+from sgdg_cli.linear import combination, gmres, model, preconditioner
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.preconditioner import Preconditioner
 from sgdg_cli.linear.spectrum import condition_number
@@ -16,13 +16,13 @@ from sgdg_cli.space.layout import Space
 ROTATING = {"coefficient": 0.01, "velocity": ["y - 1/2", "1 - 2*x"], "reaction": 1}
 
 
-@pytest.fixture(params=["model", "true operator"])
+@pytest.fixture(params=["model", "direct"])
 def either(request, monkeypatch):
     """Run a test with each kind of preconditioner."""
     if request.param == "model":
-        monkeypatch.setattr(cost, "MOST_FACTOR_BYTES", 0)
+        monkeypatch.setattr(preconditioner, "MAX_FACTOR_BYTES", 0)
     else:
-        monkeypatch.setattr(model.Model, "holds_flow", lambda self, weights: False)
+        monkeypatch.setattr(model.SeparableModel, "is_diagonalisable", lambda self, weights: False)
 
 
 def shishkin(N, K):
@@ -49,7 +49,7 @@ def test_a_constant_velocity_takes_at_most_forty_steps(d, k, N, K, graded):
 
 @pytest.mark.parametrize("longest", [400, 6], ids=["diagonalised", "banded"])
 def test_on_the_full_space_the_model_misses_only_by_its_feedback(monkeypatch, longest):
-    monkeypatch.setattr(cost, "MOST_FACTOR_BYTES", 0)
+    monkeypatch.setattr(preconditioner, "MAX_FACTOR_BYTES", 0)
     monkeypatch.setattr(combination, "DIAGONALISED_LENGTH", longest)
     data = {"coefficient": 1e-6, "velocity": [-2, 1, 1], "boundary": {"x3": "periodic"}}
     discrete = discrete_of(Problem(3, source="x*y*z", **data), 1, 3, "full")
@@ -61,11 +61,11 @@ def test_on_the_full_space_the_model_misses_only_by_its_feedback(monkeypatch, lo
 def test_modes_that_are_no_usable_basis_are_not_used(monkeypatch):
     monkeypatch.setattr(model, "FEEDBACK", 0)
     discrete = discrete_of(Problem(2, source=1, coefficient=1e-6, velocity=[2, 1]), 2, 5)
-    assert Preconditioner(discrete.B).is_true_operator
+    assert Preconditioner(discrete.B).is_direct
 
 
 def test_very_thin_cells_leave_the_modes_accurate(monkeypatch):
-    monkeypatch.setattr(cost, "MOST_FACTOR_BYTES", 0)
+    monkeypatch.setattr(preconditioner, "MAX_FACTOR_BYTES", 0)
     equation = equation_of(Problem(2, source=1, coefficient=0.05, velocity=[-2, -1]))
     space = Space.named("sparse", 2, 2, 5, [Cells(Cells.uniform(5).faces ** 5)] * 2)
     assert DiscreteProblem(equation, space, 1.2, projected=False).solve(Stop()).iterations <= 40

@@ -7,7 +7,7 @@ from support import SINES, discrete_of, row
 from sgdg_cli import NumericalError, Problem, System
 from sgdg_cli.linear import guards
 from sgdg_cli.linear.discrete import Stop
-from sgdg_cli.linear.solver import definite_solver
+from sgdg_cli.linear.solver import cg_solver
 
 
 def barely_indefinite(problem, k, N):
@@ -33,7 +33,7 @@ def test_the_probe_does_not_rely_on_the_bound_for_a_full_variable_coefficient(mo
     B = barely_indefinite(problem, 1, 3).B
     monkeypatch.setattr(guards, "sufficient_sigma", lambda *_: 0.0)
     with pytest.raises(NumericalError, match="too small"):
-        definite_solver(B)
+        cg_solver(B)
 
 
 @pytest.mark.parametrize("data", [{}, {"velocity": 1}, {"reaction": -1}])
@@ -61,9 +61,10 @@ def test_a_row_goes_on_if_its_error_is_smaller_than_the_solver_expected(monkeypa
     study = {"dimension": 3, "exact": SINES, "k": 2, "N": 6, "norms": "L2"}
     expected = row(**study)["L2"]
     monkeypatch.setattr(
-        "sgdg_cli.linear.discrete.digits_goal", lambda *_: lambda x, r, error: error / expected
+        "sgdg_cli.linear.stopping.below_discretisation_error",
+        lambda *_: lambda x, r, error: error / expected,
     )
-    monkeypatch.setattr("sgdg_cli.linear.goals.TIE_BREAK", 1)
+    monkeypatch.setattr("sgdg_cli.linear.stopping.TIE_BREAK", 1)
     assert row(**study)["L2"] == pytest.approx(expected, rel=1e-4)
 
 

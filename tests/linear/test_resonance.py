@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support import SINES, discrete_of, row, rows
 
 from sgdg_cli import NumericalError, Problem, System
-from sgdg_cli.linear import cost
+from sgdg_cli.linear import preconditioner
 from sgdg_cli.linear.discrete import Stop
 from sgdg_cli.linear.spectrum import condition_number
 
@@ -53,7 +53,7 @@ def test_a_sigma_that_is_too_small_is_still_refused():
 @pytest.mark.parametrize("N", [3, 7])
 @pytest.mark.parametrize("c", [-12, -60])
 def test_an_eigenvalue_of_a_coarse_grid_does_no_harm(monkeypatch, c, N):
-    monkeypatch.setattr(cost, "MOST_FACTOR_BYTES", 0)
+    monkeypatch.setattr(preconditioner, "MAX_FACTOR_BYTES", 0)
     discrete = discrete_of(Problem(2, source="exp(x*y)", reaction=c, boundary="neumann"), 2, N)
     solved, b = discrete.solve(Stop(1e-8)), discrete.load.coefficients
     assert np.linalg.norm(b - discrete.B.apply(solved.x)) <= 1e-8 * np.linalg.norm(b)

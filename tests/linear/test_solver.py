@@ -73,9 +73,12 @@ def test_iteration_counts_hardly_depend_on_the_boundary_or_on_layers():
 def test_an_indefinite_preconditioner_is_replaced(monkeypatch):
     discrete = discrete_of(Problem(2, exact=SINES), 1, 4)
     expected = discrete.solve(Stop()).x
-    good = Preconditioner(discrete.B)
-    monkeypatch.setattr(discrete.solver, "precondition", lambda r: -good(r))
+    good = Preconditioner.__call__
+    monkeypatch.setattr(
+        Preconditioner, "__call__", lambda M, r: good(M, r) if M.is_additive else -good(M, r)
+    )
     assert_allclose(discrete.solve(Stop()).x, expected, atol=1e-12)
+    assert discrete.solver.precondition.is_additive
 
 
 @pytest.mark.parametrize("K", [1, "1 + 5*x*y", [[2, 0.9], [0.9, 1]]])

@@ -16,9 +16,9 @@ from sgdg_cli.config.cases import REFERENCE_STEPS, Case
 from sgdg_cli.config.keys import Definition
 from sgdg_cli.errors import InputError
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
-from sgdg_cli.linear.goals import are_integral, error_for_digits
 from sgdg_cli.linear.solver import Solved
 from sgdg_cli.linear.spectrum import condition_number
+from sgdg_cli.linear.stopping import are_inner_product_norms, error_for_digits
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.sparsity import nonzeros
 from sgdg_cli.memory.estimate import check_fits, most_unknowns
@@ -235,7 +235,7 @@ def _error_for_digits(measured: Measurement, solved: Solved) -> float | None:
 
 
 def _row_stop(case: Case) -> Stop:
-    return replace(_stop(case), integral_norms=are_integral(case.settings.norms))
+    return replace(_stop(case), integral_norms=are_inner_product_norms(case.settings.norms))
 
 
 def _solve(

@@ -1,10 +1,12 @@
-"""Σ c_l A_l⁻¹ with the true operator: A_l is B itself, restricted to the full grid V_l.
+"""The combination technique Σ c_l A_l⁻¹ with direct solvers: A_l is B itself on the full grid V_l.
 
-In the cell basis, A_l couples a cell only to those across its faces. With the longest axis running
-slowest, its band is as wide as the grid's cross-section, which in two dimensions is small.
+In the basis of Legendre polynomials on each cell, A_l couples a cell only to those across its
+faces. With the longest axis running slowest, its band is as wide as the grid's cross-section, which
+in two dimensions is small.
 
-In two dimensions the grids form a chain. The sum is then the inverse of the completion of A's known
-blocks that has the largest determinant, and so it is positive definite whenever A is.
+In two dimensions the sum is positive definite whenever A is. The blocks of A that lie within some
+grid then form a chordal pattern, and the sum is the inverse of that pattern's maximum-determinant
+completion (Grone, Johnson, Sá and Wolkowicz, Linear Algebra Appl. 58, 1984).
 """
 
 from collections.abc import Mapping, Sequence
@@ -27,10 +29,11 @@ from sgdg_cli.space.poles import DENSE_LENGTH, dense_level
 BEFORE, SAME, AFTER = range(3)  # the cell of the trial function, as `Form.cell_blocks` has them
 
 
-class GridInverse:
-    """For the sum of `products` of 1D forms by axis, plus `shift` times the identity.
+class DirectCombination:
+    """The combination technique for a sum of Kronecker `products` of 1D forms, plus `shift` times
+    the identity.
 
-    With `definite`, the factors are Cholesky's, and `IndefinitePreconditioner` is raised if one
+    With `definite`, the factors are Cholesky's, and `LinAlgError` is raised if one
     does not exist.
     """
 
@@ -61,7 +64,8 @@ class GridInverse:
 
 
 class _AxisFactors:
-    """The factors along one axis of all the products, and the change of basis, on each level."""
+    """The 1D factor of every Kronecker product along one axis, and the change between the wavelet
+    basis and the cell basis, on each level of that axis."""
 
     def __init__(self, k: int, cells: Cells, forms: Sequence[Form | None], periodic: bool) -> None:
         self.periodic = periodic
@@ -76,12 +80,13 @@ class _AxisFactors:
         self.to_wavelets = [matrix.T for matrix in self.to_cells]
 
     def blocks(self, level: int, trial: int) -> Array:
-        """(products, cells·(k + 1)²)"""
+        """Return the blocks that couple each cell to its neighbour `trial`, with the shape
+        (products, cells·(k + 1)²)."""
         return self._blocks[level][self._chosen, :, trial].reshape(len(self._chosen), -1)
 
 
 class _Grid:
-    """A_l, factored."""
+    """The factorised matrix A_l of one full grid."""
 
     def __init__(
         self, space: Space, level: Level, axes: Sequence[_AxisFactors], shift: float, definite: bool
@@ -93,7 +98,7 @@ class _Grid:
         self._solve = (BandedCholesky if definite else BandedLU)(*self._entries(places), shift)
 
     def solve(self, r: Array) -> Array:
-        """On the wavelet coefficients of V_l, as a flat tensor."""
+        """Return A_l⁻¹ r, for wavelet coefficients on V_l as a flattened tensor."""
         on_axes = list(zip(self._axes, self._level, strict=True))
         ordered = np.empty(len(r))
         ordered[self._places] = _along_each([axis.to_cells[l] for axis, l in on_axes], r)
@@ -101,7 +106,8 @@ class _Grid:
         return _along_each([axis.to_wavelets[l] for axis, l in on_axes], solved)
 
     def _band_places(self, p: int) -> Indices:
-        """The row in the band of each function of the cell basis: (cells, p, cells, p, …)."""
+        """Return the row in the banded matrix of each function of the cell basis, with the shape
+        (cells, p, cells, p, …) for p = k + 1."""
         d = len(self._level)
         stride, along = p**d, {}
         for m in np.argsort(self._level, kind="stable"):
@@ -111,7 +117,8 @@ class _Grid:
         return reduce(np.add.outer, (along[m] for m in range(d)))
 
     def _entries(self, places: Indices) -> tuple[Indices, Indices, Array]:
-        """Rows, columns and values. Those of cells that share only an edge cancel in B."""
+        """Return the rows, columns and values of A_l. Cells that share only an edge are left out,
+        since their entries cancel between the products of B."""
         d = len(self._level)
         test = np.expand_dims(places, tuple(range(2, 3 * d, 3)))  # (cells, p, 1, cells, p, 1, …)
         trial = np.expand_dims(places, tuple(range(1, 3 * d, 3)))
@@ -131,7 +138,8 @@ class _Grid:
 
 
 def _coarsened(k: int, cells: Cells, blocks: Array) -> Array:
-    """`Form.cell_blocks` of several forms on the level below: (forms, cells, 3, k + 1, k + 1)."""
+    """Return the Galerkin restriction of several forms' `Form.cell_blocks` to the level below, with
+    the shape (forms, cells, 3, k + 1, k + 1)."""
     S = refinement_blocks(k, cells)[0].reshape(cells.count, k + 1, k + 1)
     fine = S.mT[:, None] @ blocks @ S[neighbours(0, cells.count)]
     first, second = fine[:, ::2], fine[:, 1::2]
@@ -140,7 +148,8 @@ def _coarsened(k: int, cells: Cells, blocks: Array) -> Array:
 
 
 def _syntheses(k: int, cells: Cells) -> list[Array | Sparse]:
-    """The wavelet basis in the cell basis, on each level: dense while that is faster."""
+    """Return the inverse wavelet transform of each level as a matrix, dense while that is
+    faster."""
     short = min(cells.level, dense_level(k, DENSE_LENGTH))
     matrices = [wavelet_tables(k, cells.on_level(l))[0] for l in range(short + 1)]
     for level in range(short + 1, cells.level + 1):
@@ -150,14 +159,14 @@ def _syntheses(k: int, cells: Cells) -> list[Array | Sparse]:
 
 
 def _along_each(matrices: Sequence[Array | Sparse], x: Array) -> Array:
-    """The Kronecker product of square matrices, times x."""
+    """Return the Kronecker product of square matrices, times x."""
     for matrix in matrices:
         x = (matrix @ x.reshape(matrix.shape[1], -1)).T  # the next axis comes first
     return x.ravel()
 
 
 def _sum_of_products(factors: Sequence[Array]) -> Array:
-    """Σ_r of the outer product of the rows r of all the factors."""
+    """Return the sum over r of the outer product of the rows r of all the factors."""
     used = reduce(np.logical_and, (factor.any(axis=1) for factor in factors))
     leading = np.ones((used.sum(), 1))
     for m, factor in enumerate(factors[:-1]):
