@@ -62,6 +62,7 @@ class BilinearForm:
         self._penalties = {m: penalties[self.axes[m]] for m in equation.K.diffusive_axes}
         self._sum = TermSum(space, self.axes, list(self._terms()), self._penalties)
         self.is_short, self.doubt = self._sum.is_short, self._sum.doubt
+        self.coefficients = self._sum.coefficients
 
     def apply(self, x: Array, accuracy: float = 0.0) -> Array:
         """A x, with coefficients that may be off by the relative `accuracy`.

@@ -28,7 +28,8 @@ class Products:
     def __init__(
         self, field: Field, box: Box, k: int, cells: Sequence[Cells], scale: float
     ) -> None:
-        self.scale, self._shifted = scale, box.dimension >= SHIFTED_DIMENSION
+        self.field, self.box, self.scale = field, box, scale
+        self._shifted = box.dimension >= SHIFTED_DIMENSION
         self._sampler = Sampler(box, k, cells)
         ridges, rest = split_ridges(field, box)
         self._ridges = [RidgeProducts(ridge, self._sampler) for ridge in ridges]

@@ -50,6 +50,7 @@ class TermSum:
         self._specials: dict[Products, list[Mapping[int, Maker]]] = defaultdict(list)
         for coefficient, special in terms:
             self._specials[coefficient].append(special)
+        self.coefficients = list(self._specials)
         self.is_short = all(coefficient.is_short for coefficient in self._specials)
         self.doubt = max((coefficient.doubt for coefficient in self._specials), default=0.0)
         self._made = cache(_make)
