@@ -1,7 +1,11 @@
-"""Values of a function of a space, on tensor grids in the unit box."""
+"""Values of a function of a space on tensor grids in the unit box, by sum factorisation.
+
+The axes are evaluated one after another, a few points at a time, until two are left. On each plane
+of those two axes the values are a matrix product AᵀB with few terms: see `_Plane`.
+"""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -14,23 +18,33 @@ from sgdg_cli.kernels.lines import Lines
 from sgdg_cli.space.layout import Space, shared_space
 from sgdg_cli.space.levels import pole_levels
 
-SLAB = 2**17  # values in one slab of a grid: 1 MB, which stays in the cache
-BATCH = 2**13  # points on the edges of the planes that are set up at once, to spread the overhead
-DENSE_LENGTH = 256  # up to here, a dense product beats the sparse one
-KEPT_POINTS = 512  # the pieces and axes of a grid share a basis on so few: at most 1 MB each
+SLAB_VALUES = 2**17  # in one slab of a grid: 1 MB, which stays in the cache
+BATCH_POINTS = 2**13  # on the edges of the planes that are set up at once, to spread the overhead
+DENSE_FUNCTIONS = 256  # with up to this many, a dense product is faster than a sparse one
 
-Slab = tuple[tuple[slice, ...], Array]
+Slab = tuple[tuple[slice, ...], Array]  # a part of a grid, and the values on it
+
+
+class _Planes(NamedTuple):
+    """The values AᵀB on the planes through the points `where` of all axes but the last two."""
+
+    where: tuple[slice, ...]
+    A: Array  # (planes, terms, points of the last axis but one)
+    B: Array  # (planes, terms, points of the last axis)
 
 
 class GridEvaluator:
-    """Sum factorisation: the axes are evaluated one after another, a few points at a time, and the
-    last two together."""
+    """The function with the coefficients `x`, arranged for evaluation on tensor grids.
+
+    A grid is given by the points `t` of each axis.
+    """
 
     def __init__(self, space: Space, x: Array) -> None:
         self._k = space.k
         self._cells = [c.on_level(l) for c, l in zip(space.cells, space.finest, strict=True)]
         self._x = x
-        # For each axis: its poles by level, and their places among the unknowns of the later axes.
+        # For each axis before the last two: the number of unknowns of the later axes, and by level
+        # its poles and their places among those unknowns.
         self._stages: list[tuple[int, list[tuple[Lines, Indices]]]] = []
         while space.dimension > 2:
             rest = space.without(0)
@@ -41,163 +55,172 @@ class GridEvaluator:
             self._stages.append((rest.size, groups))
             space = shared_space(rest.k, rest.levels)
         self._plane = _Plane.of(space) if space.dimension == 2 else None
-
-    def slabs(
-        self, t: Sequence[Array], derivative: int | None = None, minus: Sequence[Array] = ()
-    ) -> Iterator[Slab]:
-        """The values, or a partial derivative, on the tensor grid of `t`, in pieces. A piece may be
-        overwritten by the caller, and is by the next one.
-
-        `minus` has the cores (points, r, r′) of a train, which is subtracted at almost no cost.
-        """
-        bases = [
-            _basis(self._k, self._cells[m], points, int(m == derivative))
-            for m, points in enumerate(t)
-        ]
-        cores = minus or [np.empty((len(points), 0, 0)) for points in t]
-        if not self._plane:
-            values = bases[0].sparse @ self._x - cores[0].sum(axis=(1, 2))
-            return iter([((slice(0, len(values)),), values)])
-        buffer = np.empty(min(max(SLAB, len(t[-1])), prod(map(len, t))))
-        grid = _Grid(bases, cores, buffer)
-        return self._slabs(self._x[:, None], -np.ones((1, bool(minus) * 1)), grid, ())
+        self._latest_bases: dict[tuple[int, int], _Basis] = {}
 
     def values(self, t: Sequence[Array], derivative: int | None = None) -> Array:
+        """The values, or those of a partial derivative, on the whole grid."""
         out = np.empty([len(points) for points in t])
         for where, values in self.slabs(t, derivative):
             out[where] = values
         return out
 
-    def _slabs(
-        self, x: Array, train: Array, grid: "_Grid", done: tuple[slice, ...]
+    def slabs(
+        self, t: Sequence[Array], derivative: int | None = None, minus: Sequence[Array] = ()
     ) -> Iterator[Slab]:
-        """`x` is (unknowns of the remaining axes, points of the finished axes), and `train` is
-        (those points, r)."""
-        axis, finished = len(done), x.shape[1]
+        """The same values in slabs. The caller may overwrite each, and the next one does.
+
+        `minus` has the cores (points, r, r′) of a tensor train, which is subtracted at little cost.
+        """
+        bases = [self._basis(m, points, int(m == derivative)) for m, points in enumerate(t)]
+        cores = minus or [np.empty((len(points), 0, 0)) for points in t]
+        if not self._plane:
+            values = bases[0].matrix @ self._x - cores[0].sum(axis=(1, 2))
+            yield (slice(0, len(values)),), values
+            return
+        # Fresh memory for each slab would cost more than its values.
+        buffer = np.empty(min(max(SLAB_VALUES, len(t[-1])), prod(map(len, t))))
+        train = -np.ones((1, cores[0].shape[1]))
+        for planes in self._descend(self._x[:, None], train, bases, cores, ()):
+            yield from _products(planes, buffer)
+
+    def _basis(self, axis: int, t: Array, order: int) -> "_Basis":
+        """The latest basis of each axis is kept, since the parts of a grid share most of them."""
+        basis = self._latest_bases.get((axis, order))
+        if basis is None or not np.array_equal(basis.t, t):
+            basis = self._latest_bases[axis, order] = _Basis(self._k, self._cells[axis], t, order)
+        return basis
+
+    def _descend(
+        self,
+        x: Array,
+        train: Array,
+        bases: list["_Basis"],
+        cores: Sequence[Array],
+        where: tuple[slice, ...],
+    ) -> Iterator[_Planes]:
+        """Evaluate the next axis, and then the later ones.
+
+        The earlier axes have been evaluated at their points `where`. `x` is (unknowns of the
+        remaining axes, those points), and `train` is (those points, r).
+        """
+        axis, finished = len(where), x.shape[1]
         if self._plane and axis == len(self._stages):
-            yield from self._plane.slabs(x, train, grid, done)
+            yield _Planes(where, *self._plane.factors(x, train, bases[-2:], cores[-2:]))
             return
         size, groups = self._stages[axis]
-        basis, poles = grid.bases[axis], [lines.gather(x) for lines, _ in groups]
-        later = prod(other.points for other in grid.bases[axis + 1 :])
-        step = SLAB // (finished * max(size, later))
+        basis, poles = bases[axis], [lines.gather(x) for lines, _ in groups]
+        later = prod(len(other.t) for other in bases[axis + 1 :])
+        step = SLAB_VALUES // (finished * max(size, later))
         if axis == len(self._stages) - 1:
-            edges = sum(other.points for other in grid.bases[-2:])
-            step = max(step, min(BATCH // edges, SLAB // size) // finished)
-        for rows in _pieces(basis.points, step):
+            edges = sum(len(other.t) for other in bases[-2:])
+            step = max(step, min(BATCH_POINTS // edges, SLAB_VALUES // size) // finished)
+        for rows in _pieces(len(basis.t), step):
             y = np.empty((size, finished, rows.stop - rows.start))
             for pole, (_, places) in zip(poles, groups, strict=True):
                 y[places] = basis.times(pole, rows).reshape(len(places), finished, -1)
-            longer = (train @ grid.cores[axis][rows]).swapaxes(0, 1)
+            longer = (train @ cores[axis][rows]).swapaxes(0, 1)
             longer = longer.reshape(y[0].size, longer.shape[2])
-            yield from self._slabs(y.reshape(size, -1), longer, grid, (*done, rows))
+            yield from self._descend(y.reshape(size, -1), longer, bases, cores, (*where, rows))
 
 
 class _Basis:
-    """The wavelets of one axis at its points."""
+    """The wavelet basis of one axis, or its derivative, at the points `t`."""
 
-    def __init__(self, matrix: Sparse) -> None:
-        self.points, self.sparse = matrix.shape[0], matrix
+    def __init__(self, k: int, cells: Cells, t: Array, order: int) -> None:
+        self.t, self.matrix = np.array(t), evaluation_matrix(k, cells, t, order)
+
+    def first(self, count: int) -> Array:
+        """The values (count, points) of the first functions."""
+        if count <= DENSE_FUNCTIONS:
+            return self._dense[:count]
+        dense: Array = self.matrix[:, :count].T.toarray()
+        return dense
+
+    def times(self, poles: Array, rows: slice = slice(None), start: int = 0) -> Array:
+        """The values (poles, points) of `poles` (functions, poles), which begin with function
+        number `start`, at the points `rows`."""
+        stop = start + len(poles)
+        if stop <= DENSE_FUNCTIONS:
+            return poles.T @ self._dense[start:stop, rows]
+        matrix: Sparse = self.matrix[rows, start:stop]
+        return (matrix @ poles).T
 
     @cached_property
     def _dense(self) -> Array:
-        dense: Array = self.sparse[:, :DENSE_LENGTH].T.toarray(order="C")
+        dense: Array = self.matrix[:, :DENSE_FUNCTIONS].T.toarray(order="C")
         return dense
-
-    def first(self, count: int) -> Array:
-        """(count, points)"""
-        return self._dense[:count] if count <= DENSE_LENGTH else self.sparse[:, :count].T.toarray()
-
-    def times(self, poles: Array, rows: slice = slice(None), start: int = 0) -> Array:
-        """(poles, points) from `poles` (functions, poles), whose functions begin at `start`."""
-        stop = start + len(poles)
-        if stop <= DENSE_LENGTH:
-            return poles.T @ self._dense[start:stop, rows]
-        return (self.sparse[rows, start:stop] @ poles).T
-
-
-def _basis(k: int, cells: Cells, t: Array, order: int) -> _Basis:
-    if len(t) > KEPT_POINTS:
-        return _Basis(evaluation_matrix(k, cells, t, order))
-    return _kept_basis(k, cells, np.asarray(t, float).tobytes(), order)
-
-
-@lru_cache(maxsize=16)
-def _kept_basis(k: int, cells: Cells, points: bytes, order: int) -> _Basis:
-    return _Basis(evaluation_matrix(k, cells, np.frombuffer(points), order))
-
-
-class _Grid(NamedTuple):
-    bases: list[_Basis]
-    cores: Sequence[Array]
-    buffer: Array  # for every slab: fresh memory would cost more than the values
 
 
 class _Plane(NamedTuple):
-    """The last two axes. A block that is fine along one is coarse along the other, so the values
-    are a product A·B through few functions: the coarse ones of each axis.
+    """The unknowns of the last two axes, x and y, arranged to give their values as a product.
 
-    `across` has the unknowns of the first axis's coarse levels, as (functions of the second axis,
-    those of the level). `down` has the rest, by the level of the second axis, the other way round.
+    A block of a sparse space that is fine along one axis is coarse along the other. So, with the
+    few functions φ_i and ψ_j of some coarse levels,
+
+        u(x, y) = Σ_i φ_i(x)·a_i(y) + Σ_j b_j(x)·ψ_j(y).
+
+    `coarse_in_x` has the unknowns of the a_i for each coarse level of x, as (functions of y, the
+    level's functions). `coarse_in_y` has the remaining unknowns, those of the b_j, likewise.
     """
 
-    across: list[Indices]
-    down: list[Indices]
+    coarse_in_x: list[Indices]
+    coarse_in_y: list[Indices]
 
     @classmethod
     def of(cls, space: Space) -> "_Plane":
-        tops = {level[0]: level[1] for level in sorted(space.levels)}  # the finest second levels
-        split = min(tops, key=lambda l: 2**l + (2 ** tops[l + 1] if l + 1 in tops else 0))
+        finest = {level[0]: level[1] for level in sorted(space.levels)}  # in y, by the level in x
+        split = min(finest, key=lambda l: 2**l + (2 ** finest[l + 1] if l + 1 in finest else 0))
         unknowns = np.arange(space.size)
-        across = [
-            np.hstack([space.block(unknowns, (l, j)) for j in range(tops[l] + 1)]).T
+        coarse_in_x = [
+            np.hstack([space.block(unknowns, (l, j)) for j in range(finest[l] + 1)]).T
             for l in range(split + 1)
         ]
-        down = [
-            np.vstack([space.block(unknowns, (l, j)) for l in tops if l > split and tops[l] >= j])
-            for j in range(tops.get(split + 1, -1) + 1)
+        fine_in_x = [l for l in finest if l > split]
+        coarse_in_y = [
+            np.vstack([space.block(unknowns, (l, j)) for l in fine_in_x if finest[l] >= j])
+            for j in range(finest.get(split + 1, -1) + 1)
         ]
-        return cls(across, down)
+        return cls(coarse_in_x, coarse_in_y)
 
-    def slabs(self, x: Array, train: Array, grid: _Grid, done: tuple[slice, ...]) -> Iterator[Slab]:
-        (first, second), finished = grid.bases[-2:], x.shape[1]
-        coarse, others = (sum(strip.shape[1] for strip in part) for part in self)
-        middle, last = grid.cores[-2], grid.cores[-1].sum(axis=2)
-        # Both factors are (finished, functions, points).
-        A, B = (
-            np.empty((finished, coarse + others + last.shape[1], basis.points))
-            for basis in (first, second)
-        )
-        A[:, :coarse] = first.first(coarse)
-        B[:, coarse : coarse + others] = second.first(others)
-        A[:, coarse + others :] = np.tensordot(train, middle.T, (1, 1))
-        B[:, coarse + others :] = last.T
-        _fill(B, x, self.across, second, 0)
-        _fill(A[:, coarse:], x, self.down, first, coarse)
-        yield from _products(A, B, done, grid.buffer)
+    def factors(
+        self, x: Array, train: Array, bases: Sequence[_Basis], cores: Sequence[Array]
+    ) -> tuple[Array, Array]:
+        """A and B for each column of `x`. Their rows are φ and a, then b and ψ, then the train's
+        factors."""
+        in_x, in_y = bases
+        m, n = (sum(strip.shape[1] for strip in strips) for strips in self)
+        last_core = cores[1].sum(axis=2)
+        A, B = (np.empty((x.shape[1], m + n + last_core.shape[1], len(own.t))) for own in bases)
+        A[:, :m], B[:, m : m + n] = in_x.first(m), in_y.first(n)
+        _fill(B, x, self.coarse_in_x, in_y, 0)
+        _fill(A[:, m:], x, self.coarse_in_y, in_x, m)
+        A[:, m + n :] = np.tensordot(train, cores[0].T, (1, 1))
+        B[:, m + n :] = last_core.T
+        return A, B
 
 
-def _products(A: Array, B: Array, done: tuple[slice, ...], buffer: Array) -> Iterator[Slab]:
-    """AᵀB for each finished point, in slabs that fit the buffer."""
-    *earlier, latest = done or [slice(0, 1)]
-    A, B = (part.reshape(-1, latest.stop - latest.start, *part.shape[1:]) for part in (A, B))
-    (count, planes, _, height), width = A.shape, B.shape[3]
-    for some in _pieces(planes, len(buffer) // (count * height * width)):
-        own = [slice(latest.start + some.start, latest.start + some.stop)] if done else []
+def _fill(factor: Array, x: Array, strips: list[Indices], basis: _Basis, start: int) -> None:
+    """Write to the first rows of `factor` the values of some strips of unknowns along the axis of
+    `basis`. The strips begin with its function number `start`."""
+    for strip in strips:
+        values = basis.times(x[strip].reshape(len(strip), -1), start=start)
+        factor[:, : strip.shape[1]] = values.reshape(-1, x.shape[1], len(basis.t)).swapaxes(0, 1)
+        factor = factor[:, strip.shape[1] :]
+
+
+def _products(planes: _Planes, buffer: Array) -> Iterator[Slab]:
+    """AᵀB in slabs that fit the buffer."""
+    *earlier, latest = planes.where or [slice(0, 1)]
+    A, B = (part.reshape(-1, latest.stop - latest.start, *part.shape[1:]) for part in planes[1:])
+    (count, depth, _, height), width = A.shape, B.shape[3]
+    for some in _pieces(depth, len(buffer) // (count * height * width)):
+        own = [slice(latest.start + some.start, latest.start + some.stop)] if planes.where else []
         for rows in _pieces(height, len(buffer) // (count * width)):
             where = (*earlier, *own, rows, slice(0, width))
             shape = [part.stop - part.start for part in where]
             values = buffer[: prod(shape)]
             np.matmul(A[:, some, :, rows].mT, B[:, some], values.reshape(count, -1, *shape[-2:]))
             yield where, values.reshape(shape)
-
-
-def _fill(factor: Array, x: Array, strips: list[Indices], basis: _Basis, start: int) -> None:
-    """Write the values of the strips of `x` along the axis of `basis`, one after another."""
-    for strip in strips:
-        values = basis.times(x[strip].reshape(len(strip), -1), start=start)
-        factor[:, : strip.shape[1]] = values.reshape(-1, x.shape[1], basis.points).swapaxes(0, 1)
-        factor = factor[:, strip.shape[1] :]
 
 
 def _pieces(count: int, step: int) -> Iterator[slice]:
