@@ -6,9 +6,9 @@ import pytest
 from support import ROOT
 
 from sgdg_cli import Study
+from sgdg_cli.config import schema as config_schema
 from sgdg_cli.config.plain import field_names
 from sgdg_cli.storage.row import Row
-from sgdg_cli.study.validation import StudyConfig
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -38,7 +38,7 @@ def test_the_configs_run(folder, text):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/config.md").read_text(encoding="utf-8")
-    assert [key for key in StudyConfig.model_fields if f"| `{key}` |" not in page] == []
+    assert [key for key in config_schema.KEYS if f"| `{key}` |" not in page] == []
 
 
 def test_every_key_of_a_row_is_documented():

@@ -15,6 +15,6 @@ def command() -> None:
     Example:
       sgdg schema > sgdg.schema.json
     """
-    from sgdg_cli.study.validation import json_schema
+    from sgdg_cli.config.schema import json_schema
 
     show(json.dumps(json_schema(), indent=2))

@@ -1,6 +1,6 @@
 """Between dataclasses and the plain data of JSON. A field's annotation is its validation.
 
-Pydantic would do this, but it takes longer to import than `table` and `check` take to run.
+Pydantic would do this, but importing it takes 0.1 s, which is half of what `table` takes.
 """
 
 import math

@@ -11,7 +11,6 @@ from math import copysign, inf
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.measure.error import Error, Measured
@@ -50,6 +49,8 @@ class _Rays(NamedTuple):
 
     def continued(self, first: int) -> Array:
         """e after each further halving (SUMMED, rays), by the power of `u` from `first` on."""
+        from scipy.special import exprel  # here, since few runs need its 0.05 s of start-up
+
         before, after = np.linalg.norm(np.diff(self.u[first : first + 3], axis=0), axis=1)
         rate = np.log(after / before) / self.stride if before and after else 0.0
         if after < GROWING * np.linalg.norm(self.u[-1]):

@@ -3,90 +3,25 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, replace
-from typing import Annotated, Any
-
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    PlainValidator,
-    ValidationError,
-    WithJsonSchema,
-    create_model,
-)
+from typing import Any
 
 from sgdg_cli.config.cases import cases_of
-from sgdg_cli.config.hints import unknown_key
-from sgdg_cli.config.keys import (
-    FORMAT_1_KEYS,
-    Config,
-    Entry,
-    SolverSettings,
-    entries,
-    foreign_keys,
-)
+from sgdg_cli.config.keys import FORMAT_1_KEYS, Config, foreign_keys
 from sgdg_cli.config.plain import build
+from sgdg_cli.config.schema import KEYS, read_keys
 from sgdg_cli.config.sweeps import varying_parameters
-from sgdg_cli.config.syntax import EntryError, shown
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.tokens import normal_name, tokenize
 from sgdg_cli.spelling import meant
 from sgdg_cli.study.kinds import kind_of
 
-
-def _model(
-    title: str, doc: str, keys: Mapping[str, Entry], defaults: Mapping[str, Any], **nested: Any
-) -> type[BaseModel]:
-    """The Pydantic model that reads some keys. `nested` has the types of those that hold keys."""
-
-    def declare(name: str, entry: Entry) -> Any:
-        syntax = Annotated[
-            Any, PlainValidator(entry.syntax.read), WithJsonSchema(entry.syntax.schema)
-        ]
-        default = ... if entry.required else defaults.get(name)
-        return nested.get(name, syntax), Field(default, description=entry.description)
-
-    declared = {name: declare(name, entry) for name, entry in keys.items()}
-    return create_model(title, __doc__=doc, __config__=ConfigDict(extra="forbid"), **declared)
-
-
-_KEYS = entries(Config)
 _DEFAULTS = asdict(Config())
 _NO_FORMULAS = ("name", "title", "norms")  # their words may be those of parameters, by chance
-_Block: Any = _model(
-    "Block",
-    "A block of the tables. It overrides some of the study's settings.",
-    {name: entry for name, entry in _KEYS.items() if entry.in_series},
-    {},
-)
-_Solver = _model(
-    "SolverSettings", "When the solver stops.", entries(SolverSettings), _DEFAULTS["solver"]
-)
-StudyConfig = _model(
-    "sgdg study",
-    "A convergence study of -div(K grad u) + b . grad u + c u = f.",
-    _KEYS,
-    _DEFAULTS | {"name": None},
-    series=list[_Block],
-    solver=_Solver,
-)
-
-
-def json_schema() -> dict[str, Any]:
-    return {
-        "$schema": "https://json-schema.org/draft/2020-12/schema",
-        **StudyConfig.model_json_schema(),
-    }
 
 
 def validate(keys: Mapping[str, Any], overridden: Collection[Key] = ()) -> Config:
     """The config in its normal form, with all defaults filled in."""
-    try:
-        model = StudyConfig.model_validate(_without_blanks(keys))
-    except ValidationError as error:
-        # A misspelt key is the likely cause of a missing one.
-        raise _explain(min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")) from None
-    config = build(Config, model.model_dump(exclude_unset=True))
+    config = build(Config, read_keys(_without_blanks(keys)))
     if config.domain is None and not isinstance(config.dimension, list):
         config = replace(config, domain=[[0, 1]] * config.dimension)
     cases = cases_of(config)
@@ -100,27 +35,11 @@ def validate(keys: Mapping[str, Any], overridden: Collection[Key] = ()) -> Confi
 
 def _without_blanks(data: Mapping[str, Any]) -> dict[str, Any]:
     """An entry with no value is absent, unless that would silently change the problem."""
-    optional = {"name", "solver"} | {key for key in _KEYS if _DEFAULTS[key] in (None, [], {})}
+    optional = {"name", "solver"} | {key for key in KEYS if _DEFAULTS[key] in (None, [], {})}
     for key, value in data.items():
-        if value is None and key in _KEYS and key not in optional:
+        if value is None and key in KEYS and key not in optional:
             raise InputError("it has no value; give one, or remove the line", (key,))
     return {key: value for key, value in data.items() if value is not None or key not in optional}
-
-
-def _explain(error: Any) -> InputError:
-    key: Key = tuple(error["loc"])
-    if error["type"] == "extra_forbidden":
-        models: list[type[BaseModel]] = [StudyConfig, _Solver, _Block]
-        hint = unknown_key(str(key[-1]), models[len(key) - 1].model_fields, _KEYS)
-        return InputError(f"unknown key; {hint}", key)
-    if isinstance(fault := error.get("ctx", {}).get("error"), EntryError):
-        key += fault.key
-    causes = {
-        "missing": "this key is required",
-        "list_type": "expected a list of blocks, such as `- {k: 1, N: 3..5}`",
-        "model_type": f"expected `key: value` entries, not {shown(error['input'])}",
-    }
-    return InputError(causes.get(error["type"], error["msg"].removeprefix("Value error, ")), key)
 
 
 def _check_parameters(config: Config, overridden: Collection[Key]) -> None:
@@ -133,7 +52,7 @@ def _check_parameters(config: Config, overridden: Collection[Key]) -> None:
     values = [value for key, value in asdict(config).items() if key not in _NO_FORMULAS]
     used = {token.text for text in _texts(values) for token in tokenize(text)}
     # Release 1.0.0 took any other name for a constant, and its configs must go on working.
-    old_keys, keys = ({name.lower() for name in names} for names in (FORMAT_1_KEYS, _KEYS))
+    old_keys, keys = ({name.lower() for name in names} for names in (FORMAT_1_KEYS, KEYS))
     varying = varying_parameters(config)
     for key, name in given.items():
         if normal_name(str(name)) in used:
@@ -177,6 +96,6 @@ def _check_keys_of_kind(config: Config, *, has_study: bool) -> None:
     for index, block in enumerate(config.series):
         keys += [("series", index, name) for name in foreign if name in block]
     if keys:
-        kinds = _KEYS[str(keys[0][-1])].kinds
+        kinds = KEYS[str(keys[0][-1])].kinds
         other = f", or write `study: {kinds[0]}`" * (len(kinds) == 1 and not has_study)
         raise InputError(f"{kind_of(config).noun} has no use for this; remove it{other}", keys[0])

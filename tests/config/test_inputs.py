@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import COMMAND, SINES, config_text, stored, write_config
 
 from sgdg_cli import InputError, Study
+from sgdg_cli.config import schema as config_schema
 from sgdg_cli.config.examples import bundled
-from sgdg_cli.study.validation import StudyConfig
 
 TITLED = config_text(title="Café – 5°") + "# naïve\n"
 ALIAS_BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
@@ -306,7 +306,7 @@ def test_a_memory_cap_is_respected_before_any_work(folder):
     assert "is available" in done.stderr
 
 
-KEYS = st.sampled_from([*StudyConfig.model_fields, "type", "alpha", "value", "x1", "default", "<<"])
+KEYS = st.sampled_from([*config_schema.KEYS, "type", "alpha", "value", "x1", "default", "<<"])
 SCALARS = st.sampled_from(
     [
         "1",
