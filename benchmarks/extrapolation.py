@@ -2,7 +2,7 @@
 
 python benchmarks/extrapolation.py [--seeds COUNT] [--first SEED] [--verbose]
 
-Each seed gives 32 sequences. It fails if the GCI covers the true value in less than 95% of the rows
+Each seed gives 39 sequences. It fails if the GCI covers the true value in less than 95% of the rows
 that have no note, or if 10% of the finest rows of the smooth sequences have a note.
 """
 

@@ -52,6 +52,12 @@ def smooth_square(rng: Generator) -> KnownStudy:
     return _elliptic(rng, 2, _wave(rng, 2), 2, reaction=rng.uniform(1, 10))
 
 
+def poisson(rng: Generator) -> KnownStudy:
+    """The textbook case, with u = 0 on the boundary."""
+    d = int(rng.integers(2, 4))
+    return _elliptic(rng, d, f"prod(sin(pi*xi))*exp({rng.uniform(-1, 1):.3f}*x1)", 2)
+
+
 def point_in_a_cell(rng: Generator) -> KnownStudy:
     """The error at a point depends on its place in its cell, which changes with every level."""
     points = {f"u{i}": {"at": round(rng.uniform(0.05, 0.95), 3)} for i in range(4)}
@@ -94,6 +100,12 @@ def oscillator(rng: Generator) -> KnownStudy:
     return _modes([w, 3 * w, 5 * w], **keys, **_levels(rng, 3, 3))
 
 
+def plane_oscillator(rng: Generator) -> KnownStudy:
+    a, b = round(rng.uniform(1, 1.2), 3), round(rng.uniform(1.3, 1.8), 3)
+    keys = {"dimension": 2, "domain": [[-6.5, 6.5], [-6, 6]], "reaction": f"({a}*x)^2 + ({b}*y)^2"}
+    return _modes([a + b, 3 * a + b, a + 3 * b], **keys, **_levels(rng, 3) | {"k": 2})
+
+
 def potential_step(rng: Generator) -> KnownStudy:
     """c is 0 up to x = a, which is no face, and V beyond it."""
     a, V = round(rng.uniform(0.3, 0.7), 3), round(rng.uniform(2, 9), 3)
@@ -107,5 +119,8 @@ def potential_step(rng: Generator) -> KnownStudy:
 
 
 Family = Callable[[Generator], KnownStudy]
-SMOOTH: tuple[Family, ...] = (smooth_line, smooth_square, rectangle, tapered_string, oscillator)
+SMOOTH: tuple[Family, ...] = (
+    *(smooth_line, smooth_square, poisson),
+    *(rectangle, tapered_string, oscillator, plane_oscillator),
+)
 IRREGULAR: tuple[Family, ...] = (point_in_a_cell, singular, layer, potential_step)

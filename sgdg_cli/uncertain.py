@@ -8,6 +8,7 @@ from enum import Enum
 from math import floor, inf, isfinite, log10, sqrt
 
 MOST_DIGITS = 10  # significant digits in a table; the result file has all of them
+AMPLE_DIGITS = 7  # a number with this many known digits needs no note on what limits them
 LEAST_DIGITS = 2  # a number with fewer known digits is printed with its uncertainty
 LEAST_PLAIN_EXPONENT = -4  # a smaller power of ten is written with an exponent, as Python does
 PLUS_MINUS = "±"

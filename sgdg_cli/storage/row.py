@@ -1,6 +1,6 @@
 """One row of a result. Light enough for `table` and `check` to import."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from math import inf, isfinite
 from typing import Any
@@ -9,7 +9,7 @@ from sgdg_cli.config.cases import Place
 from sgdg_cli.config.plain import Count, Number, Size, build, fault_in, faults, field_names
 from sgdg_cli.config.sweeps import swept_parameters, swept_values
 from sgdg_cli.names import NORMS
-from sgdg_cli.uncertain import Cause, Uncertain
+from sgdg_cli.uncertain import AMPLE_DIGITS, Cause, Uncertain
 
 COUNTS = ("SGDOF", "FGDOF", "NNZ")  # the numbers that are whole
 
@@ -100,6 +100,23 @@ class Row:
         uncertainty = self.eigenvalue_doubts[index] if index < len(self.eigenvalue_doubts) else 0.0
         return Uncertain(self.eigenvalues[index], uncertainty, self._cause(eigenvalue_name(index)))
 
+    def with_quantities(self, numbers: Mapping[str, Uncertain]) -> "Row":
+        return replace(
+            self,
+            quantities={name: number.value for name, number in numbers.items()},
+            quantity_doubts={name: number.uncertainty for name, number in numbers.items()},
+            limited_by=self.limited_by | _limits(numbers),
+        )
+
+    def with_eigenvalues(self, numbers: Sequence[Uncertain]) -> "Row":
+        named = {eigenvalue_name(i): number for i, number in enumerate(numbers)}
+        return replace(
+            self,
+            eigenvalues=[number.value for number in numbers],
+            eigenvalue_doubts=[number.uncertainty for number in numbers],
+            limited_by=self.limited_by | _limits(named),
+        )
+
     def _cause(self, name: str) -> Cause:
         return Cause.__members__.get(self.limited_by.get(name, "").upper(), Cause.ROUNDING)
 
@@ -120,6 +137,15 @@ class Row:
     def from_plain(cls, data: Mapping[str, Any]) -> "Row":
         errors = {name: value for name, value in without_infinities(data).items() if name in NORMS}
         return build(cls, {**data, "errors": errors})
+
+
+def _limits(numbers: Mapping[str, Uncertain]) -> dict[str, str]:
+    """The cause of each uncertainty that leaves few digits, unless it is rounding."""
+    return {
+        name: number.cause.name.lower()
+        for name, number in numbers.items()
+        if number.cause is not Cause.ROUNDING and number.relative > 10.0**-AMPLE_DIGITS
+    }
 
 
 def _is_finite(data: Any) -> bool:

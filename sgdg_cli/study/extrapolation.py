@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 from math import expm1, inf, log
 from typing import NamedTuple
 
-from sgdg_cli.uncertain import Uncertain
+from sgdg_cli.uncertain import AMPLE_DIGITS, Uncertain
 
 SAFETY = 1.25  # Roache's factor for an observed order that is confirmed
 UNCONFIRMED_SAFETY = 3.0  # and his factor for one that is not
 ORDER_AGREEMENT = 0.1  # relative; the customary margin for calling two orders the same
+# The next term of the error, of one order more, halves the gap to the formal order with each level.
+APPROACH = 0.6
 CLEAR_OF_NOISE = 30  # times its uncertainty, a difference leaves two decimals of an order right
-SETTLED_DIGITS = 7  # values that share this many digits have converged, whatever limits them
 LARGEST_ORDER = 64.0  # of the search: no two differences of doubles have a larger ratio
 LARGEST_EXPONENT = 700.0  # exp overflows a little above it
 
@@ -72,8 +73,8 @@ def extrapolate(
 
     - It is confirmed if it agrees with the order before it or, as the first of its sequence, with
       one of the `formal_orders`.
-    - If it has moved from the order before it to a formal one, it needs no warning, but its band
-      takes the larger safety factor.
+    - If it has moved from the order before it to a formal one, or well towards one, it needs no
+      warning, but its band takes the larger safety factor.
     - Any other order has a warning too.
     """
     found = [Extrapolation()] * min(2, len(samples))
@@ -101,7 +102,8 @@ def _judge(
         return UNCONFIRMED_SAFETY, UNCONFIRMED
     if _agree(p, before.value):
         return SAFETY, None
-    return UNCONFIRMED_SAFETY, None if is_formal else DRIFTING
+    approaches = any(abs(p - f) <= APPROACH * abs(before.value - f) for f in formal_orders)
+    return UNCONFIRMED_SAFETY, None if is_formal or approaches else DRIFTING
 
 
 def _agree(p: float, other: float) -> bool:
@@ -112,7 +114,7 @@ def _fit(coarse: Sample, middle: Sample, fine: Sample) -> Extrapolation:
     """The model through three samples. Its band has no safety factor yet."""
     first, second = middle.number - coarse.number, fine.number - middle.number
     if not _is_clear(second):
-        shared = abs(second.value) + second.uncertainty <= 10**-SETTLED_DIGITS * abs(
+        shared = abs(second.value) + second.uncertainty <= 10**-AMPLE_DIGITS * abs(
             fine.number.value
         )
         return Extrapolation(warning=SETTLED if shared or fine.number.is_zero else NOISY)

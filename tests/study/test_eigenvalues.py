@@ -145,3 +145,36 @@ def test_the_commands(sgdg):
     run("export a.yaml --mode 3 --solution u.npz", code=2)
     run("plot a --kind h --kind slice")
     assert Path("results/a.slice.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "true"),
+    [
+        # The root of the condition that joins J0 inside the well to K0 outside it.
+        ({"domain": [[-3, 3], [-3, 3]], "reaction": "where(x^2 + y^2 < 1, 0, 10)"}, 3.233134),
+        # A contrast of 1e-3 moves 2π² by 1e-3·∫|∇u|² over the inclusion, to first order.
+        ({"coefficient": "where((x - 0.5)^2 + (y - 0.5)^2 < 0.1, 1.001, 1)"}, 19.7440),
+    ],
+)
+def test_a_round_inclusion_leaves_an_eigenvalue_its_leading_digits(keys, true):
+    result = Study(**MODES, **keys, k=3, N=5).run()
+    (value,), (uncertainty,) = (result.rows[0][key] for key in ("eigenvalues", "eigenvalue_doubts"))
+    assert value == pytest.approx(true, rel=3e-3)
+    assert 1e-6 < uncertainty < 5e-3 * true
+    text = " ".join(format_tables(result).split())
+    assert f" {true:.1f}" in text
+    assert "because of the quadrature of the data" in text
+
+
+def test_an_order_that_reaches_2k_needs_no_note():
+    well = {"domain": [[-4, 4]], "reaction": "100*(x^2 - 1)^2"}
+    text = format_tables(Study(**LINE, **well, count=3, k=2, N="4..8").run())
+    assert " 55.917699" in text
+    assert "Note" not in text
+
+
+def test_a_richardson_value_after_an_irregular_row_is_marked_and_cut():
+    well = {"domain": [[-5, 5]], "reaction": "where(abs(x) < 1, 0, 50) - 7"}
+    result = Study(**LINE, **well, k=2, N="5..8").run()
+    assert result.rows[-1]["eigenvalue_bound"] == -7
+    assert " ~-5.1091\n" in format_tables(result)  # the true value is 1.89085372 − 7

@@ -29,6 +29,7 @@ def test_a_pure_power_gives_its_order_and_limit_at_any_steps(order, levels):
         ((0, 8, 9), e.UNCONFIRMED, 3),
         ((0, 4, 5), None, 1.25),
         ((-32, 0, 4, 5), None, 3),  # the order moves from 3 to the formal one
+        ((-48, 0, 3, 3.5), None, 3),  # from 4 to 2.6, which is well on the way
         ((-16, 0, 4, 4.5), e.DRIFTING, 3),  # and here away from it
         ((1, 0, 4, 5), e.UNCONFIRMED, 3),  # the formal order, but just after an oscillation
     ],

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 
 from sgdg_cli.adapt.subject import Choice, Subject
@@ -9,6 +10,7 @@ from sgdg_cli.config.cases import Case
 from sgdg_cli.config.keys import Definition
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem, Modes, check_count
 from sgdg_cli.problem.describe import describe_equation
+from sgdg_cli.problem.equation import least_value
 from sgdg_cli.problem.reading import make_reader, read_number
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.modes import (
@@ -18,12 +20,14 @@ from sgdg_cli.solution.modes import (
     eigenproblem,
     missing_density_notes,
 )
+from sgdg_cli.solution.perturbation import perturbations
 from sgdg_cli.space.levels import count_unknowns
 from sgdg_cli.study.runners.base import Computed, Monitor
 from sgdg_cli.study.runners.equation import EquationRunner
 from sgdg_cli.study.runners.measurement import bare_row
 from sgdg_cli.study.runners.unfitted import mesh_notes
 from sgdg_cli.threads import serial_blas
+from sgdg_cli.uncertain import Cause, Uncertain
 
 LEAST_TOLERANCE = TOLERANCE / 100  # a few roundings, which no iteration gets below
 
@@ -63,24 +67,32 @@ class EigenvalueRunner(EquationRunner):
         start = time.perf_counter()
         choice = self.choose(case, monitor)
         problem, modes = self._solve(case, choice, monitor)
-        values, notes = modes.values[: _count(case)], mesh_notes(choice, self.box, self.equation.K)
-        doubts = modes.doubts + problem.coefficient_doubt * (values - problem.shift)
-        if problem.coefficient_doubt:
-            error = f"{problem.coefficient_doubt:.0e}"
-            notes.append(f"the coefficients could be resolved only to a relative error of {error}")
-        notes += missing_density_notes(self.equation)
+        values, vectors = modes.values[: _count(case)], modes.vectors[: _count(case)]
+        is_loose = case.settings.solver.tolerance != "auto"
+        iterated = Cause.SOLVER if is_loose else Cause.ROUNDING
+        numbers = [
+            Uncertain(float(value), float(own), iterated).widened(float(moved), Cause.DATA)
+            for value, own, moved in zip(
+                values, modes.doubts, perturbations(problem, values, vectors), strict=True
+            )
+        ]
         row = replace(
-            bare_row(case, choice, self.box),
+            bare_row(case, choice, self.box).with_eigenvalues(numbers),
             sigma=problem.B.sigma,
-            eigenvalues=values.tolist(),
             exact_eigenvalues=self._exact_values(case)[: len(values)],
-            eigenvalue_doubts=doubts.tolist(),
-            notes=notes,
+            eigenvalue_bound=self._lower_bound,
+            notes=mesh_notes(choice, self.box, self.equation.K)
+            + missing_density_notes(self.equation),
             iterations=modes.iterations,
             seconds=time.perf_counter() - start,
         )
-        vectors = modes.vectors[: len(values)]
         return Computed(row, [DiscreteFunction(self.box, choice.space, x) for x in vectors])
+
+    @cached_property
+    def _lower_bound(self) -> float:
+        """min c/ρ, which no eigenvalue is below, since the other terms of B are not negative."""
+        c, density = self.equation.c, self.equation.density
+        return least_value(replace(c, expr=c.expr / density.expr), self.box)
 
     def _solve(self, case: Case, choice: Choice, monitor: Monitor) -> tuple[EigenProblem, Modes]:
         solver, steps = case.settings.solver, count()
