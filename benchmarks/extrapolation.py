@@ -18,6 +18,7 @@ from tabulate import tabulate
 from sgdg_cli.study.kinds.eigenvalues import eigenvalue_series
 from sgdg_cli.study.kinds.quantities import quantity_series
 from sgdg_cli.study.plan import Plan
+from sgdg_cli.uncertain import AMPLE_DIGITS
 
 LEAST_COVERAGE = 0.95
 MOST_NOTED = 0.1
@@ -45,7 +46,10 @@ def outcomes(families: Iterable[Family], seeds: Iterable[int]) -> Iterator[Outco
                 fit, error = series.fits[row.place], abs(series.number(row).value - true)
                 label = f"{family.__name__}, seed {seed}, {series.name}, k = {row.k}, N = {row.N}"
                 note = fit.warning or next(iter(row.notes), None)
-                is_covered = fit.band is not None and error <= fit.band.value
+                # Values that have settled have no GCI, and claim that many digits instead.
+                is_covered = error <= (
+                    fit.band.value if fit.band else 10**-AMPLE_DIGITS * abs(true)
+                )
                 yield Outcome(family, label, row is record.rows[-1], note, is_covered)
 
 

@@ -115,16 +115,24 @@ def check_equation(equation: Equation) -> None:
     _check_integrable(equation.f, box)
 
 
-def unfitted_jump(K: Coefficient, cells: Sequence[Cells]) -> list[float] | None:
-    """A point where K jumps inside a cell, if one is found."""
-    box = K.box
-    for field in K.distinct:
+def unfitted_jump(equation: Equation, cells: Sequence[Cells]) -> tuple[str, list[float]] | None:
+    """The symbol of a coefficient that jumps inside a cell, and a point of the jump, if any.
+
+    Jumps of c, b and ρ do not count if u is known to be smooth, as f then makes up for them.
+    """
+    box, K, u = equation.box, equation.K, equation.exact
+    fields = [("K", field) for field in K.distinct]
+    if u is None or has_switches(u):
+        fields += [("c", equation.c), *(("b", b) for b in equation.velocity)]
+        fields.append(("the density", equation.density))
+    for name, field in fields:
         if (at := interfaces((field,), box)).points.size:
-            jump = jumps(partial(_values, field), at, box, K.range[0])[0]
+            scale = K.range[0] if name == "K" else largest_magnitude(field, box, closed=False)
+            jump, is_unbounded, _ = jumps(partial(_values, field), at, box, scale)
             gaps = [own.gap(t) for own, t in zip(cells, box.fractions(at.points), strict=True)]
-            jump &= np.min(gaps, axis=0) >= ON_A_FACE
+            jump &= (np.min(gaps, axis=0) >= ON_A_FACE) & (~is_unbounded | (name == "K"))
             if jump.any():
-                return at.points[:, jump.argmax()].tolist()
+                return name, at.points[:, jump.argmax()].tolist()
     return None
 
 

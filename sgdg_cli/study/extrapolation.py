@@ -23,7 +23,6 @@ LARGEST_EXPONENT = 700.0  # exp overflows a little above it
 
 _NONE = "so there is no Richardson value"
 _UNSAFE = "so the Richardson value may be far off"
-SETTLED = "the values agree to their last digits, and have no order; no finer level is needed"
 NOISY = (
     f"the changes are too close to the uncertainty of the values, {_NONE}; fit the mesh to rough "
     "data, or remove solver.tolerance"
@@ -38,7 +37,10 @@ UNCONFIRMED = (
     f"not known to be in the asymptotic range, as no other order confirms this one, {_UNSAFE}; "
     "add a finer level"
 )
-UNRESOLVED = f"the cells do not resolve the data, {_UNSAFE}; refine the mesh, or fit it to the data"
+UNRESOLVED = (
+    "the cells do not resolve the data, so the limit may be far off; refine the mesh, or fit it to "
+    "the data"
+)
 
 
 class Sample(NamedTuple):
@@ -61,6 +63,7 @@ class Extrapolation:
     limit: Uncertain | None = None
     band: Uncertain | None = None
     warning: str | None = None
+    has_settled: bool = False  # whether the last two samples agree to their last digits
 
 
 def extrapolate(
@@ -117,7 +120,9 @@ def _fit(coarse: Sample, middle: Sample, fine: Sample) -> Extrapolation:
         shared = abs(second.value) + second.uncertainty <= 10**-AMPLE_DIGITS * abs(
             fine.number.value
         )
-        return Extrapolation(warning=SETTLED if shared or fine.number.is_zero else NOISY)
+        if shared or fine.number.is_zero:
+            return Extrapolation(has_settled=True, warning=None if fine.resolved else UNRESOLVED)
+        return Extrapolation(warning=NOISY)
     ratio, steps = first.value / second.value, (middle.N - coarse.N, fine.N - middle.N)
     if ratio < 0 and _is_clear(first):
         return Extrapolation(warning=OSCILLATING)

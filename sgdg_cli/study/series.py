@@ -16,7 +16,6 @@ from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import Column, order_of
 from sgdg_cli.study.extrapolation import (
     CLEAR_OF_NOISE,
-    SETTLED,
     Extrapolation,
     Sample,
     extrapolate,
@@ -25,6 +24,7 @@ from sgdg_cli.uncertain import MOST_DIGITS, Cause, Uncertain
 
 STALLED_SHARE = 0.1  # a change below this share of the error has stopped reducing it
 
+SETTLED = "Where successive values agree to their last digits, they have no order."
 ONLY_NOISE = "the error is only noise, and has no order; no finer level can reduce it"
 NEAR_NOISE = "the error is near noise, so its last digits are uncertain; use a coarser row's order"
 NO_DIGIT = "the value is smaller than its uncertainty, so no digit of it is known; it may be 0"
@@ -117,6 +117,12 @@ class Series:
                 found |= {row.place: fit for row, fit in zip(block, fits, strict=True)}
         return found
 
+    def legend(self, of_extrapolation: str) -> list[str]:
+        """What a table says of the extrapolated columns, if it has them."""
+        if self.is_known or not self.fits:
+            return []
+        return [of_extrapolation] + [SETTLED] * any(fit.has_settled for fit in self.fits.values())
+
     def values(self, latex: str | None = None) -> Column:
         entries = {row.place: self.number(row) for row in self.rows}
         remarks = {place: _remark_on_value(entry) for place, entry in entries.items()}
@@ -194,7 +200,7 @@ class Series:
         if self.is_known and (exact := self.exact(finest)) is not None:
             return Uncertain(exact)
         fit = self.fits.get(finest.place, Extrapolation())
-        return self.number(finest) if fit.warning == SETTLED else fit.limit
+        return self.number(finest) if fit.has_settled else fit.limit
 
     def _remark_on(self, error: Uncertain, exact: float, rows: Sequence[Row]) -> str | None:
         """What to say of the error in the last of the first `rows` of a block."""

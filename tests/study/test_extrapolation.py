@@ -25,7 +25,7 @@ def test_a_pure_power_gives_its_order_and_limit_at_any_steps(order, levels):
         ((1, 2, 1.5), e.OSCILLATING, None),
         ((1, 2, 3), e.DIVERGING, None),
         ((1, 1, 2), e.DIVERGING, None),
-        ((1, 2, 2 + 1e-9), e.SETTLED, None),
+        ((1, 2, 2 + 1e-9), None, None),
         ((0, 8, 9), e.UNCONFIRMED, 3),
         ((0, 4, 5), None, 1.25),
         ((-32, 0, 4, 5), None, 3),  # the order moves from 3 to the formal one

@@ -25,7 +25,7 @@ from sgdg_cli.space.levels import count_unknowns
 from sgdg_cli.study.runners.base import Computed, Monitor
 from sgdg_cli.study.runners.equation import EquationRunner
 from sgdg_cli.study.runners.measurement import bare_row
-from sgdg_cli.study.runners.unfitted import mesh_notes
+from sgdg_cli.study.runners.unfitted import with_mesh_note
 from sgdg_cli.threads import serial_blas
 from sgdg_cli.uncertain import Cause, Uncertain
 
@@ -81,11 +81,11 @@ class EigenvalueRunner(EquationRunner):
             sigma=problem.B.sigma,
             exact_eigenvalues=self._exact_values(case)[: len(values)],
             eigenvalue_bound=self._lower_bound,
-            notes=mesh_notes(choice, self.box, self.equation.K)
-            + missing_density_notes(self.equation),
+            notes=missing_density_notes(self.equation),
             iterations=modes.iterations,
             seconds=time.perf_counter() - start,
         )
+        row = with_mesh_note(row, choice, self.box, self.equation)
         return Computed(row, [DiscreteFunction(self.box, choice.space, x) for x in vectors])
 
     @cached_property

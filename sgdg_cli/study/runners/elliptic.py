@@ -47,7 +47,7 @@ from sgdg_cli.study.runners.quantities import (
 )
 from sgdg_cli.study.runners.reference import Reference, Solve
 from sgdg_cli.study.runners.relative import Sizes
-from sgdg_cli.study.runners.unfitted import mesh_notes
+from sgdg_cli.study.runners.unfitted import with_mesh_note
 from sgdg_cli.threads import serial_blas
 
 
@@ -109,10 +109,7 @@ class EllipticRunner(EquationRunner):
             row, solved = self._with_errors(case, choice, discrete, solved, reference, monitor)
         else:
             check_rounding(discrete.rounding_error(solved.x), float(np.linalg.norm(solved.x)))
-            row = replace(
-                bare_row(case, choice, self.box),
-                notes=mesh_notes(choice, self.box, self.equation.K),
-            )
+            row = with_mesh_note(bare_row(case, choice, self.box), choice, self.box, self.equation)
         seconds += row.seconds or 0.0
         row = replace(row, sigma=discrete.B.sigma, iterations=solved.iterations, seconds=seconds)
         if discrete.notes:
@@ -156,7 +153,7 @@ class EllipticRunner(EquationRunner):
             solve, is_true = self._solver(case, monitor), case.settings.error_points == "auto"
             row = reference.judge(row, case.N or 0, floors, solve, true_norms=is_true)
         if row.round_off != list(row.errors):  # or else there is no order to drop
-            row = replace(row, notes=[*mesh_notes(choice, self.box, self.equation.K), *row.notes])
+            row = with_mesh_note(row, choice, self.box, self.equation)
         return replace(row, seconds=seconds), solved
 
     def _quantities(self, case: Case) -> dict[str, Wanted]:

@@ -23,7 +23,7 @@ from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import count_unknowns
 from sgdg_cli.study.runners.base import Computed, Monitor, Runner
 from sgdg_cli.study.runners.measurement import Measurement
-from sgdg_cli.study.runners.unfitted import mesh_notes
+from sgdg_cli.study.runners.unfitted import with_mesh_note
 
 
 class ProjectionRunner(Runner):
@@ -59,9 +59,8 @@ class ProjectionRunner(Runner):
         periodic = (False,) * space.dimension
         error = Error(self.box, space, x, space.level, self.exact, self.gradient(), periodic)
         measured = Measurement(case, choice, error, float(np.linalg.norm(x)))
-        notes = mesh_notes(choice, self.box)
-        row = measured.row(rounding=0.0, doubts={"the integrals of u": doubt}, notes=notes)
-        row = replace(row, iterations=0, seconds=seconds)
+        row = measured.row(rounding=0.0, doubts={"the integrals of u": doubt}, notes=[])
+        row = replace(with_mesh_note(row, choice, self.box), iterations=0, seconds=seconds)
         if case.space == "total-degree":  # it is a part of the space that holds x
             row = replace(row, SGDOF=count_unknowns(case.space, space.dimension, case.k, row.N))
         return Computed(row, [DiscreteFunction(self.box, space, x)])
