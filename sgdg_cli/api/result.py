@@ -1,6 +1,7 @@
 """The result of a study as plain data, with its tables, its figures and its check."""
 
 import os
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +11,11 @@ from sgdg_cli.check.gate import check_rtol, compare, obstacle, report
 from sgdg_cli.check.references import Reference, load_references
 from sgdg_cli.errors import CheckError, InputError
 from sgdg_cli.files import PathLike
+from sgdg_cli.report import CONVERGENCE
 from sgdg_cli.report.flat import flat_rows
-from sgdg_cli.report.model import tables_of
+from sgdg_cli.report.options import TableOptions
 from sgdg_cli.report.plain import html_table
-from sgdg_cli.report.tables import render_tables
+from sgdg_cli.report.tables import render_tables, table_groups
 from sgdg_cli.storage.formats import FORMAT
 from sgdg_cli.storage.record import PlainResult, Record
 from sgdg_cli.storage.result_file import read_result, write_result
@@ -55,7 +57,8 @@ class Result(PlainResult):
         return format_tables(self)
 
     def _repr_html_(self) -> str:
-        return "\n".join(map(html_table, tables_of(Record.from_plain(self))))
+        groups = table_groups([Record.from_plain(self)])
+        return "\n".join(html_table(table) for tables in groups for table in tables)
 
 
 def format_tables(
@@ -66,21 +69,41 @@ def format_tables(
     powers_of_ten: bool = False,
     title: str | None = None,
     math_title: bool = False,
+    columns: str | Sequence[str] = (),
+    across: str | None = None,
+    digits: int | None = None,
+    booktabs: bool = False,
+    notes: bool = True,
 ) -> str:
-    """The tables of some results as text, markdown, csv or latex.
+    """Return the tables of some results, as `sgdg table` prints them.
 
-    With `standalone`, the LaTeX is a whole document. With `combine`, the results share their
-    tables. With `math_title`, what a title has between dollar signs is maths.
+    Args:
+        results: The results, as separate arguments.
+        format: One of "text", "markdown", "csv" and "latex".
+        standalone: Whether LaTeX is a whole document.
+        combine: Whether the results share their tables.
+        powers_of_ten: Whether to write 1.20×10⁻³ for 1.20E-03.
+        title: A title in place of the study's.
+        math_title: Whether text between dollar signs, in a title or a label, is mathematics.
+        columns: The norms, quantities or eigenvalues to show, such as "L2,H1". By default, all.
+        across: A swept parameter, or "k", whose values then stand side by side.
+        digits: The number of significant digits. By default, an error has three.
+        booktabs: Whether LaTeX uses the rules of the booktabs package.
+        notes: Whether the notes stand under the tables. If not, they go to standard error.
     """
-    return render_tables(
-        _records(results, "format_tables"),
-        format,
-        standalone=standalone,
+    options = TableOptions(
         combine=combine,
-        powers=powers_of_ten,
         title=title,
+        columns=_names(columns),
+        across=across,
+        digits=digits,
+        notes=notes,
+        powers=powers_of_ten,
         maths=math_title,
+        standalone=standalone,
+        booktabs=booktabs,
     )
+    return render_tables(_records(results, "format_tables"), format, options, _tell)
 
 
 def plot_convergence(
@@ -92,16 +115,24 @@ def plot_convergence(
     title: str | None = None,
     math_title: bool = False,
 ) -> "Figure":
-    """The errors of some results in one Matplotlib figure, against h, unknowns or time.
+    """Return a Matplotlib figure of the errors of some results, as `sgdg plot` draws it.
 
-    It is saved if there is a `path`. `size` is in inches, and a `title` of "" leaves it out.
+    Args:
+        results: The results, as separate arguments.
+        against: "h", "unknowns", "time" for the computing time, or a swept parameter.
+        norms: The errors or quantities to draw, such as "L2,H1". By default, all.
+        path: A .png, .pdf or .svg file to save the figure in.
+        size: The width and the height, in inches.
+        title: A title in place of the study's, or "" for none.
+        math_title: Whether text between dollar signs, in a title or a label, is mathematics.
     """
     from sgdg_cli.report.canvas import Canvas
     from sgdg_cli.report.convergence import draw_convergence
+    from sgdg_cli.report.parametric import draw_against
 
-    canvas = Canvas(None if path is None else Path(path), title, size, math_title)
-    only = [norms] if isinstance(norms, str) else norms
-    return draw_convergence(_records(results, "plot_convergence"), against, canvas, only)
+    canvas = Canvas(None if path is None else Path(path), title, size, math_title, _tell)
+    draw = draw_convergence if against in CONVERGENCE else draw_against
+    return draw(_records(results, "plot_convergence"), against, canvas, _names(norms))
 
 
 def check_result(
@@ -131,6 +162,14 @@ def check_result(
     if any(comparison.differences for comparison in comparisons):
         raise CheckError(text)
     return text
+
+
+def _names(given: str | Sequence[str]) -> list[str]:
+    return [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given)
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
 
 
 def _records(results: Sequence[Result], function: str) -> list[Record]:

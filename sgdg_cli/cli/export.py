@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from sgdg_cli.cli.arguments import complete_configs, refuse_result
-from sgdg_cli.cli.options import at_option, case_options, choose_cases, set_option
+from sgdg_cli.cli.options import CaseChoice, at_option, case_options, set_option
 from sgdg_cli.cli.streams import tell
 from sgdg_cli.errors import InputError
 
@@ -26,10 +26,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 def command(
     source: str,
     assignments: tuple[str, ...],
-    k: int | None,
-    N: int | None,
-    target: float | None,
-    space: str | None,
+    choice: CaseChoice,
     solution: Path | None,
     vtk: Path | None,
     matrix: Path | None,
@@ -54,26 +51,28 @@ def command(
     if solution and solution.suffix != ".npz":
         raise click.UsageError("a saved solution needs the ending .npz")
     from sgdg_cli.config.overrides import overrides_from_text
+    from sgdg_cli.report.blocks import case_labels, label_text
     from sgdg_cli.solution.archive import load_function, save_function
     from sgdg_cli.solution.system import write_matrix_market
     from sgdg_cli.solution.vtk import vtk_grid, write_vtk
     from sgdg_cli.study.plan import Plan
 
     if source.endswith(".npz"):
-        if written != [vtk] or assignments or {k, N, target, space, mode} != {None}:
+        if written != [vtk] or assignments or mode is not None or choice != CaseChoice():
             raise InputError(f"{source} holds a solution alone, so only --vtk applies to it")
         u = load_function(source)
     else:
         refuse_result(source)
         plan = Plan.from_file(source, overrides_from_text(assignments))
-        case = choose_cases(plan.cases, k, N, target, space)[-1]
+        case = choice.finest(plan.cases)[-1]
         runner = plan.runner(case)
         if mode is not None and not 1 <= mode <= (count := case.settings.count or 0):
             cause = f"its `count` is {count}" if count else "it is no eigenvalue study"
             raise InputError(f"{source} has no mode {mode}, as {cause}")
         if vtk:
             vtk_grid(vtk, runner.box, points, at)  # a bad request fails before the solve
-        tell(f"{plan.name}: {case}")
+        name = f"{plan.name}: {label_text(case_labels(plan.config, plan.cases)[case])}"
+        tell(name)
         if matrix or rhs:
             write_matrix_market(runner.discrete(case), matrix, rhs)
         if solution or vtk:

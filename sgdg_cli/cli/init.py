@@ -1,5 +1,7 @@
 """sgdg init"""
 
+import re
+from itertools import takewhile
 from pathlib import Path
 
 import click
@@ -31,7 +33,7 @@ def command(example: str, list_them: bool, out: Path | None) -> None:
     if list_them:
         width = max(map(len, bundled())) + 2
         for name, path in bundled().items():
-            show(f"{name:{width}}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
+            show(f"{name:{width}}{_first_sentence(path)}")
         return
     source = find_example(example.removesuffix(".yaml"))
     text, target = source.read_text("utf-8"), out or Path(source.name)
@@ -42,3 +44,11 @@ def command(example: str, list_them: bool, out: Path | None) -> None:
         raise InputError(f"{target} is there already; choose another name with --out")
     write_text(target, text)
     tell(f"wrote {target}; edit it, then: sgdg run {target}")
+
+
+def _first_sentence(path: Path) -> str:
+    """Return the first sentence of the comment with which a config begins."""
+    lines = takewhile(lambda line: line.startswith("# "), path.read_text("utf-8").splitlines())
+    paragraph = " ".join(line.removeprefix("# ") for line in lines)
+    # A full stop after a single capital ends an initial, and no sentence.
+    return re.split(r"(?<=\.)(?<!\b[A-Z]\.) (?=[A-Z])", paragraph)[0]

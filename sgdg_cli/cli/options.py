@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import wraps
+from typing import Any
 
 import click
 
-from sgdg_cli.config.cases import Case
+from sgdg_cli.config.cases import Case, Place
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import ADAPTIVE, SPACES
 
@@ -36,7 +39,45 @@ def jobs_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+@dataclass(frozen=True)
+class CaseChoice:
+    """Which cases of a study the options ask for. None stands for any."""
+
+    k: int | None = None
+    N: int | None = None
+    target: float | None = None
+    space: str | None = None
+    series: int | None = None  # counted from 1
+
+    def matches(self, place: Place) -> bool:
+        found = self._of(place)
+        return all(wanted in (None, found[name]) for name, wanted in asdict(self).items())
+
+    def finest(self, cases: Sequence[Case]) -> list[Case]:
+        """Return the finest matching case of each block, or raise `InputError` if none matches."""
+        finest = {case.place.block: case for case in cases if self.matches(case.place)}
+        if not finest:
+            there = "; ".join(
+                f"{name} = {values}"
+                for name in asdict(self)
+                if (values := sorted({self._of(case.place)[name] for case in cases} - {None}))
+            )
+            raise InputError(f"the study has no such case; it has {there}")
+        return list(finest.values())
+
+    @staticmethod
+    def _of(place: Place) -> dict[str, Any]:
+        return place._asdict() | {"series": None if place.series is None else place.series + 1}
+
+
 def case_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that choose cases. The command gets them as one argument, `choice`."""
+
+    @wraps(command)
+    def with_choice(**given: Any) -> None:
+        choice = CaseChoice(**{name: given.pop(name) for name in asdict(CaseChoice())})
+        command(choice=choice, **given)
+
     options = [
         click.option("-k", "--k", "k", type=int, help="Only the cases of this degree."),
         click.option("-N", "--N", "N", type=int, help="This level, and not the finest."),
@@ -44,30 +85,12 @@ def case_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--space", type=click.Choice([*SPACES, ADAPTIVE]), help="Only the cases of this space."
         ),
+        click.option("--series", type=int, metavar="I", help="Only the I-th block of `series`."),
     ]
+    decorated: Callable[..., None] = with_choice
     for option in reversed(options):
-        command = option(command)
-    return command
-
-
-def choose_cases(
-    cases: Sequence[Case], k: int | None, N: int | None, target: float | None, space: str | None
-) -> list[Case]:
-    """The finest case of each block that matches."""
-    finest = {
-        case.place.block: case
-        for case in cases
-        if k in (None, case.k) and N in (None, case.N)
-        if target in (None, case.target) and space in (None, case.space)
-    }
-    if not finest:
-        there = "; ".join(
-            f"{name} = {values}"
-            for name in ("k", "N", "target", "space")
-            if (values := sorted({getattr(c, name) for c in cases} - {None}))
-        )
-        raise InputError(f"the study has no such case; it has {there}")
-    return list(finest.values())
+        decorated = option(decorated)
+    return decorated
 
 
 def _fixed_axes(

@@ -1,27 +1,19 @@
 """sgdg plot"""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import count, product
+from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from sgdg_cli.cli.arguments import result_paths, results_argument
-from sgdg_cli.cli.options import at_option, case_options, choose_cases
-from sgdg_cli.cli.presenting import labelled, presenting_options
+from sgdg_cli.cli.options import CaseChoice, at_option, case_options
+from sgdg_cli.cli.presenting import labelled, presenting_options, split_names
 from sgdg_cli.cli.streams import tell
-from sgdg_cli.config.cases import Case
-from sgdg_cli.config.sweeps import swept_stem, swept_text
 from sgdg_cli.errors import InputError
-from sgdg_cli.report import FIGURE_FORMATS
+from sgdg_cli.report import CASE_FIGURES, CONVERGENCE, FIGURE_FORMATS
 
-if TYPE_CHECKING:
-    from sgdg_cli.report.canvas import Canvas
-
-CONVERGENCE = ("h", "unknowns", "time")
 LONGEST_STEM = 100  # of a combined figure's file; file systems allow 255 bytes
 
 
@@ -45,7 +37,7 @@ def _size(
 @click.option(
     "--kind",
     "kinds",
-    type=click.Choice([*CONVERGENCE, "sparsity", "slice", "mesh"]),
+    type=click.Choice([*CONVERGENCE, *CASE_FIGURES]),
     multiple=True,
     help="Repeatable. [default: h, unknowns and time; slice if --at is given]",
 )
@@ -55,7 +47,11 @@ def _size(
     "norms",
     multiple=True,
     metavar="NAME,...",
-    help="Draw only these errors, such as L2,H1. [default: all]",
+    callback=split_names,
+    help="Draw only these errors or quantities, such as L2,H1. [default: all]",
+)
+@click.option(
+    "--against", metavar="NAME", help="Draw errors and quantities against a swept parameter."
 )
 @click.option(
     "--format",
@@ -78,7 +74,8 @@ def _size(
 def command(
     results: tuple[Path, ...],
     kinds: tuple[str, ...],
-    norms: tuple[str, ...],
+    norms: list[str],
+    against: str | None,
     ending: str,
     out: Path | None,
     size: tuple[float, float] | None,
@@ -88,29 +85,29 @@ def command(
     title: str | None,
     maths: bool,
     at: dict[str, float],
-    k: int | None,
-    N: int | None,
-    target: float | None,
-    space: str | None,
+    choice: CaseChoice,
 ) -> None:
-    """Draw the errors of RESULTS against h, the unknowns or the time; the sparsity pattern of the
-    matrix; the solution and its error on a slice; or the mesh and the levels. The last three solve
-    the case again.
+    """Draw the errors of RESULTS against h, the unknowns, the computing time or a swept parameter;
+    the sparsity pattern of the matrix; the solution and its error on a slice; or the mesh and the
+    levels. The last three solve the case again.
 
     \b
     Example:
       sgdg plot ex_3d_const --format pdf --norm L2 --size 3.4x3 --no-title
       sgdg plot ex_2d_const ex_2d_smooth --combine --kind unknowns
+      sgdg plot parameter_sweep --against eps -N 4
       sgdg plot ex_2d_const --kind sparsity
       sgdg plot ex_4d_const --kind slice -N 4 --at x1=0.4930 --at x2=0.4930
     """
-    kinds = kinds or (("slice",) if at else CONVERGENCE)
-    of_cases = set(kinds) - set(CONVERGENCE)
-    if not of_cases and (at or {k, N, target, space} != {None}):
+    if at and not kinds:
+        kinds = ("slice",)
+    of_cases = set(kinds) & set(CASE_FIGURES)
+    if not of_cases and (at or (choice != CaseChoice() and not against)):
         raise click.UsageError(
-            "--at, -k, -N, --target and --space go with --kind sparsity, slice or mesh"
+            "--at, -k, -N, --target, --space and --series go with --kind sparsity, slice or mesh; "
+            "all but --at also go with --against"
         )
-    if (of_cases and combine) or (norms and of_cases == set(kinds)):
+    if of_cases and (combine or (norms and of_cases == set(kinds) and not against)):
         raise click.UsageError("--combine and --norm go with --kind h, unknowns or time")
     if title and no_title:
         raise click.UsageError("give --title or --no-title, not both")
@@ -120,48 +117,25 @@ def command(
         for path in [path for path, result in loaded.items() if not result.rows]:
             tell(f"{path}: skipped, as its run has stored no row")
             del loaded[path]
-    from sgdg_cli.report import case_figures
+    from sgdg_cli.cli.plotting import Plotter
     from sgdg_cli.report.canvas import Canvas
-    from sgdg_cli.report.convergence import draw_convergence
 
-    only = [name.strip() for names in norms for name in names.split(",")]
-    for (stem, group), kind in product(_figure_stems(list(loaded), out, combine).items(), kinds):
-        path = stem.with_name(f"{stem.name}.{kind}.{ending}")
-        canvas, result = Canvas(path, "" if no_title else title, size, maths), loaded[group[0]]
+    canvas = Canvas(None, "" if no_title else title, size, maths, tell)
+    plotter = Plotter(canvas, ending, norms, at, choice)
+    for stem, group in _figure_stems(list(loaded), out, combine).items():
         try:
-            if kind in CONVERGENCE:
-                draw_convergence([loaded[path] for path in group], kind, canvas, only)
-                tell(f"wrote {path}")
-                continue
-            chosen = choose_cases(list(result.rows_by_case), k, N, target, space)
-            for own, cases in _by_swept_values(chosen, canvas, result.title):
-                if kind == "sparsity":
-                    case_figures.sparsity_figure(result, cases, own)
-                elif kind == "mesh":
-                    case_figures.mesh_figure(result, cases, at, own)
-                else:
-                    case_figures.slice_figure(result, cases, at, own)
-                tell(f"wrote {own.path}")
+            plotter.draw(stem, [loaded[path] for path in group], kinds, against)
         except InputError as error:
             raise InputError(f"{', '.join(map(str, group))}: {error}") from None
-
-
-def _by_swept_values(
-    cases: Sequence[Case], canvas: "Canvas", title: str
-) -> Iterator[tuple["Canvas", list[Case]]]:
-    """A figure for each combination in a sweep, as their dimensions and domains may differ."""
-    for swept in dict.fromkeys(case.swept for case in cases):
-        own = canvas
-        if swept and canvas.path:
-            path = canvas.path.with_stem(f"{canvas.path.stem}.{swept_stem(swept)}")
-            named = f"{title}, {swept_text(swept)}" if canvas.title is None else canvas.title
-            own = replace(canvas, path=path, title=named)
-        yield own, [case for case in cases if case.swept == swept]
+    plotter.finish()
 
 
 def _figure_stems(paths: Sequence[Path], out: Path | None, combine: bool) -> dict[Path, list[Path]]:
-    """The start of the name of each figure, with its results. Results that would share one, also
-    where the file system ignores case, take their folder's name too, and then a number."""
+    """Return the start of the name of each figure, with its results.
+
+    Results that would share one, also where the file system ignores case, take their folder's name
+    too, and then a number.
+    """
     folders = [out or (paths[0] if combine else path).parent for path in paths]
     plain = [(folder.resolve(), p.stem.lower()) for folder, p in zip(folders, paths, strict=True)]
     uses, stems = Counter(plain), dict[Path, list[Path]]()

@@ -26,7 +26,7 @@ def presenting_options(command: Callable[..., None]) -> Callable[..., None]:
             "--math-title",
             "maths",
             is_flag=True,
-            help="Take $...$ in a title as maths. Only for titles that you trust.",
+            help="Take $...$ in titles and labels as maths. Only for text that you trust.",
         ),
     ]
     for option in reversed(options):
@@ -34,8 +34,13 @@ def presenting_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def split_names(ctx: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[str]:
+    """Read an option that may be repeated, and whose values are names with commas between."""
+    return [name.strip() for text in texts for name in text.split(",") if name.strip()]
+
+
 def labelled(paths: Sequence[Path], labels: Sequence[str], *, combine: bool) -> list[Record]:
-    """The results. Together, those with one name are called by their files."""
+    """Load the results. If they are combined, those with one name are called by their files."""
     results = list(map(load_record, paths))
     if labels and len(labels) != len(results):
         files = ", ".join(map(str, paths))

@@ -155,13 +155,21 @@ def _case_count(block: Config) -> int:
     return combination_count(block) * max(1, len(block.space) * len(block.k or ()) * sizes)
 
 
+def _unlabelled(settings: Settings) -> Settings:
+    """Return the settings without the labels of quantities, which `--resume` and `check` ignore."""
+    quantities = {name: keys.copy() for name, keys in settings.quantities.items()}
+    for keys in quantities.values():
+        keys.pop("label", None)
+    return replace(settings, quantities=quantities)
+
+
 def _cases_of_block(block: Config, series: int | None) -> list[Case]:
     where: Key = () if series is None else ("series", series)
     if block.k is None:
         raise InputError("this key is required", (*where, "k"))
     if block.N is None and block.target is None:
         raise InputError("this key is required, or `target` in its place", (*where, "N"))
-    problem, settings = part_of(block, Definition), part_of(block, Settings)
+    problem, settings = part_of(block, Definition), _unlabelled(part_of(block, Settings))
     if block.N is not None and block.target is None:
         return [
             Case(problem, settings, space, k, N, series)

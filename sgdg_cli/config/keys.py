@@ -121,6 +121,7 @@ class QuantityKeys(TypedDict, total=False):
     integral: Formula
     flux: str
     exact: Formula
+    label: str  # only in a config: it is no part of a case, since it changes no number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,6 +236,9 @@ class Config(Settings, Definition):
 
     name: Annotated[str, Entry(v.FILE_STEM, "Stem of the result files.")] = "study"
     title: Annotated[str | None, Entry(v.TEXT, "Caption of the tables.")] = None
+    label: Annotated[
+        str | None, Entry(v.TEXT, "The name of a block in tables and legends.", in_series=True)
+    ] = None
     k: Annotated[
         list[Count] | None,
         Entry(
@@ -261,6 +265,11 @@ class Config(Settings, Definition):
     series: Annotated[
         list[dict[str, Any]], Entry(v.NESTED, "Blocks that override some settings.")
     ] = field(default_factory=list)
+
+    def label_of(self, series: int | None) -> str | None:
+        """Return the `label` of a block of `series`, or else the study's."""
+        block = self.series[series] if series is not None and series < len(self.series) else {}
+        return block.get("label", self.label)
 
     def to_plain(self) -> dict[str, Any]:
         """As files and the Python API give it.

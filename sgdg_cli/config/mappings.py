@@ -16,6 +16,7 @@ from sgdg_cli.config.syntax import (
     shown,
     swept,
 )
+from sgdg_cli.config.values import TEXT
 from sgdg_cli.names import BOUNDARY_KINDS, COLUMN_NAMES, ORDER, UNCERTAINTY
 
 _MESH_WORDS = ("auto", "uniform")
@@ -119,15 +120,15 @@ def _quantity(keys: Any) -> dict[str, Any]:
     if not isinstance(keys, dict):
         raise ValueError(f"it needs `at`, `integral` or `flux`, {_QUANTITY_EXAMPLE}")
     _require_values(keys, "put a point in [ ], a space after each colon, and a point in decimals")
-    found, known = {}, [*_QUANTITY_KINDS, "exact"]
+    found, known = {}, [*_QUANTITY_KINDS, "exact", "label"]
     for word, given in keys.items():
         if word not in known:
             raise EntryError(f"unknown key; {unknown_key(str(word), known)}", str(word))
         with entry(word):
             if word == "flux" and not isinstance(given, str):
                 raise ValueError(f"expected one side, such as x1_high, not {shown(given)}")
-            found[word] = (VECTOR if word == "at" else FORMULA).read(given)
-    if len(found.keys() - {"exact"}) != 1:
+            found[word] = {"at": VECTOR, "label": TEXT}.get(word, FORMULA).read(given)
+    if len(found.keys() - {"exact", "label"}) != 1:
         raise ValueError("give just one of `at`, `integral` and `flux`")
     return found
 
@@ -140,6 +141,7 @@ _QUANTITY = {
         "integral": FORMULA.schema,
         "flux": {"type": "string", "pattern": "^([xs][0-9]*|y|z)_(low|high)$"},
         "exact": FORMULA.schema,
+        "label": TEXT.schema,
     },
     "oneOf": [{"required": [kind]} for kind in _QUANTITY_KINDS],
     "additionalProperties": False,

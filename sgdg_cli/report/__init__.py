@@ -1,3 +1,5 @@
 """Results as tables and figures."""
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
+CONVERGENCE = ("h", "unknowns", "time")  # the figures of errors, by what they are drawn against
+CASE_FIGURES = ("sparsity", "slice", "mesh")  # those that solve a case again

@@ -7,7 +7,9 @@ from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import PYTHON_FUNCTION
 from sgdg_cli.report.adapted import Adapted, draw_adapted
+from sgdg_cli.report.blocks import case_labels, without
 from sgdg_cli.report.canvas import Canvas
+from sgdg_cli.report.curves import label_for
 from sgdg_cli.report.figures import Panel, draw_slices, draw_sparsity
 from sgdg_cli.solution.slices import Slice, slice_of
 from sgdg_cli.solution.system import explicit_matrix
@@ -17,16 +19,16 @@ from sgdg_cli.study.plan import Plan
 
 
 def sparsity_figure(result: Record, cases: Sequence[Case], canvas: Canvas) -> None:
-    plan = _plan(result)
-    matrices = {_label(case): explicit_matrix(plan.runner(case).discrete(case)) for case in cases}
+    plan, names = _plan(result), _labels(result, cases, canvas)
+    matrices = {names[case]: explicit_matrix(plan.runner(case).discrete(case)) for case in cases}
     draw_sparsity(result.title, matrices, canvas)
 
 
 def slice_figure(
     result: Record, cases: Sequence[Case], at: Mapping[str, float], canvas: Canvas
 ) -> None:
-    """The last two axes that `at` leaves free are drawn; others are fixed near the centre."""
-    plan = _plan(result)
+    """Draw u_h along the last two axes that `at` leaves free. Others are fixed near the centre."""
+    plan, names = _plan(result), _labels(result, cases, canvas)
     slices: dict[Box, Slice] = {}  # a swept parameter may change the domain
     rows = []
     for case in cases:
@@ -36,7 +38,7 @@ def slice_figure(
         cut = slices[runner.box]
         labels = kind.function_labels(result.rows_by_case[case])
         for name, u in zip(labels, runner.functions(case), strict=True):
-            values, label = cut.of_function(u), ", ".join(filter(None, (name, _label(case))))
+            values, label = cut.of_function(u), ", ".join(filter(None, (name, names[case])))
             rows.append([Panel(f"$u_h$, {label}", cut.coordinates, values, signed=bool(name))])
             if runner.exact is not None:
                 error = values - cut.of_field(runner.exact)
@@ -47,12 +49,12 @@ def slice_figure(
 def mesh_figure(
     result: Record, cases: Sequence[Case], at: Mapping[str, float], canvas: Canvas
 ) -> None:
-    """The faces over the slice of `slice_figure`, and the levels of its axes."""
-    plan, rows = _plan(result), []
+    """Draw the faces over the slice of `slice_figure`, and the levels of its axes."""
+    plan, names, rows = _plan(result), _labels(result, cases, canvas), []
     for case in cases:
         runner = plan.runner(case)
         cut = slice_of(runner.box, at, kind_of(case.problem).slice_through)
-        rows.append(Adapted(_label(case), runner.functions(case)[0], cut))
+        rows.append(Adapted(names[case], runner.functions(case)[0], cut))
     draw_adapted(_title(result, cut), rows, canvas)
 
 
@@ -72,8 +74,7 @@ def _plan(result: Record) -> Plan:
     return Plan.from_keys(keys)
 
 
-def _label(case: Case) -> str:
-    block = "" if case.series is None else f"series {case.series + 1}, "
-    if case.target:
-        return f"{block}$k = {case.k}$, target {case.target:g}"
-    return block + f"{case.space}, " * (case.space != "sparse") + f"$k = {case.k}$, $N = {case.N}$"
+def _labels(result: Record, cases: Sequence[Case], canvas: Canvas) -> dict[Case, str]:
+    """Return the name of each panel. The swept values stand in the title of the figure."""
+    labels = case_labels(result.config, result.cases)
+    return {case: label_for(canvas, without(labels[case], dict(case.swept))) for case in cases}

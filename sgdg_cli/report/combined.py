@@ -1,16 +1,19 @@
 """Several results in one table or one figure: their blocks, one after another."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
-from sgdg_cli.report.flat import columns_of
-from sgdg_cli.report.model import RESULT, Block, Table, tables_of
+from sgdg_cli.report.blocks import RESULT, Block
+from sgdg_cli.report.model import Section, Table
 from sgdg_cli.storage.record import Record
+
+Labelled = TypeVar("Labelled", Block, Section)
 
 
 def told_apart(results: Sequence[Record]) -> list[Record]:
-    """Results with one name get a number each. Among absolute errors, relative ones say so."""
+    """Return the results under distinct names. Among absolute errors, relative ones say so."""
     total, seen, renamed = Counter(result.name for result in results), Counter[str](), []
     is_mixed = not all(result.config.relative for result in results)
     for result in results:
@@ -22,46 +25,48 @@ def told_apart(results: Sequence[Record]) -> list[Record]:
 
 
 def joint_title(results: Sequence[Record]) -> str:
+    """Return the title that the results share, or else their names."""
     titles = {result.config.title for result in results}
     return (len(titles) == 1 and titles.pop()) or ", ".join(result.name for result in results)
 
 
-def named(block: Block, name: str) -> Block:
-    return replace(block, label={RESULT: name, **block.label})
+def named(block: Labelled, name: str) -> Labelled:
+    """Return a block or a section with the name of its result in its label."""
+    return replace(
+        block, label={RESULT: name, **block.label}, settings={RESULT: name, **block.settings}
+    )
 
 
-def combined_tables(results: Sequence[Record]) -> list[Table]:
-    """One table of each kind, with all the columns that any result has in it."""
-    results, by_kind = told_apart(results), defaultdict(list)
-    for result in results:
-        own = {column.name: column for column in columns_of([result])}
-        for table in tables_of(result):
-            blocks = [replace(named(block, result.name), own=own) for block in table.blocks]
-            by_kind[table.kind].append(replace(table, blocks=blocks))
-    return [_combine(tables, joint_title(results)) for tables in by_kind.values()]
+def combined_tables(tables: Iterable[Table], title: str) -> list[Table]:
+    """Return one table of each kind, with all the columns that any result has in it.
+
+    Tables by level and tables by target stay apart, since their orders are defined differently.
+    """
+    by_kind = defaultdict(list)
+    for table in tables:
+        by_kind[table.kind, table.headings[0]].append(table)
+    return [_combine(alike, title) for alike in by_kind.values()]
 
 
 def _combine(tables: Sequence[Table], title: str) -> Table:
-    """What holds for all is said once, and the rest under each result's name."""
+    """What holds for all tables is said once, and the rest under each result's name."""
     subjects = {table.subject for table in tables}
     subject = subjects.pop() if len(subjects) == 1 else ""
     common = [note for note in tables[0].notes if all(note in table.notes for table in tables)]
     notes = []
     for table in tables:
-        if own := [
-            text for text in (table.subject, *table.notes) if text not in (subject, *common)
-        ]:
+        own = [text for text in (table.subject, *table.notes) if text not in (subject, *common)]
+        if own:
             notes.append(f"{table.name}: {' '.join(own)}")
     # Each column goes before the one that follows it in its own table.
-    columns = list(tables[0].columns)
+    headings = list(tables[0].headings)
     for table in tables[1:]:
-        place = len(columns)
-        for column in reversed(table.columns):
-            names = [other.name for other in columns]
-            if column.name in names:
-                place = names.index(column.name)
+        place = len(headings)
+        for heading in reversed(table.headings):
+            if heading in headings:
+                place = headings.index(heading)
             else:
-                columns.insert(place, column)
-    blocks = [block for table in tables for block in table.blocks]
+                headings.insert(place, heading)
+    sections = [named(section, table.name) for table in tables for section in table.sections]
     name = "+".join(table.name for table in tables)
-    return Table(name, tables[0].kind, title, subject, columns, blocks, notes + common)
+    return Table(name, tables[0].kind, title, subject, headings, sections, notes + common)

@@ -9,10 +9,14 @@ from typing import Any, NamedTuple
 
 from sgdg_cli.config.sweeps import PREFIX, swept_values
 from sgdg_cli.names import ORDER, UNCERTAINTY
-from sgdg_cli.report.model import INFINITE, NO_ORDER, Block, blocks_of, labels_of, notes_of
+from sgdg_cli.report.blocks import LABEL, Block, blocks_of
+from sgdg_cli.report.footer import notes_of
+from sgdg_cli.report.model import INFINITE
+from sgdg_cli.report.options import TableOptions
 from sgdg_cli.report.plain import printable
+from sgdg_cli.report.selection import SIZES, Selection
 from sgdg_cli.storage.record import Record
-from sgdg_cli.storage.row import Row
+from sgdg_cli.storage.row import COUNTS, Row
 from sgdg_cli.study.columns import FGDOF, LEVEL, SGDOF, Column
 from sgdg_cli.study.kinds import kind_of
 from sgdg_cli.study.kinds.elliptic import reference_text
@@ -20,6 +24,7 @@ from sgdg_cli.study.kinds.elliptic import reference_text
 UNFINISHED = "UNFINISHED"
 RELATIVE = "errors are relative"
 ORDER_DECIMALS = 12  # an order is a difference of logarithms, and its further digits are noise
+LABEL_COLUMN = "label"
 SWEPT_SIGMA = "swept_sigma"  # as the config has it, where `sigma` is the number that was used
 
 
@@ -42,16 +47,17 @@ def flattened(result: Record) -> Iterator[FlatRow]:
     taken = {column.name for column in columns}
     for block in blocks_of(result):
         settings = {_heading(key, taken): value for key, value in _settings(result, block).items()}
-        shown = [name for key in block.label if (name := _heading(key, taken)) in settings]
-        for row, coarser in zip(block.rows, [None, *block.rows], strict=False):
+        telling = [*block.label, *block.hidden]
+        shown = [name for key in telling if (name := _heading(key, taken)) in settings]
+        for row, coarser in block.with_coarser():
             yield FlatRow(row, _values(columns, row, coarser), settings, shown)
 
 
 def _settings(result: Record, block: Block) -> dict[str, Any]:
     first, settings = block.rows[0], dict[str, Any]()
     if case := result.case_of(first):
-        labels = labels_of(result, block.rows)
-        settings |= {key: labels[key] for key in labels.keys() - {"space", "k", "sigma"}}
+        own = block.settings
+        settings |= {key: own[key] for key in own.keys() - {"space", "k", "sigma", LABEL}}
         settings |= swept_values(case.problem.dimension, case.problem.parameters, None)
     return settings | dict(first.place.swept)
 
@@ -78,15 +84,27 @@ def flat_rows(results: Sequence[Record]) -> list[dict[str, Any]]:
     return [{name: row.get(name) for name in names} for row in rows]
 
 
-def csv_table(results: Sequence[Record]) -> str:
-    """One line for each row of all the results."""
-    specs = {column.name: column.spec for column in columns_of(results)}
+def csv_table(results: Sequence[Record], options: TableOptions) -> str:
+    """Return one line for each row of all the results. A missing number is an empty cell."""
+    columns = columns_of(results)
+    specs, dropped = {column.name: column.spec for column in columns}, set[str]()
+    if options.columns:
+        chosen = Selection.of(options.columns, columns).apply(columns)
+        dropped = specs.keys() - {*SIZES, *(part.column.name for part in chosen)}
+    dropped |= {name + UNCERTAINTY for name in dropped} | (set() if options.notes else {"notes"})
+    names = [name for name in _names(results) if name not in dropped]
     out = io.StringIO()
-    writer = csv.DictWriter(out, _names(results), extrasaction="ignore", lineterminator="\n")
+    writer = csv.DictWriter(out, names, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     for row in chain(*map(_entries, results)):
+        if options.digits:
+            row |= _rounded(row, specs.keys() - {*COUNTS, "N", "target"}, options.digits)
         writer.writerow({name: _cell(name, value, specs) for name, value in row.items()})
     return out.getvalue().rstrip("\n")
+
+
+def _rounded(row: dict[str, Any], names: set[str], digits: int) -> dict[str, float]:
+    return {name: float(f"{row[name]:.{digits - 1}E}") for name in names if row.get(name)}
 
 
 def _names(results: Sequence[Record]) -> list[str]:
@@ -97,7 +115,8 @@ def _names(results: Sequence[Record]) -> list[str]:
     first = ["name", "title", "space", "k", "sigma", *names, *marked, "notes"]
     settings = [name for result in results for each in flattened(result) for name in each.shown]
     others = [name for row in rows for name in row.numbers]
-    return list(dict.fromkeys([*first, *settings, *others, "iterations", "seconds"]))
+    labels = [LABEL_COLUMN for each in results for row in each.rows if _label(each, row)]
+    return list(dict.fromkeys([*first, *settings, *others, "iterations", "seconds", *labels]))
 
 
 def _entries(result: Record) -> Iterator[dict[str, Any]]:
@@ -106,6 +125,7 @@ def _entries(result: Record) -> Iterator[dict[str, Any]]:
         others = {"sigma": row.sigma, "iterations": row.iterations, "seconds": row.seconds}
         spreads = row.estimates | dict.fromkeys([*row.lower_bounds, *row.divergent], inf)
         yield {
+            **({LABEL_COLUMN: label} if (label := _label(result, row)) else {}),
             **settings,
             **{"name": result.name, "title": result.title, "space": row.space, "k": row.k},
             **values,
@@ -113,6 +133,10 @@ def _entries(result: Record) -> Iterator[dict[str, Any]]:
             **{name: value for name, value in others.items() if value is not None},
             "notes": "; ".join([*_context(result, row), *notes_of(row), *_remarks(columns, row)]),
         }
+
+
+def _label(result: Record, row: Row) -> str | None:
+    return result.config.label_of(row.series)
 
 
 def _context(result: Record, row: Row) -> Iterator[str]:
@@ -137,7 +161,7 @@ def _remarks(columns: Sequence[Column], row: Row) -> Iterator[str]:
 
 def _cell(name: str, value: Any, specs: dict[str, str]) -> str:
     if value is None:
-        return NO_ORDER
+        return ""
     if isinstance(value, str):
         return _inert(value)
     if value == inf:

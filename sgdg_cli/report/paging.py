@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple
 
-from sgdg_cli.names import ORDER
-from sgdg_cli.report.model import Block, Table
+from sgdg_cli.report.blocks import label_text
+from sgdg_cli.report.model import Section, Table, spans
 
 
 class Page(NamedTuple):
@@ -29,11 +29,11 @@ class Size(NamedTuple):
 
 
 class Part(NamedTuple):
-    """`columns` are indices into the table's, and into each of the blocks' rows of cells."""
+    """`columns` are indices into the table's, and into each of the sections' rows of cells."""
 
     size: Size
     columns: list[int]
-    blocks: list[tuple[Block, list[list[str]]]]
+    sections: list[tuple[Section, list[list[str]]]]
     has_notes: bool = False
 
 
@@ -51,7 +51,7 @@ _WIDTHS = {" ": 0.34, "-": 0.34, **dict.fromkeys(".,il", 0.28), **dict.fromkeys(
 
 
 def text_width(text: str) -> float:
-    """In em, and rather too wide than too narrow."""
+    """Return the width of a text in em, rather too large than too small."""
 
     def width(c: str) -> float:
         if c.isdigit() or c in "aceogs":
@@ -62,20 +62,27 @@ def text_width(text: str) -> float:
 
 
 def parts_of(table: Table, page: Page, *, powers: bool) -> list[Part]:
-    """Columns are cut first, and rows then. The last part has the notes, unless they are long."""
-    cells = [(block, block.cells(table.columns)) for block in table.blocks]
-    widths = [text_width(column.heading) for column in table.columns]
+    """Return the parts of a table, cut first between columns and then between rows.
+
+    The last part has the notes, unless they are long.
+    """
+    cells = [(section, section.cells(table.headings)) for section in table.sections]
+    widths = [text_width(heading.text) for heading in table.headings]
     for row in (row for _, rows in cells for row in rows):
         own = (text_width(cell) + POWER_WIDTH * (powers and "E" in cell) for cell in row)
         widths = list(map(max, widths, own))
-    room = page.height - FRAME - _height(table.caption + " (Continued.)", NORMAL, page.width)
+    groups = [(label, columns) for label, columns in spans(table.headings) if label]
+    for label, span in groups:
+        widths[span[0]] += max(0, text_width(label_text(label)) - sum(widths[j] for j in span))
+    room = page.height - STRETCH * NORMAL.line * bool(groups) - FRAME
+    room -= _height(table.caption + " (Continued.)", NORMAL, page.width)
     notes = _height(" ".join(table.notes), FOOTNOTE, page.width)
     has_notes = notes < room / 2
     parts = []
     for columns in _column_groups(table, widths, page):
         size = _size(columns, widths, page) or SIZES[-1]
         runs = _row_groups(cells, size, page, room - notes * has_notes)
-        parts += [Part(size, columns, blocks) for blocks in runs]
+        parts += [Part(size, columns, sections) for sections in runs]
     return [*parts[:-1], parts[-1]._replace(has_notes=has_notes)]
 
 
@@ -84,20 +91,26 @@ def _width(columns: Sequence[int], widths: Sequence[float], size: Size) -> float
 
 
 def _size(columns: Sequence[int], widths: Sequence[float], page: Page) -> Size | None:
-    """The largest in which the columns fit."""
+    """Return the largest size in which the columns fit."""
     return next((size for size in SIZES if _width(columns, widths, size) <= page.width), None)
 
 
 def _column_groups(table: Table, widths: Sequence[float], page: Page) -> list[list[int]]:
-    """As few and as even as can be. Each repeats the first column, and keeps orders with errors."""
+    """Return the columns of each part: as few parts as possible, and of even widths.
+
+    Each part repeats the first column. A group stays whole if it fits, and an order always stays
+    with its error.
+    """
     if _size(whole := list(range(len(widths))), widths, page):
         return [whole]
     units: list[list[int]] = []
-    for j, column in enumerate(table.columns[1:], 1):
-        if units and column.name.endswith(ORDER):
-            units[-1].append(j)
-        else:
-            units.append([j])
+    for label, span in spans(table.headings):
+        is_whole = label and _width([0, *span], widths, FOOTNOTE) < page.width - FOOTNOTE.gap
+        for j in filter(None, span):
+            if units and (table.headings[j].role == "order" or (is_whole and j > span[0])):
+                units[-1].append(j)
+            else:
+                units.append([j])
 
     def packed(limit: float) -> list[list[int]]:
         groups: list[list[int]] = []
@@ -111,22 +124,22 @@ def _column_groups(table: Table, widths: Sequence[float], page: Page) -> list[li
 
 
 def _row_groups(
-    cells: Sequence[tuple[Block, list[list[str]]]], size: Size, page: Page, room: float
-) -> list[list[tuple[Block, list[list[str]]]]]:
-    """A block is cut only if it is too long for a page of its own."""
+    cells: Sequence[tuple[Section, list[list[str]]]], size: Size, page: Page, room: float
+) -> list[list[tuple[Section, list[list[str]]]]]:
+    """Return the sections of each page. One is cut only if it is longer than a page."""
     row = STRETCH * size.line
     room -= row  # the headings
-    groups: list[list[tuple[Block, list[list[str]]]]] = [[]]
+    groups: list[list[tuple[Section, list[list[str]]]]] = [[]]
     left = room
-    for block, rows in cells:
-        label = STRETCH * _height(block.text, size, page.label_width) + LABEL_SKIP
+    for section, rows in cells:
+        label = STRETCH * _height(section.text, size, page.label_width) + LABEL_SKIP
         most = max(1, int((room - label) / row))
         for start in range(0, len(rows), most):
             run = rows[start : start + most]
             if (height := label + row * len(run)) > left and groups[-1]:
                 groups.append([])
                 left = room
-            groups[-1].append((block, run))
+            groups[-1].append((section, run))
             left -= height
     return groups
 

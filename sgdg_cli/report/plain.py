@@ -4,82 +4,99 @@ import re
 import textwrap
 from html import escape
 
-from sgdg_cli.report.model import Block, Table
-from sgdg_cli.report.tex import split_at_dollars
+from sgdg_cli.report.blocks import label_text
+from sgdg_cli.report.model import Section, Table, spans
+from sgdg_cli.report.options import TableOptions
+from sgdg_cli.report.tex import maths_pieces, split_at_dollars
 
 NARROWEST = 88  # the lines of captions and notes, under a narrow table
+GAP = "  "  # between columns of text
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def text_table(table: Table, *, powers: bool) -> str:
-    cells = [row for block in table.blocks for row in _cells(table, block, powers)]
-    header, rule, *body = _grid(table, cells, "simple")
-    rule, rows = "-" * len(rule), iter(body)
-    lines = [rule, header, rule]
-    for block in table.blocks:
-        label = printable(block.text).center(len(rule))
-        lines += [label, rule, *(next(rows) for _ in block.rows), rule]
+def text_table(table: Table, options: TableOptions) -> str:
+    """Return a table for a terminal, with its columns aligned on the right."""
+    cells = [_cells(table, section, options) for section in table.sections]
+    headings = [printable(heading.text) for heading in table.headings]
+    widths = [len(GAP + heading) for heading in headings]
+    for row in (row for rows in cells for row in rows):
+        widths = list(map(max, widths, map(len, row)))
+    groups = []
+    for label, columns in spans(table.headings):
+        text, room = printable(label_text(label)), sum(widths[j] + len(GAP) for j in columns)
+        widths[columns[0]] += max(0, len(text) + 2 * len(GAP) - room)
+        groups.append(text.rjust(sum(widths[j] + len(GAP) for j in columns) - len(GAP)))
+
+    def aligned(row: list[str]) -> str:
+        return GAP.join(map(str.rjust, row, widths))
+
+    rule = "-" * len(aligned(headings))
+    lines = [rule, *filter(str.strip, [GAP.join(groups)]), aligned(headings), rule]
+    for section, rows in zip(table.sections, cells, strict=True):
+        lines += [printable(section.text).center(len(rule)), rule] if section.text else []
+        lines += [*map(aligned, rows), rule]
     width = max(len(rule), NARROWEST)
-    notes = [
-        line
-        for note in table.notes
-        for line in textwrap.wrap(printable(note), width, subsequent_indent="  ")
-    ]
+    for note in table.notes:
+        lines += textwrap.wrap(printable(note), width, subsequent_indent="  ")
     caption = textwrap.wrap(printable(table.caption), width)
-    return "\n".join(line.rstrip() for line in (*caption, *lines, *notes))
+    return "\n".join(line.rstrip() for line in (*caption, *lines))
 
 
-def markdown_table(table: Table, *, powers: bool, maths: bool) -> str:
+def markdown_table(table: Table, options: TableOptions) -> str:
+    """Return a pipe table. No heading can span columns there, so each names its group."""
+    from tabulate import tabulate  # here, since it is a fifth of the start-up of `check`
+
+    def inline(text: str) -> str:
+        return _markdown(maths_pieces(text) if options.maths else [text])
+
     rows = []
-    for block in table.blocks:
-        rows.append([f"**{_markdown(block.text)}**", *[""] * (len(table.columns) - 1)])
-        rows += [[cell.replace("~", r"\~") for cell in row] for row in _cells(table, block, powers)]
-    pieces = (
-        split_at_dollars(table.caption.removesuffix(f" {table.subject}"))
-        if maths
-        else [table.caption.removesuffix(f" {table.subject}")]
-    )
-    title = "".join(f"${printable(p)}$" if i % 2 else _markdown(p) for i, p in enumerate(pieces))
-    parts = [f"### {title} {_markdown(table.subject)}", "\n".join(_grid(table, rows, "pipe"))]
-    return "\n\n".join(parts + [_markdown(note) for note in table.notes])
+    for section in table.sections:
+        if section.text:
+            rows.append([f"**{inline(section.text)}**", *[""] * (len(table.headings) - 1)])
+        rows += [[c.replace("~", r"\~") for c in row] for row in _cells(table, section, options)]
+    headings = [
+        inline(f"{each.text} ({label_text(dict(each.group))})" if each.group else each.text)
+        for each in table.headings
+    ]
+    grid = tabulate(rows, headings, "pipe", disable_numparse=True, stralign="right")
+    title = table.title_sentence
+    title = _markdown(split_at_dollars(title) if options.maths else [title])
+    return "\n\n".join([f"### {title} {inline(table.subject)}", grid, *map(inline, table.notes)])
 
 
 def html_table(table: Table) -> str:
-    """For notebooks. Dollar signs get an element each, so that MathJax does not pair them."""
+    """Return a table for a notebook."""
 
     def tag(name: str, text: str, attributes: str = "") -> str:
-        inert = escape(text).replace("$", "<span>$</span>")
+        inert = escape(text).replace("$", "<span>$</span>")  # so that MathJax pairs no dollars
         return f"<{name}{attributes}>{inert}</{name}>"
 
-    span = f' colspan="{len(table.columns)}" style="text-align: center"'
-    lines = ["".join(tag("th", column.heading) for column in table.columns)]
-    for block in table.blocks:
-        lines.append(tag("th", block.text, span))
-        lines += ["".join(tag("td", cell) for cell in row) for row in block.cells(table.columns)]
+    span = f' colspan="{len(table.headings)}" style="text-align: center"'
+    lines = ["".join(tag("th", heading.text) for heading in table.headings)]
+    for section in table.sections:
+        lines.append(tag("th", section.text, span))
+        lines += ["".join(tag("td", cell) for cell in row) for row in section.cells(table.headings)]
     rows = [f"<tr>{line}</tr>" for line in lines]
     notes = [tag("p", note, ' style="font-size: smaller"') for note in table.notes]
     return "\n".join(["<table>", tag("caption", table.caption), *rows, "</table>", *notes])
 
 
 def printable(text: str) -> str:
+    """Return the text with a space in place of each control character."""
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def _cells(table: Table, block: Block, powers: bool) -> list[list[str]]:
+def _cells(table: Table, section: Section, options: TableOptions) -> list[list[str]]:
     def raised(cell: str) -> str:
         return re.sub(r"E([-+]\d+)", lambda e: "×10" + str(int(e[1])).translate(_RAISED), cell)
 
-    rows = block.cells(table.columns)
-    return [list(map(raised, row)) for row in rows] if powers else rows
+    rows = section.cells(table.headings)
+    return [list(map(raised, row)) for row in rows] if options.powers else rows
 
 
-def _grid(table: Table, rows: list[list[str]], style: str) -> list[str]:
-    clean = _markdown if style == "pipe" else printable
-    headings = [clean(column.heading) for column in table.columns]
-    from tabulate import tabulate  # here, since it is a fifth of the start-up of `check`
-
-    return tabulate(rows, headings, style, disable_numparse=True, stralign="right").splitlines()
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|~&$#])", r"\\\1", printable(text))
+def _markdown(pieces: list[str]) -> str:
+    """Join text and mathematics, which alternate, and escape what Markdown would read in text."""
+    return "".join(
+        f"${piece}$" if i % 2 else re.sub(r"([\\`*_\[\]<>|~&$#])", r"\\\1", piece)
+        for i, piece in enumerate(map(printable, pieces))
+    )

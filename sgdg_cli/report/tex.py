@@ -6,6 +6,8 @@ from collections.abc import Callable
 from itertools import groupby
 
 from sgdg_cli.errors import InputError
+from sgdg_cli.report.definitions import FORMULAS_IN_LATEX
+from sgdg_cli.report.symbols import ACCENTS, MATH, TEXT
 
 LONG_LIST = 6  # of numbers: TeX breaks no line at a comma in maths unless it is told to
 SPACE_SYMBOLS = {
@@ -14,27 +16,6 @@ SPACE_SYMBOLS = {
     "total-degree": r"\hat{\hat{\mathbf{V}}}^k_N",
     "full": r"\mathbf{V}^k_N",
 }
-_MATH = {
-    **{"<": "<", ">": ">", "|": "|", "~": r"\sim", "\\": r"\backslash", "{": r"\{", "}": r"\}"},
-    **{"−": "-", "×": r"\times", "·": r"\cdot", "⋅": r"\cdot", "∇": r"\nabla", "∂": r"\partial"},
-    **{"∞": r"\infty", "≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx", "±": r"\pm"},
-    **{"∏": r"\prod", "∑": r"\sum", "∫": r"\int", "√": r"\surd", "→": r"\to", "∈": r"\in"},
-    **{"°": r"^\circ", "∆": r"\Delta", "λ": r"\lambda", "Λ": r"\Lambda", "ο": "o"},
-    **{"ς": r"\varsigma", "ε": r"\varepsilon", "ϵ": r"\epsilon", "φ": r"\varphi", "ϕ": r"\phi"},
-}
-_TEXT = {
-    **{c: f"\\{c}" for c in "&%#_"},
-    **{"$": r"\symbol{36}", "^": r"\^{}", '"': "''", "`": r"\`{}", "[": "{[}", "]": "{]}"},
-    **{"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "⁄": "/", "…": r"\dots{}"},
-    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}"},
-}
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
 _LETTERS = (
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda"),
     *("mu", "nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
@@ -47,21 +28,22 @@ _SCRIPTS = {"<super>": "^", "<sub>": "_"}
 _SYMBOLS = {
     **{"sigma": r"\sigma", "L1": "L^1", "L2": "L^2", "Linf": r"L^\infty", "H1": "H^1"},
     **{"H1semi": r"|\cdot|_{H^1}", "u_h": "u_h", "K_h": "K_h", "2k": "2k"},
-    **{letter: letter for letter in "KNcdhkpux"},
+    **{letter: letter for letter in "KNcdehkpux"},
 }
-_SYMBOL = "|".join([*sorted(_SYMBOLS, key=len, reverse=True), r"[xs]\d+"])
+_SYMBOL = "|".join([*sorted(_SYMBOLS, key=len, reverse=True), r"[xs]\d+", r"lambda\d+(?! = )"])
 _SYMBOL += "".join(f"|{name}(?= = )" for name in _SETTINGS)
 _NUMBER = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?!\w|\.\d)"
 _NUMBERS = rf"{_NUMBER}(?:, {_NUMBER})*"
 _FORMULA = re.compile(
-    rf"(?<![\w.`^*/-])(?:(?P<symbol>{_SYMBOL})(?![\w^*/(]|\.\w)"
+    rf"(?P<whole>{'|'.join(map(re.escape, FORMULAS_IN_LATEX))})"
+    rf"|(?<![\w.`^*/-])(?:(?P<symbol>{_SYMBOL})(?![\w^*/(]|\.\w)"
     rf"(?: = (?P<value>{_NUMBERS}|\({_NUMBERS}\)))?|(?P<number>{_NUMBER}))"
     r"|log\((?P<logarithm>[A-Z]+)\)"
 )
 
 
 def escape(text: str) -> str:
-    """Any text, as ASCII that pdflatex prints and does not run."""
+    """Return any text as ASCII that pdflatex prints and does not run."""
     parts = []
     for script, run in script_runs(text):
         if script:
@@ -72,34 +54,47 @@ def escape(text: str) -> str:
 
 
 def title(text: str, *, maths: bool) -> str:
-    """With `maths`, what stands between dollar signs is passed on as it is."""
-    pieces = split_at_dollars(text) if maths else [text]
-    return "".join(
-        f"${''.join(map(_in_formula, piece))}$" if i % 2 else escape(piece)
-        for i, piece in enumerate(pieces)
-    )
+    """Return the user's title. With `maths`, what stands between dollar signs is passed on."""
+    return _joined(split_at_dollars(text) if maths else [text], escape)
 
 
-def typeset(note: str) -> str:
-    """A note of sgdg's own, with its symbols, equations and powers of ten as maths."""
-    parts, end = [], 0
-    for match in _FORMULA.finditer(note):
-        parts += [escape(note[end : match.start()]), _formula(match)]
-        end = match.end()
-    return "".join([*parts, escape(note[end:])])
+def label(text: str, *, maths: bool) -> str:
+    """Return the user's label, as `title` does. Dollar signs that do not pair are text."""
+    return _joined(maths_pieces(text) if maths else [text], escape)
+
+
+def typeset(note: str, *, maths: bool = False) -> str:
+    """Return a note of sgdg's own, with its symbols, equations and powers of ten as mathematics.
+
+    A note may quote the user's labels, to which `maths` applies.
+    """
+    return _joined(maths_pieces(note) if maths else [note], _own_text)
+
+
+def replacements(text: str) -> dict[str, str]:
+    """Return the characters of a text that `escape` cannot set, with what it puts for each."""
+    plain = "".join(run for script, run in script_runs(text) if not script)
+    return {c: _character(c) for c in plain if _exact(c) is None}
 
 
 def setting(name: str, value: str, as_text: Callable[[str], str]) -> str:
-    """`name = value`, with a symbol and a number as maths. Matplotlib reads it too."""
-    symbol = _SETTINGS.get(name) or (name if re.fullmatch("[A-Za-z]", name) else None)
+    """Return `name = value`, with a symbol and a number as mathematics. Matplotlib reads it too."""
+    symbol = setting_symbol(name)
     if re.fullmatch(_NUMBER, value):
-        number = powers_of_ten(value)
+        # Beside 1e-06, which Python writes so, 0.0001 reads best as a power of ten too.
+        is_small_power = re.fullmatch(r"0\.0+1", value)
+        number = powers_of_ten(f"{float(value):.0e}" if is_small_power else value)
         return f"${symbol} = {number}$" if symbol else f"{as_text(name)} = ${number}$"
     return f"{f'${symbol}$' if symbol else as_text(name)} = {as_text(value)}"
 
 
+def setting_symbol(name: str) -> str | None:
+    """Return the symbol for which the name of a setting stands, such as \\varepsilon for eps."""
+    return _SETTINGS.get(name) or (name if re.fullmatch("[A-Za-z]", name) else None)
+
+
 def powers_of_ten(numbers: str) -> str:
-    """For maths mode: 1.20E-03 as 1.20\\times10^{-3}, and 1e-05 as 10^{-5}."""
+    """Return, for mathematics mode, 1.20E-03 as 1.20\\times10^{-3}, and 1e-05 as 10^{-5}."""
 
     def power(match: re.Match[str]) -> str:
         factor = "" if match[1] == "1" else rf"{match[1]}\times"
@@ -109,7 +104,7 @@ def powers_of_ten(numbers: str) -> str:
 
 
 def script_runs(text: str) -> list[tuple[str, str]]:
-    """The runs of a text, each with ^ or _ if it is raised or lowered: 10⁻³ is 10, then ^ −3."""
+    """Return the runs of a text, with ^ or _ for those raised or lowered: 10⁻³ is 10, ^ −3."""
     runs = groupby(unicodedata.normalize("NFC", text), _script)
     return [
         (script, unicodedata.normalize("NFKC" if script else "NFC", "".join(run)))
@@ -118,11 +113,34 @@ def script_runs(text: str) -> list[tuple[str, str]]:
 
 
 def split_at_dollars(text: str) -> list[str]:
-    """Text and maths in turn. A dollar sign after a backslash is text."""
+    """Return text and mathematics in turn. A dollar sign after a backslash is text."""
     pieces = re.split(r"(?<!\\)\$", text)
     if len(pieces) % 2 == 0 or not all(pieces[1::2]):
         raise InputError(f"the maths in the title {text!r} must stand between single $ signs")
     return [piece if i % 2 else piece.replace(r"\$", "$") for i, piece in enumerate(pieces)]
+
+
+def maths_pieces(text: str) -> list[str]:
+    """Return what `split_at_dollars` does, or the whole as text if its dollars do not pair."""
+    try:
+        return split_at_dollars(text)
+    except InputError:
+        return [text]
+
+
+def _joined(pieces: list[str], as_text: Callable[[str], str]) -> str:
+    return "".join(
+        f"${''.join(map(_in_formula, piece))}$" if i % 2 else as_text(piece)
+        for i, piece in enumerate(pieces)
+    )
+
+
+def _own_text(note: str) -> str:
+    parts, end = [], 0
+    for match in _FORMULA.finditer(note):
+        parts += [escape(note[end : match.start()]), _formula(match)]
+        end = match.end()
+    return "".join([*parts, escape(note[end:])])
 
 
 def _script(c: str) -> str:
@@ -131,11 +149,15 @@ def _script(c: str) -> str:
 
 
 def _formula(match: re.Match[str]) -> str:
+    if match["whole"]:
+        return f"${FORMULAS_IN_LATEX[match['whole']]}$"
     if match["logarithm"]:
         return rf"$\log(\mathrm{{{match['logarithm']}}})$"
     if number := match["number"]:
         return number if re.fullmatch(r"[\d.]+", number) else f"${powers_of_ten(number)}$"
     name = match["symbol"]
+    if eigenvalue := re.fullmatch(r"lambda(\d+)", name):
+        return rf"$\lambda_{{{eigenvalue[1]}}}$"
     symbol = _SYMBOLS.get(name) or _SETTINGS.get(name) or f"{name[0]}_{{{name[1:]}}}"
     if not match["value"]:
         return f"${symbol}$"
@@ -146,7 +168,7 @@ def _formula(match: re.Match[str]) -> str:
 
 
 def _in_maths(c: str) -> str:
-    return _MATH.get(c, c)
+    return MATH.get(c, c)
 
 
 def _in_formula(c: str) -> str:
@@ -155,16 +177,25 @@ def _in_formula(c: str) -> str:
 
 
 def _character(c: str) -> str:
-    if c in _MATH:
-        return f"${_MATH[c]}${{}}"
-    if c in _TEXT or c.isascii() or not c.isprintable():
-        return _TEXT.get(c, c if c.isprintable() else " ")
-    base, *marks = list(unicodedata.normalize("NFKD", c))
-    if len(marks) == 1 and marks[0] in _ACCENTS and base.isascii():
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    if base != c:
-        return "".join(map(_character, [base, *(m for m in marks if not unicodedata.combining(m))]))
+    """Return the LaTeX for a character, or else for the nearest that there is, or its code."""
+    if (exact := _exact(c)) is not None:
+        return exact
+    plain = [part for part in unicodedata.normalize("NFKD", c) if not unicodedata.combining(part)]
+    return (
+        "".join(map(_character, plain)) if plain not in ([], [c]) else f"{{[}}U+{ord(c):04X}{{]}}"
+    )
+
+
+def _exact(c: str) -> str | None:
+    """Return the LaTeX that shows this very character, if there is any."""
+    if c in MATH:
+        return f"${MATH[c]}${{}}"
+    if c in TEXT or c.isascii() or not c.isprintable():
+        return TEXT.get(c, c if c.isprintable() else " ")
+    base, *marks = list(unicodedata.normalize("NFD", c))
+    if len(marks) == 1 and marks[0] in ACCENTS and base.isascii():
+        return f"\\{ACCENTS[marks[0]]}{{{base}}}"
     if "α" <= c <= "ω" or c in "ΓΔΘΞΠΣΥΦΨΩ":
         letter = unicodedata.name(c).split()[-1]
         return f"$\\{letter.title() if c.isupper() else letter.lower()}${{}}"
-    return f"{{[}}U+{ord(c):04X}{{]}}"
+    return None

@@ -98,8 +98,7 @@ def test_every_kind_of_figure_is_drawn(sgdg, folder):
 @pytest.mark.parametrize(("ending", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
 def test_vector_formats_and_errors_of_zero(sgdg, folder, ending, start):
     sgdg("run", write_config(exact=0, dimension=1))
-    sgdg("plot", "--kind", "h", "--kind", "slice", "--format", ending, "--out", "figures")
-    assert [path.read_bytes().startswith(start) for path in (folder / "figures").iterdir()] == [
-        True,
-        True,
-    ]
+    kinds = ["--kind", "h", "--kind", "slice"]
+    assert "no error to draw" in sgdg("plot", *kinds, "--format", ending, "--out", "figures").stderr
+    (only,) = (folder / "figures").iterdir()
+    assert (only.name, only.read_bytes()[: len(start)]) == (f"a.slice.{ending}", start)

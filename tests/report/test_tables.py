@@ -124,8 +124,10 @@ def test_a_notebook_shows_the_table_and_runs_no_title():
 def test_a_target_is_not_said_to_share_the_reference_of_the_levels(sgdg):
     keys = {"dimension": 1, "exact": None, "source": "exp(x)", "N": None, "matrix_stats": "true"}
     tables = sgdg("run", write_config(series="[{N: 1}, {target: 0.01}]", **keys)).stdout
-    assert "at N = 3, or for a target against finer ones" in " ".join(tables.split())
-    assert "target" in tables.partition("Sparsity")[2]
+    by_level, _, by_target, matrix = tables.strip().split("\n\n")
+    assert "against the reference solution at N = 3" in by_level
+    assert "against finer solutions" in by_target
+    assert "target" in matrix
     _, level, target = sgdg("table", "--format", "csv").stdout.splitlines()
     assert "against the reference solution at N = 3" in level
     assert "against finer solutions" in target

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 DIGITS = 12  # significant; the result file has all
 SHOWN_OF_CORRECTION = 1e-3  # further digits of a Richardson value would mean nothing
-TABLE_COLUMNS = 9  # of eigenvalues, errors and orders in one table, which then fits a terminal
 
 EXTRAPOLATED = (
     "The order and the Richardson value come from each row and the two before it. Errors are "
@@ -59,25 +58,13 @@ class Eigenvalues(Kind):
 
     def layouts(self, record: Record) -> list[Layout]:
         everything = eigenvalue_series(record)
-        groups: list[list[int]] = [[]]
-        own = [_columns(series, i) for i, series in enumerate(everything)]
-        for i in range(len(own)):
-            if sum(len(own[j]) for j in [*groups[-1], i]) > TABLE_COLUMNS:
-                groups.append([])
-            groups[-1].append(i)
-        layouts = []
-        for group in groups:
-            numbers = [str(i + 1) for i in group[:1] + group[1:][-1:]]
-            name = "eigenvalues" + f"-{'-'.join(numbers)}" * (len(groups) > 1)
-            which = f" {' to '.join(numbers)}" * (len(groups) > 1)
-            subject = f"Eigenvalue{'s' * (len(group) != 1)}{which}, errors and orders of accuracy."
-            legends = dict.fromkeys(note for i in group for note in _legend(everything[i]))
-            columns = [column for i in group for column in own[i]]
-            sizes = [LEVEL, _Unknowns(SGDOF.name, SGDOF.heading, spec="", columns=columns)]
-            sizes = [TARGET, *sizes, ESTIMATE] if has_targets(record) else sizes
-            silent = [replace(c, remarks={}) if isinstance(c, Derived) else c for c in columns]
-            layouts.append(Layout(name, subject, sizes + silent, [*target_notes(record), *legends]))
-        return layouts
+        columns = [c for i, series in enumerate(everything) for c in _columns(series, i)]
+        subject = f"Eigenvalue{'s' * (len(everything) != 1)}, errors and orders of accuracy."
+        legends = dict.fromkeys(note for series in everything for note in _legend(series))
+        sizes = [LEVEL, _Unknowns(SGDOF.name, SGDOF.heading, spec="", columns=columns)]
+        sizes = [TARGET, *sizes, ESTIMATE] if has_targets(record) else sizes
+        silent = [replace(c, remarks={}) if isinstance(c, Derived) else c for c in columns]
+        return [Layout("eigenvalues", subject, sizes + silent, [*target_notes(record), *legends])]
 
     def curves(self, record: Record) -> list[Curve]:
         curves = []

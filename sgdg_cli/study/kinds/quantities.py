@@ -24,7 +24,7 @@ def quantity_layouts(record: Record) -> list[Layout]:
     for series in quantity_series(record):
         keys = _keys(record, series.name)
         notes = [*target_notes(record), *_legend(series, keys)]
-        subject = f"{series.name}: {meaning(keys)}."
+        subject = f"{keys.get('label', series.name)}: {meaning(keys)}."
         layouts.append(Layout(f"quantity-{series.name}", subject, sizes + _columns(series), notes))
     return layouts
 

@@ -1,0 +1,27 @@
+"""The definitions of the orders and of the numbers of unknowns, which each table states."""
+
+from collections.abc import Sequence
+
+from sgdg_cli.study.columns import FGDOF, SGDOF, TARGET, Column, Order
+
+ORDER_IN_H = "log2(e'/e)/(N - N')"
+ORDER_IN_UNKNOWNS = "log(e'/e)/log(SGDOF/SGDOF')"
+FORMULAS_IN_LATEX = {
+    ORDER_IN_H: r"\log_2(e'/e)/(N - N')",
+    ORDER_IN_UNKNOWNS: r"\log(e'/e)/\log(\mathrm{SGDOF}/\mathrm{SGDOF}')",
+}
+
+
+def definitions(columns: Sequence[Column]) -> list[str]:
+    """Return a sentence for each of these columns whose heading does not say what it holds."""
+    names, sentences = [column.name for column in columns], []
+    has_order = any(isinstance(column, Order) for column in columns)
+    is_per_unknown = has_order and TARGET.name in names
+    if has_order:
+        formula = ORDER_IN_UNKNOWNS if is_per_unknown else ORDER_IN_H
+        sentences.append(f"The order of an error e is {formula}, with primes for the row above.")
+    if SGDOF.name in names or is_per_unknown:
+        sentences.append("SGDOF is the number of unknowns, the dimension of the discrete space.")
+    if FGDOF.name in names:
+        sentences.append("FGDOF is that of the full grid.")
+    return sentences
