@@ -7,6 +7,9 @@ model replaces each coefficient by one that makes it so:
 - c by its mean, or by a sum of 1D functions (potential.py) if that is much closer;
 - each component b_m of the velocity by its mean over the other axes, a function of x_m alone.
 
+An axis without diffusion has no second-order term in the model either. For a parameter axis that
+leaves the mean-based preconditioner of stochastic Galerkin methods (Powell and Elman, 2009).
+
 If K has a high contrast and is close to a product of 1D functions, as in a layered medium, a second
 operator has that product as its K, and the two inverses are added. One is not enough, because the
 uniform penalty is not scaled by K. To be separable, the product operator must overstate the
@@ -23,6 +26,7 @@ import numpy as np
 
 from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.basis.alpert import evaluation_matrix
+from sgdg_cli.basis.forms import Form
 from sgdg_cli.linear.combination import FastDiagonalisation, banded_axis
 from sgdg_cli.linear.flow_pencil import FlowPencil
 from sgdg_cli.linear.pencil import AxisOperator, Pencil
@@ -129,10 +133,17 @@ class SeparableModel:
             least, most = min(least, ratios.min()), max(most, ratios.max())
         for m, b in enumerate(equation.velocity):
             missed = np.abs(self._sign * b(samples.x) - self._b[m][samples.cell_numbers[m]]).max()
-            most *= (1 + missed * self._box.width(m) / (np.pi * self._K[m])) ** 2
+            most *= (1 + missed * self._box.width(m) / (np.pi * self._diffusivity(m))) ** 2
         if any(self._feedback(m).any() for m in range(len(self._b))):
             most *= FEEDBACK_CONDITION
         return float(most / least) * (TWO_OPERATOR_CONDITION if self._product else 1)
+
+    def _diffusivity(self, m: int) -> float:
+        """Return the model's K_mm, or the numerical diffusion βh/2 on an axis that has none."""
+        axis, speeds = self._B.axes[m], self._equation.speeds
+        if axis.has_diffusion or not speeds or not speeds[m]:
+            return float(self._K[m])
+        return speeds[m] * axis.width / axis.cells.count / 2
 
     @property
     def regularising_shift(self) -> float:
@@ -187,7 +198,8 @@ class SeparableModel:
             return c + DETUNING * equation.least_reaction
         shift = max(0.0, c) / mass
         if equation.is_singular:
-            shift = SINGULAR_SHIFT * min(K[m] / axis.width**2 for m, axis in enumerate(B.axes))
+            rates = [K[m] / B.axes[m].width ** 2 for m in equation.K.diffusive_axes]
+            shift = SINGULAR_SHIFT * min(rates or [self._diffusivity(0) / B.axes[0].width ** 2])
         if not equation.has_dirichlet:
             largest = max(axis.penalty_weights(B.sigma)[1:].sum() for axis in B.axes)
             shift = max(shift, ROUNDING_SHIFT * largest * (B.space.k + 1) ** 2 / mass)
@@ -269,12 +281,13 @@ class SeparableModel:
             logs = np.log(samples.on_lines(K[entry, entry], axis)).mean(axis=0)
             return logs - logs.max()
 
-        own = [main_effect(m, m) for m in axes]
-        others = ([main_effect(m, n) for m in axes if m != n] or [0 * own[n]] for n in axes)
+        diffusive, flat = K.diffusive_axes, [np.zeros(c.count) for c in self._B.space.cells]
+        own = [main_effect(m, m) if m in diffusive else flat[m] for m in axes]
+        others = ([main_effect(m, n) for m in diffusive if m != n] or [flat[n]] for n in axes)
         across = [np.exp(np.mean(effects, axis=0)) for effects in others]
         unscaled = _ProductFit(list(map(np.exp, own)), across)
         misfit = np.log(diagonal / unscaled.at(samples.cell_numbers)[:, : samples.count])
-        spread = np.ptp(np.quantile(misfit, FIT_QUANTILES, axis=1), axis=0).max()
+        spread = np.ptp(np.quantile(misfit[diffusive], FIT_QUANTILES, axis=1), axis=0).max()
         if contrast < PRODUCT_GAIN * np.exp(spread):
             return None
         return _ProductFit([np.exp(own[m] + np.median(misfit[m])) for m in axes], across)
@@ -308,7 +321,9 @@ def _pencil(
     `speed`."""
     k = axis.k
     sigma = max(sigma, SAFE_PENALTY * k * (k + 1) * a.max())
-    stiffness = axis.stiffness(Weight.piecewise_constant(k, a)) + axis.penalty(sigma).form
+    stiffness = Form(k, axis.cells)  # zero
+    if axis.has_diffusion:
+        stiffness += axis.stiffness(Weight.piecewise_constant(k, a)) + axis.penalty(sigma).form
     for end, alpha in enumerate(alphas):
         if alpha:
             stiffness += alpha * axis.at_end(end)

@@ -61,7 +61,9 @@ class Pencil:
         if level not in self._eigenbases:
             A = self.stiffness.on_level(level).dense_matrix()
             M = None if self.mass is None else self.mass.on_level(level).dense_matrix()
-            solver = _eigenpairs if self.stiffness.cells.is_uniform else _graded_eigenpairs
+            is_second_order = any(term.test for term in self.stiffness.integrals)
+            is_graded = is_second_order and not self.stiffness.cells.is_uniform
+            solver = _graded_eigenpairs if is_graded else _eigenpairs
             values, V = solver(A, M)
             self._eigenbases[level] = Eigenbasis(values, V.T, V)
         return self._eigenbases[level]
@@ -119,7 +121,9 @@ def _band_places(k: int, cells: int, periodic: bool) -> Indices:
 def _entries(form: Form, places: Indices) -> tuple[Indices, Indices, Array]:
     """Return the rows, columns and values of a form's matrix in the cell basis."""
     values, by_cell = form.cell_blocks(), places.reshape(form.cells.count, -1)
-    cell, side, test, trial = np.nonzero(values)
+    is_stored = values != 0
+    is_stored[:, 1] |= np.eye(form.k + 1, dtype=bool)  # the diagonal, even that of a zero form
+    cell, side, test, trial = np.nonzero(is_stored)
     other = (cell + side - 1) % len(values)
     return by_cell[cell, test], by_cell[other, trial], values[cell, side, test, trial]
 

@@ -34,7 +34,8 @@ class CoefficientSamples:
 
     @cached_property
     def diagonal(self) -> Array:
-        """The diagonal entries of K, with the shape (d, points)."""
+        """The diagonal entries of K, with the shape (d, points). Zeros are raised to a negligible
+        positive value."""
         K = self._equation.K
         values = {field: field(self.x) for field in {K[m, m] for m in self._box.axes}}
         return np.maximum([values[K[m, m]] for m in self._box.axes], EPS * K.range[0])
@@ -56,11 +57,13 @@ class CoefficientSamples:
     def relative_range(self, model: Array) -> tuple[float, float]:
         """Return the extreme eigenvalues, over all points, of K relative to a diagonal matrix
         `model` that has the shape of `diagonal`."""
-        K = self._equation.K
-        ratios: Array = self.diagonal / model
+        K, axes = self._equation.K, self._equation.K.diffusive_axes
+        if not axes:
+            return 1.0, 1.0
+        ratios: Array = (self.diagonal / model)[axes]
         if not K.is_diagonal:
-            scale = model.T**-0.5
-            ratios = np.linalg.eigvalsh(K.matrices(self.x) * scale[:, :, None] * scale[:, None])
+            scale, matrices = model[axes].T ** -0.5, K.matrices(self.x)[:, axes][:, :, axes]
+            ratios = np.linalg.eigvalsh(matrices * scale[:, :, None] * scale[:, None])
         return max(ratios.min(), EPS * ratios.max()), ratios.max()
 
     def _random(self, count: int, seed: int) -> list[Array]:

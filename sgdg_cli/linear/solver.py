@@ -181,6 +181,9 @@ def make_solver(B: BilinearForm, progress: Progress = lambda: None) -> Solver:
         # A velocity or a negative reaction may make B indefinite whatever σ is. So σ is tested on
         # the form without them.
         c = Field.constant(0) if equation.least_reaction else equation.c
+        if len(equation.K.diffusive_axes) < equation.box.dimension:
+            # Without its flow such a form may be singular, so it gets a small reaction instead.
+            c = Field.constant(equation.K.range[0] / max(axis.width for axis in B.axes) ** 2)
         diffusion = replace(equation, c=c, velocity=(), conservative=False)
         cg_solver(BilinearForm(diffusion, B.space, B.sigma), progress)
     return gmres_solver(B)
