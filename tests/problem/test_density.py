@@ -1,0 +1,54 @@
+"""The density of an eigenvalue problem."""
+
+import numpy as np
+import pytest
+from scipy.special import jn_zeros
+from support import row
+
+from sgdg_cli import InputError, Problem, Study, eigenmodes
+
+MODES = {"study": "eigenvalues", "dimension": 1, "k": 4, "N": 3}
+AXIS = {"coefficient": "x", "boundary": {"x1_low": "neumann"}}
+
+
+@pytest.mark.parametrize(
+    "density", [0, -1, "x - 0.1", "x - 1e-6", "(x - 0.3)^2", "max(x - 0.5, 0)"]
+)
+def test_a_density_that_is_not_positive_is_refused(density):
+    with pytest.raises(InputError, match="density: the density must be positive"):
+        Study(density=density, **MODES)
+
+
+def test_an_axis_of_symmetry_without_a_density_gets_a_warning():
+    (note,) = row(**MODES, **AXIS)["notes"]
+    assert "give the volume element as `density`" in note
+    assert "notes" not in row(density=1, **MODES, **AXIS)
+
+
+def test_an_axis_without_diffusion_is_refused():
+    with pytest.raises(InputError, match="no diffusion along x2"):
+        Study(**MODES | {"dimension": 2, "coefficient": [1, 0]})
+
+
+@pytest.mark.parametrize(
+    ("data", "expected"),
+    [
+        ({"density": 4, "boundary": "neumann"}, [0, np.pi**2 / 4]),
+        ({"density": "x", "reaction": "-30*x", **AXIS}, jn_zeros(0, 2) ** 2 - 30),
+        # With t = log x, this is −u″ + u′ = λu on (0, log 2).
+        ({"density": "1/x^2", "domain": [1, 2]}, 0.25 + (np.pi * np.r_[1, 2] / np.log(2)) ** 2),
+        (
+            {"density": "1/x^2", "map": "2^s1", "reaction": "-1/(4*x^2)"},
+            (np.pi * np.r_[1, 2] / np.log(2)) ** 2,
+        ),
+    ],
+)
+def test_the_eigenvalues_are_those_of_the_weighted_problem(data, expected):
+    assert row(count=2, **MODES, **data)["eigenvalues"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_mode_is_normalised_with_the_density():
+    _, (mode,) = eigenmodes(Problem(1, density="x", source=0, **AXIS), k=4, N=2)
+    x, weights = np.polynomial.legendre.leggauss(40)
+    x = (x + 1) / 2
+    assert weights / 2 @ (x * mode(x) ** 2) == pytest.approx(1, rel=1e-6)
