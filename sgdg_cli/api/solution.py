@@ -73,13 +73,20 @@ class Solution:
         return self._function.sample(points, at or {})
 
     def write_vtk(
-        self, path: PathLike, points: int = 65, at: Mapping[str, float] | None = None
+        self,
+        path: PathLike,
+        points: int = 65,
+        at: Mapping[str, float] | None = None,
+        *,
+        faces: bool = False,
     ) -> None:
         """Write u_h and its gradient along up to three free axes, as a VTK rectilinear grid.
 
+        The grid is uniform, with `points` points on each axis that `at` leaves free. With `faces`,
+        it has all the faces of the mesh, and at least as many points.
         Under a map, a `path` that ends in .vts gives a curved grid, and `at` then fixes s1, s2, …
         """
-        write_vtk(self._function, path, points, at or {})
+        write_vtk(self._function, path, points, at or {}, faces=faces)
 
     def save(self, path: PathLike) -> None:
         """Write a versioned .npz file of plain arrays."""

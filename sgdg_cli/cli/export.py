@@ -23,6 +23,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--mode", type=int, metavar="I", help="Which eigenfunction. [default: 1]")
 @at_option
 @click.option("--points", type=int, default=65, show_default=True, help="VTK points on an axis.")
+@click.option("--faces", is_flag=True, help="Sample on the faces of the mesh, to resolve layers.")
 def command(
     source: str,
     assignments: tuple[str, ...],
@@ -34,6 +35,7 @@ def command(
     mode: int | None,
     at: dict[str, float],
     points: int,
+    faces: bool,
 ) -> None:
     """Export one case of a config: the finest of its last block, unless options choose another.
     SOURCE may also be a saved solution, for --vtk.
@@ -48,6 +50,8 @@ def command(
         raise click.UsageError("say what to write: --solution, --vtk, --matrix or --rhs")
     if len({path.resolve() for path in [*written, Path(source)]}) <= len(written):
         raise click.UsageError("each output needs a file of its own, apart from SOURCE")
+    if faces and not vtk:
+        raise click.UsageError("--faces goes with --vtk")
     if solution and solution.suffix != ".npz":
         raise click.UsageError("a saved solution needs the ending .npz")
     from sgdg_cli.config.overrides import overrides_from_text
@@ -60,7 +64,7 @@ def command(
     if source.endswith(".npz"):
         if written != [vtk] or assignments or mode is not None or choice != CaseChoice():
             raise InputError(f"{source} holds a solution alone, so only --vtk applies to it")
-        u = load_function(source)
+        u, name = load_function(source), ""
     else:
         refuse_result(source)
         plan = Plan.from_file(source, overrides_from_text(assignments))
@@ -70,15 +74,17 @@ def command(
             cause = f"its `count` is {count}" if count else "it is no eigenvalue study"
             raise InputError(f"{source} has no mode {mode}, as {cause}")
         if vtk:
-            vtk_grid(vtk, runner.box, points, at)  # a bad request fails before the solve
+            vtk_grid(
+                vtk, runner.box, points, at, faces=faces
+            )  # a bad request fails before the solve
         name = f"{plan.name}: {label_text(case_labels(plan.config, plan.cases)[case])}"
         tell(name)
         if matrix or rhs:
-            write_matrix_market(runner.discrete(case), matrix, rhs)
+            write_matrix_market(runner.discrete(case), matrix, rhs, name)
         if solution or vtk:
             u = runner.functions(case)[(mode or 1) - 1]
     if solution:
         save_function(u, solution)
     if vtk:
-        write_vtk(u, vtk, points, at)
+        write_vtk(u, vtk, points, at, faces=faces, comment=name)
     tell(f"wrote {', '.join(map(str, written))}")

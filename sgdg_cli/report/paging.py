@@ -3,12 +3,13 @@
 LaTeX could measure for itself, but only with packages that a journal's class may lack or forbid.
 """
 
+import re
 from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple
 
 from sgdg_cli.report.blocks import label_text
-from sgdg_cli.report.model import Section, Table, spans
+from sgdg_cli.report.model import Heading, Section, Table, spans
 
 
 class Page(NamedTuple):
@@ -67,7 +68,7 @@ def parts_of(table: Table, page: Page, *, powers: bool) -> list[Part]:
     The last part has the notes, unless they are long.
     """
     cells = [(section, section.cells(table.headings)) for section in table.sections]
-    widths = [text_width(heading.text) for heading in table.headings]
+    widths = [text_width(_as_set(heading)) for heading in table.headings]
     for row in (row for _, rows in cells for row in rows):
         own = (text_width(cell) + POWER_WIDTH * (powers and "E" in cell) for cell in row)
         widths = list(map(max, widths, own))
@@ -84,6 +85,12 @@ def parts_of(table: Table, page: Page, *, powers: bool) -> list[Part]:
         runs = _row_groups(cells, size, page, room - notes * has_notes)
         parts += [Part(size, columns, sections) for sections in runs]
     return [*parts[:-1], parts[-1]._replace(has_notes=has_notes)]
+
+
+def _as_set(heading: Heading) -> str:
+    """Return a text about as wide as the heading is in LaTeX, where \\lambda is one letter."""
+    letters = [re.sub(r"\\[a-z]+", "x", word.latex or word.text) for word in heading.words]
+    return re.sub(r"[$^{}]", "", " ".join(letters)).replace("x_", "x")
 
 
 def _width(columns: Sequence[int], widths: Sequence[float], size: Size) -> float:

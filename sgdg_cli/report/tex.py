@@ -81,9 +81,7 @@ def setting(name: str, value: str, as_text: Callable[[str], str]) -> str:
     """Return `name = value`, with a symbol and a number as mathematics. Matplotlib reads it too."""
     symbol = setting_symbol(name)
     if re.fullmatch(_NUMBER, value):
-        # Beside 1e-06, which Python writes so, 0.0001 reads best as a power of ten too.
-        is_small_power = re.fullmatch(r"0\.0+1", value)
-        number = powers_of_ten(f"{float(value):.0e}" if is_small_power else value)
+        number = _setting_value(value)
         return f"${symbol} = {number}$" if symbol else f"{as_text(name)} = ${number}$"
     return f"{f'${symbol}$' if symbol else as_text(name)} = {as_text(value)}"
 
@@ -161,10 +159,15 @@ def _formula(match: re.Match[str]) -> str:
     symbol = _SYMBOLS.get(name) or _SETTINGS.get(name) or f"{name[0]}_{{{name[1:]}}}"
     if not match["value"]:
         return f"${symbol}$"
-    value = powers_of_ten(match["value"])
+    value = _setting_value(match["value"])
     if value.count(",") >= LONG_LIST:
         value = value.replace(", ", r",\allowbreak ")
     return f"${symbol} = {value}$"
+
+
+def _setting_value(value: str) -> str:
+    """Return `powers_of_ten`, also of 0.01 and 0.001, which stand beside 1e-06 in a sweep."""
+    return powers_of_ten(f"{float(value):.0e}" if re.fullmatch(r"0\.0+1", value) else value)
 
 
 def _in_maths(c: str) -> str:

@@ -11,6 +11,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import ON_A_SIDE, Box
 from sgdg_cli.errors import InputError, describe_point
 from sgdg_cli.names import axis_name
+from sgdg_cli.space.layout import Space
 
 MOST_SAMPLES = 10**8  # their values alone take 800 MB
 MOST_ON_AN_AXIS = 10**6  # about the cells of the finest level
@@ -56,6 +57,19 @@ def uniform_grid(
     ]
     _check_count(t, MOST_LOCATED if box.is_mapped else MOST_SAMPLES)
     return t, [m for m, name in enumerate(names) if name not in at]
+
+
+def on_faces(box: Box, space: Space, lines: list[Array], free: list[int]) -> list[Array]:
+    """Return the grid with the faces of the space along its free axes.
+
+    Cells are halved until an axis has at least as many points as it had.
+    """
+    lines = list(lines)
+    for m in free:
+        level = max(space.finest[m], (len(lines[m]) - 2).bit_length())
+        lines[m] = space.cells[m].on_level(level).faces
+    _check_count(lines, MOST_LOCATED if box.is_mapped else MOST_SAMPLES)
+    return lines
 
 
 def grid_around(box: Box, points: int, at: Mapping[str, float]) -> tuple[dict[int, Array], Array]:

@@ -52,20 +52,25 @@ def explicit_matrix(discrete: DiscreteProblem) -> Sparse:
 
 @serial_blas()
 def write_matrix_market(
-    discrete: DiscreteProblem, matrix: PathLike | None, rhs: PathLike | None
+    discrete: DiscreteProblem, matrix: PathLike | None, rhs: PathLike | None, comment: str = ""
 ) -> None:
     """Write A and b, each if its path is given. A path that ends in .gz is compressed."""
     if matrix is not None:
-        _write_array(matrix, explicit_matrix(discrete))
+        _write_array(matrix, explicit_matrix(discrete), comment)
     if rhs is not None:
-        _write_array(rhs, discrete.load.coefficients[:, None])
+        _write_array(rhs, discrete.load.coefficients[:, None], comment)
 
 
-def _write_array(path: PathLike, array: Any) -> None:
+def _write_array(path: PathLike, array: Any, comment: str) -> None:
     from scipy.io import mmwrite
 
     with replacing(path) as scratch, scratch.open("wb") as file:
         # A gzip file holds the name that it unpacks to, which must not be the scratch file's.
         zipped = str(path).endswith(".gz")
         with gzip.GzipFile(path, "wb", fileobj=file) if zipped else nullcontext(file) as stream:
-            mmwrite(stream, array, symmetry="general")
+            mmwrite(
+                stream,
+                array,
+                comment=comment.encode("ascii", "backslashreplace").decode(),
+                symmetry="general",
+            )

@@ -1,9 +1,11 @@
 """Samples of a function as VTK files.
 
 A rectilinear grid (.vtr) is uniform in x. Under a map it is NaN outside the domain, and a
-structured grid (.vts), which is the image of a uniform one, follows the domain's sides.
+structured grid (.vts), which is the image of a uniform one, follows the domain's sides. In place of
+a uniform grid, either may take the faces of the mesh, so that a thin layer is not stepped over.
 """
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike, replacing
 from sgdg_cli.solution.function import DiscreteFunction
-from sgdg_cli.solution.sampling import grid_around, uniform_grid
+from sgdg_cli.solution.sampling import grid_around, on_faces, uniform_grid
 from sgdg_cli.space.gridded import GridEvaluator
 from sgdg_cli.threads import serial_blas
 
@@ -23,9 +25,9 @@ _Sample = tuple[list[Array], Array, list[Array]]
 
 
 def vtk_grid(
-    path: PathLike, box: Box, points: int, at: Mapping[str, float]
+    path: PathLike, box: Box, points: int, at: Mapping[str, float], *, faces: bool = False
 ) -> tuple[list[Array], list[int]]:
-    """A uniform grid that a VTK file at `path` can hold."""
+    """Return a uniform grid and its free axes, or raise `InputError` if `path` cannot hold it."""
     if not box.is_mapped:
         if Path(path).suffix != ".vtr":
             raise InputError(f"{path}: a VTK rectilinear grid needs the ending .vtr")
@@ -34,6 +36,8 @@ def vtk_grid(
             f"{path}: the ending is .vts for a curved grid, or .vtr for a straight one"
         )
     letter = "s" if Path(path).suffix == ".vts" else "x"
+    if faces and box.is_mapped and letter == "x":
+        raise InputError(f"{path}: under a map the faces are curved, so they need a .vts file")
     if box.is_mapped and any(name.startswith("s") != (letter == "s") for name in at):
         raise InputError(f"{path}: fix s1, s2, … for a .vts file, and x1, x2, … for a .vtr file")
     if not 1 <= (free := box.dimension - len(at)) <= 3:
@@ -45,12 +49,22 @@ def vtk_grid(
 
 
 @serial_blas()
-def write_vtk(u: DiscreteFunction, path: PathLike, points: int, at: Mapping[str, float]) -> None:
-    """Write u and its gradient along up to three free axes."""
+def write_vtk(
+    u: DiscreteFunction,
+    path: PathLike,
+    points: int,
+    at: Mapping[str, float],
+    *,
+    faces: bool = False,
+    comment: str = "",
+) -> None:
+    """Write u and its gradient along up to three free axes, and end the file with `comment`."""
     from pyevtk.hl import gridToVTK
 
-    t, free = vtk_grid(path, u.box, points, at)
-    shape = [points] * len(free) + [1] * (3 - len(free))
+    t, free = vtk_grid(path, u.box, points, at, faces=faces)
+    if faces:
+        t = on_faces(u.box, u.space, t, free)
+    shape = [len(t[m]) for m in free] + [1] * (3 - len(free))
     if not u.box.is_mapped:
         x, values, slopes = _straight(u, t, free)
     elif Path(path).suffix == ".vtr":
@@ -63,6 +77,9 @@ def write_vtk(u: DiscreteFunction, path: PathLike, points: int, at: Mapping[str,
     x += [np.zeros(shape if x[0].ndim == 3 else 1)] * flat
     with replacing(path) as scratch:
         gridToVTK(str(scratch.with_suffix("")), *x, pointData=data)
+        if comment:
+            with scratch.open("a", encoding="utf-8") as file:
+                file.write(f"<!-- {re.sub('-+', '-', comment)} -->\n")  # XML forbids -- in there
 
 
 def _straight(u: DiscreteFunction, t: list[Array], free: list[int]) -> _Sample:
