@@ -12,7 +12,7 @@ from sgdg_cli.errors import InputError, NumericalError
 from sgdg_cli.formula.field import to_number
 from sgdg_cli.linear.guards import not_positive_definite, robin_rounding_error
 from sgdg_cli.linear.krylov import LinearMap
-from sgdg_cli.linear.lobpcg import NotConverged, block_size, least_eigenpairs
+from sgdg_cli.linear.lobpcg import block_size, least_eigenpairs
 from sgdg_cli.linear.solver import Progress, cg_solver
 from sgdg_cli.memo import memoised
 from sgdg_cli.problem.equation import Equation, least_value
@@ -67,16 +67,16 @@ class EigenProblem:
         precondition = cg_solver(self.B, on_step, monitored=False).precondition
         block = self._first_block(count, precondition, start)
         try:
-            values, vectors, errors, steps = least_eigenpairs(
+            values, vectors, errors, steps, converged = least_eigenpairs(
                 A, M, precondition, block, count, tolerance, max_iterations, on_step
             )
         except np.linalg.LinAlgError:
             raise not_positive_definite(self.B) from None
-        except NotConverged as stop:
+        if not converged:
             raise NumericalError(
                 f"the eigenvalues did not converge in {max_iterations} iterations; they reached a "
-                f"relative accuracy of about {stop.args[0]:.1e}. Raise solver.max_iterations"
-            ) from None
+                f"relative accuracy of about {errors.max():.1e}. Raise solver.max_iterations"
+            )
         wanted = values[:count]
         self._check_not_spurious(wanted, vectors[:count])
         # The iteration only updates its products, so fresh ones show what rounding has done.

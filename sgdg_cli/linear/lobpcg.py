@@ -1,11 +1,16 @@
-"""The least eigenvalues of A x = θ M x, by Knyazev's locally optimal block preconditioned CG.
+"""The least eigenvalues of A x = θ M x, by the locally optimal block preconditioned CG method.
 
-A and M are positive definite. Bases are kept orthonormal for A, and the largest μ = 1/θ are sought:
-next to thin cells θ spans more digits than a double has, while all μ lie below the first.
+LOBPCG is due to Knyazev (SIAM J. Sci. Comput. 23, 2001). Each iteration is a Rayleigh–Ritz step on
+the span of three blocks: the Ritz vectors, their last changes, and their preconditioned residuals.
+The basis is chosen as by Hetmaniuk and Lehoucq (J. Comput. Phys. 218, 2006), and vectors that have
+converged are soft-locked: they stay in the basis, but add no new direction to it.
 
-SciPy's `lobpcg` stops on the Euclidean residual, which rounding keeps large on graded cells, and
-which bounds no error there. On the L-shape with the mesh s⁵ at N = 5 it gives up after 60 steps at
-a residual of 0.07, where this has twelve digits after 20.
+In this module M is the mass matrix, and T ≈ A⁻¹ is the preconditioner. A and M are symmetric
+positive definite. The basis is kept orthonormal for A, and the largest μ = 1/θ are sought. Next to
+thin cells, θ spans more digits than double precision has, while all μ lie below the first.
+
+SciPy's `lobpcg` cannot serve, because it stops on the Euclidean norm of the residual. On graded
+meshes, rounding keeps that norm large, and it bounds no error.
 """
 
 from collections.abc import Callable
@@ -16,36 +21,42 @@ import numpy as np
 from sgdg_cli.arrays import Array, Indices, Mask
 from sgdg_cli.linear.krylov import LinearMap
 
-DEPENDENT = 1e-12  # a squared length, among unit vectors, below which a direction is only rounding
-NEGATIVE = 1e-6  # a squared length further below zero than this is not rounding
-# The error in θ is about the squared residual over the relative gap to the eigenvalues outside the
-# block, and at most the residual itself. With no gap, a residual of this many tolerances will do.
-NO_GAP = 30
-# If the block ends inside a cluster, the iteration crawls: the block grows by half when the gap is
-# below `NARROW`, and the residuals have not fallen by `PROGRESS` in `WINDOW` steps.
-NARROW, PROGRESS, WINDOW = 0.02, 10, 10
-MOST_GROWTH = 4  # of the block, which bounds the memory
-# The first vector beyond those that are wanted converges too, until no more than the square of
-# this share of it can belong to an eigenvalue that they have skipped.
-SKIPPED = 0.03
-COLUMNS = 2**13  # of the basis that are recombined at a time, in place and in the cache
+# Eigenvalues of the Gram matrix of unit vectors. A direction whose eigenvalue is below the first
+# limit is only rounding. One further below zero than the second shows that A is not definite.
+DEPENDENT, NEGATIVE = 1e-12, 1e-6
+# The Gram matrices of a recombined basis follow from the old ones, and lose digits as the square of
+# the coefficients. If one exceeds this, they are computed from the vectors again.
+MAX_COEFFICIENT = 3
+# The relative error of θ is about rᵀTr over the relative gap to the eigenvalues outside the block,
+# and at most √(rᵀTr). Where there is no gap, √(rᵀTr) need only fall to this many tolerances.
+NO_GAP_RESIDUAL = 30
+# If the block ends inside a cluster, convergence is slow. The block grows by half when the relative
+# gap is below `NARROW_GAP` and the residuals have not fallen by `MIN_PROGRESS` in `WINDOW`
+# iterations.
+NARROW_GAP, MIN_PROGRESS, WINDOW = 0.02, 10, 10
+MAX_GROWTH = 4  # of the block, which bounds the memory
+# The first guard vector converges too, until no more than the square of this share of it can belong
+# to an eigenvalue that the wanted vectors have skipped.
+SKIPPED_SHARE = 0.03
+CHUNK = 2**11  # columns of the basis that are combined at a time, and so stay in the cache
+
+# From the Ritz values and the index of one, to a preconditioner for that vector that is added to T.
+ExtraPreconditioner = Callable[[Array, int], LinearMap | None]
 
 
 class Eigenpairs(NamedTuple):
-    """Of the whole block. Only those that were wanted are accurate."""
+    """The Ritz pairs of the whole block. Only those that were wanted are accurate."""
 
     values: Array  # rising
     vectors: Array  # (block, unknowns), orthonormal for M
-    errors: Array  # of the wanted values: estimates, relative to them
-    steps: int
-
-
-class NotConverged(Exception):
-    """Its argument is the largest estimated relative error."""
+    errors: Array  # estimates of the relative errors of the wanted values
+    iterations: int
+    converged: bool
 
 
 def block_size(count: int) -> int:
-    """Vectors beyond `count` watch for skipped eigenvalues, and speed up the last wanted ones."""
+    """Return the size of the block for `count` eigenvalues. The vectors beyond `count` are *guard
+    vectors*: they find skipped eigenvalues, and speed up the last wanted ones."""
     return count + 2 + count // 8
 
 
@@ -56,152 +67,189 @@ def least_eigenpairs(
     start: Array,
     count: int,
     tolerance: float,
-    most_steps: int,
-    on_step: Callable[[], None] = lambda: None,
+    max_iterations: int,
+    progress: Callable[[], None] = lambda: None,
+    extra: ExtraPreconditioner = lambda values, index: None,
 ) -> Eigenpairs:
-    """The `count` least, each to a relative `tolerance`. None for M stands for the identity.
+    """Return the `count` least eigenpairs, each value to the relative `tolerance`.
 
-    The rows of `start` span the first block. Those beyond `count` must be random.
+    None for M stands for the identity. The rows of `start` span the first block, and those beyond
+    `count` must be random. `LinAlgError` is raised if A proves not to be positive definite.
     """
     rng, size = np.random.default_rng(1), start.shape[1]
-    largest = min(MOST_GROWTH * len(start), size // 4)
-    block = _Block(A, M, precondition, start, count, tolerance)
-    for step in range(most_steps + 1):
-        on_step()
-        block.advance()
-        if block.is_done:
-            return Eigenpairs(block.values, block.vectors, block.errors, step)
-        if (
-            block.is_crawling
-            and (more := min(len(block.values) // 2, largest - len(block.values))) > 0
-        ):
-            fresh = [precondition(rng.normal(size=(size,))) for _ in range(more)]
-            block = _Block(A, M, precondition, np.vstack([block.vectors, fresh]), count, tolerance)
-    raise NotConverged(float(block.errors.max()))
+    largest_block = min(MAX_GROWTH * len(start), size // 4)
+    basis = _Basis(A, M, start)
+    convergence = _Convergence(len(start), count, tolerance)
+    for iteration in range(max_iterations + 1):
+        progress()
+        values = basis.rayleigh_ritz(np.flatnonzero(convergence.active))
+        convergence.update_values(values)
 
-
-class _Block:
-    """The iteration, for one size of the block."""
-
-    def __init__(
-        self,
-        A: LinearMap,
-        M: LinearMap | None,
-        precondition: LinearMap,
-        start: Array,
-        count: int,
-        tolerance: float,
-    ) -> None:
-        self._precondition, self._count, self._tolerance = precondition, count, tolerance
-        self._basis, self._new = _Basis(A, M, *start.shape), start
-        self.values = np.arange(1.0, len(start) + 1)
-        self._residuals = np.full(len(start), np.inf)  # squared, in the norm of the preconditioner
-        self._active = np.ones(len(start), dtype=bool)
-        self._misses: list[float] = []  # by step: how many times too large the residuals are
-        self._totals: list[float] = []  # by step: Σ log θ
-
-    def advance(self) -> None:
-        self._basis.extend(self._new)
-        self.values = self._basis.rotate(np.flatnonzero(self._active))
-        limits, watched, corrections = self._limits(), self._count + 1, {}
-        # A vector that has converged rests, but is looked at again before the end.
-        for rows in (self._active, ~self._active):
-            for i in np.flatnonzero(rows).tolist():
-                r = self._basis.residual(i, self.values[i])
-                corrections[i] = self._precondition(r)
-                self._residuals[i] = abs(r @ corrections[i])
-            if (miss := float(np.sqrt(self._residuals / limits)[:watched].max())) > 1:
+        # A locked vector is examined again only when all others have converged.
+        directions = {}
+        for group in (convergence.active, ~convergence.active):
+            for i in np.flatnonzero(group).tolist():
+                r = basis.residual(i, values[i])
+                directions[i] = precondition(r)
+                convergence.residuals[i] = abs(r @ directions[i])
+                if (second := extra(values, i)) is not None:
+                    directions[i] += second(r)
+            if convergence.excess > 1:
                 break
-        self._misses.append(miss)
-        self._totals.append(float(np.log(self.values[:watched]).sum()))
-        self._active = self._residuals > limits
-        self._new = np.array([z for i, z in corrections.items() if self._active[i]])
+        convergence.end_iteration()
+        converged = convergence.excess <= 1 or convergence.has_stagnated or len(values) == size
+        if converged or iteration == max_iterations:
+            break
+
+        growth = min(len(values) // 2, largest_block - len(values))
+        if convergence.is_slowed_by_cluster and growth > 0:
+            random = [precondition(rng.standard_normal(size)) for _ in range(growth)]
+            basis = _Basis(A, M, np.vstack([basis.ritz_vectors(values), random]))
+            convergence = _Convergence(len(values) + growth, count, tolerance)
+        else:
+            basis.extend([z for i, z in directions.items() if convergence.active[i]])
+    return Eigenpairs(values, basis.ritz_vectors(values), convergence.errors, iteration, converged)
+
+
+class _Convergence:
+    """The state of convergence of a block, of which the first `count` vectors are wanted."""
+
+    def __init__(self, block: int, count: int, tolerance: float) -> None:
+        self._count, self._tolerance = count, tolerance
+        self.residuals = np.full(block, np.inf)  # rᵀTr, for vectors with xᵀAx = 1
+        self.active: Mask = np.ones(block, dtype=bool)  # the vectors that are not locked
+        self._gaps = self._limits = np.ones(block)
+        # By iteration: the `excess`, and Σ log θ over the wanted vectors and the first guard.
+        self._excesses: list[float] = []
+        self._log_sums: list[float] = []
+
+    def update_values(self, values: Array) -> None:
+        """Derive from new Ritz values the limits that the `residuals` must meet."""
+        count, tolerance = self._count, self._tolerance
+        least_gap = min(NO_GAP_RESIDUAL**2 * tolerance, NARROW_GAP)
+        self._gaps = np.maximum(1 - values / values[-1], least_gap)
+        self._limits = tolerance * self._gaps
+        of_guards = SKIPPED_SHARE * (1 - values[count - 1] / values[count:])
+        self._limits[count:] = np.maximum(self._limits[count:], of_guards**2)
+        self._log_sums.append(float(np.log(values[: count + 1]).sum()))
+
+    def end_iteration(self) -> None:
+        """Record the new `residuals`, and lock the vectors that have converged."""
+        self._excesses.append(self.excess)
+        self.active = self.residuals > self._limits
 
     @property
-    def vectors(self) -> Array:
-        return self._basis.vectors[: len(self.values)] * np.sqrt(self.values[:, None])
+    def excess(self) -> float:
+        """The factor by which the residuals of the wanted vectors and the first guard are too
+        large."""
+        return float(np.sqrt(self.residuals / self._limits)[: self._count + 1].max())
 
     @property
     def errors(self) -> Array:
-        return np.minimum(self._residuals / self._gaps(), np.sqrt(self._residuals))[: self._count]
+        """Estimates of the relative errors of the wanted values."""
+        return np.minimum(self.residuals / self._gaps, np.sqrt(self.residuals))[: self._count]
 
     @property
-    def is_done(self) -> bool:
-        """Converged, or at a standstill because rounding has taken over."""
-        if self._misses[-1] <= 1 or len(self.values) == self._basis.vectors.shape[1]:
-            return True
-        if len(self._misses) <= 2 * WINDOW:
+    def has_stagnated(self) -> bool:
+        """Whether rounding has taken over: in the last `WINDOW` iterations the values have fallen
+        by less than the tolerance, and the residuals have not halved."""
+        if len(self._excesses) <= 2 * WINDOW:
             return False
-        fall = min(self._totals[:-WINDOW]) - min(self._totals)
-        return fall <= self._tolerance and min(self._misses[:-WINDOW]) < 2 * min(self._misses)
+        fall = min(self._log_sums[:-WINDOW]) - min(self._log_sums)
+        return fall <= self._tolerance and min(self._excesses[:-WINDOW]) < 2 * min(self._excesses)
 
     @property
-    def is_crawling(self) -> bool:
-        if len(self._misses) <= WINDOW or self._gaps()[self._count - 1] > NARROW:
+    def is_slowed_by_cluster(self) -> bool:
+        """Whether convergence is slow because the block ends close to the last wanted value."""
+        if len(self._excesses) <= WINDOW or self._gaps[self._count - 1] > NARROW_GAP:
             return False
-        return self._misses[-1 - WINDOW] < PROGRESS * self._misses[-1]
-
-    def _gaps(self) -> Array:
-        return np.maximum(
-            1 - self.values / self.values[-1], min(NO_GAP**2 * self._tolerance, NARROW)
-        )
-
-    def _limits(self) -> Array:
-        """The squared residuals that will do."""
-        limits, count = self._tolerance * self._gaps(), self._count
-        beyond = SKIPPED * (1 - self.values[count - 1] / self.values[count:])
-        limits[count:] = np.maximum(limits[count:], beyond**2)
-        return limits
+        return self._excesses[-1 - WINDOW] < MIN_PROGRESS * self._excesses[-1]
 
 
 class _Basis:
-    """Rows of vectors, and their images under A and M. The first `block` are the Ritz vectors; the
-    last steps and the new corrections follow."""
+    """The basis V of the search space, as rows, with the images AV and MV and both Gram matrices.
 
-    def __init__(self, A: LinearMap, M: LinearMap | None, block: int, size: int) -> None:
-        self._block, self._rows = block, 0
-        self.vectors = np.empty((3 * block, size))
-        self._stiff = np.empty_like(self.vectors)
-        self._mass = self.vectors if M is None else np.empty_like(self.vectors)
-        self._images = [(A, self._stiff)] + ([] if M is None else [(M, self._mass)])
+    The first rows are the Ritz vectors. Their last changes and the new directions follow.
+    """
+
+    def __init__(self, A: LinearMap, M: LinearMap | None, start: Array) -> None:
+        self._A, self._M = A, M
+        self._block, size = start.shape
+        self._V = np.empty((3 * self._block, size))
+        self._AV = np.empty_like(self._V)
+        self._MV = self._V if M is None else np.empty_like(self._V)
+        self._rows = 0
+        self._known_grams = np.empty((2, 0, 0))  # VᵀAV and VᵀMV of some leading rows
+        self.extend(list(start))
+
+    def ritz_vectors(self, values: Array) -> Array:
+        """Return the Ritz vectors of these Ritz values, orthonormal for M."""
+        return self._V[: self._block] * np.sqrt(values[:, None])
 
     def residual(self, row: int, value: float) -> Array:
-        return self._stiff[row] - value * self._mass[row]
+        """Return A x − value·M x for one Ritz vector x."""
+        r = self._MV[row] * -value
+        r += self._AV[row]
+        return r
 
-    def extend(self, new: Array) -> None:
-        """Add what is new in some rows, which are overwritten."""
-        old = self._rows
-        for _ in range(2 if old else 0):  # once leaves rounding, if little of a row is new
-            new -= (new @ self._stiff[:old].T) @ self.vectors[:old]
+    def extend(self, directions: list[Array]) -> None:
+        """Add the parts of some directions that are A-orthogonal to the basis."""
+        old, self._rows = self._rows, self._rows + len(directions)
+        new = self._V[old : self._rows]
+        for row, direction in zip(new, directions, strict=True):
+            row[:] = direction
+        if old:
+            overlaps = sum(new[:, part] @ self._AV[:old, part].T for part in self._chunks())
+            for part in self._chunks():
+                new[:, part] -= overlaps @ self._V[:old, part]
         for row, x in enumerate(new, old):
-            self.vectors[row] = x
-            for apply, images in self._images:
-                images[row] = apply(x)
-        self._rows += len(new)
+            self._AV[row] = self._A(x)
+            if self._M:
+                self._MV[row] = self._M(x)
 
-    def rotate(self, moving: Indices) -> Array:
-        """Rayleigh and Ritz: keep the best vectors and the steps that the `moving` ones took."""
-        vectors, block = self.vectors[: self._rows], self._block
-        G = vectors @ self._stiff[: self._rows].T
-        G = (G + G.T) / 2
-        Q = _orthonormal(G)
-        mu, Y = np.linalg.eigh(Q.T @ (vectors @ self._mass[: self._rows].T) @ Q)
-        ritz, rest = np.split(Q @ Y[:, ::-1], [block], axis=1)
-        steps = ritz[:, moving] * (np.arange(self._rows) >= block)[:, None]
-        kept = np.hstack([ritz, rest @ np.linalg.qr(rest.T @ G @ steps)[0]]).T
-        for rows in (self.vectors, *(images for _, images in self._images)):
-            for first in range(0, rows.shape[1], COLUMNS):
-                part = rows[:, first : first + COLUMNS]
-                part[: len(kept)] = kept @ part[: self._rows]
+    def rayleigh_ritz(self, active: Indices) -> Array:
+        """Reduce the basis to the Ritz vectors and the changes of the `active` ones, and return the
+        Ritz values."""
+        block, grams = self._block, self._grams()
+        stiffness, mass = grams
+        Q = _orthonormalising(stiffness)
+        mu, Y = np.linalg.eigh(Q.T @ mass @ Q)
+        ritz, complement = np.split(Q @ Y[:, ::-1], [block], axis=1)
+        # A change is the part of a new Ritz vector that the old ones do not give. Its span is
+        # orthonormalised within the complement of the new ones, by small matrices alone.
+        changes = ritz[:, active] * (np.arange(self._rows) >= block)[:, None]
+        changes = complement @ np.linalg.qr(complement.T @ stiffness @ changes)[0]
+        kept = np.hstack([ritz, changes]).T
+        for rows in (self._V, self._AV, self._MV)[: 3 if self._M else 2]:
+            for part in self._chunks():
+                rows[: len(kept), part] = kept @ rows[: self._rows, part]
         self._rows = len(kept)
+        is_stable = np.abs(kept * np.sqrt(np.abs(np.diag(stiffness)))).max() <= MAX_COEFFICIENT
+        self._known_grams = kept @ grams @ kept.T if is_stable else np.empty((2, 0, 0))
         return 1 / mu[::-1][:block]
 
+    def _grams(self) -> Array:
+        """Return VᵀAV and VᵀMV. Only the rows that are not yet known are computed."""
+        known, rows = self._known_grams.shape[1], self._rows
+        grams = np.zeros((2, rows, rows))
+        for part in self._chunks():
+            V = self._V[:rows, part]
+            grams[0, known:] += self._AV[known:rows, part] @ V.T
+            grams[1, known:] += self._MV[known:rows, part] @ V.T
+        grams[:, :known, :known] = self._known_grams
+        grams[:, :known, known:] = grams[:, known:, :known].mT
+        return (grams + grams.mT) / 2
 
-def _orthonormal(G: Array) -> Array:
-    """Q with QᵀGQ = I, without the directions that are dependent."""
+    def _chunks(self) -> list[slice]:
+        return [slice(first, first + CHUNK) for first in range(0, self._V.shape[1], CHUNK)]
+
+
+def _orthonormalising(G: Array) -> Array:
+    """Return Q with QᵀGQ = I for a Gram matrix G, without the directions that are dependent. This
+    is the SVQB method of Stathopoulos and Wu (SIAM J. Sci. Comput. 23, 2002)."""
     scales = 1 / np.sqrt(np.maximum(np.abs(np.diag(G)), np.finfo(float).tiny))
-    sizes, directions = np.linalg.eigh(scales[:, None] * G * scales)
-    if sizes[0] < -NEGATIVE:
+    values, vectors = np.linalg.eigh(scales[:, None] * G * scales)
+    if values[0] < -NEGATIVE:
         raise np.linalg.LinAlgError("A is not positive definite")
-    kept: Mask = sizes > DEPENDENT
-    return scales[:, None] * directions[:, kept] / np.sqrt(sizes[kept])
+    independent = values > DEPENDENT
+    return scales[:, None] * vectors[:, independent] / np.sqrt(values[independent])

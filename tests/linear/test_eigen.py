@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import eigh
 from support import row
 
-from sgdg_cli.linear.lobpcg import NotConverged, block_size, least_eigenpairs
+from sgdg_cli.linear.lobpcg import block_size, least_eigenpairs
 
 SIZE = 200
 
@@ -41,11 +41,10 @@ def test_a_mass_matrix():
     assert found.vectors @ mass @ found.vectors.T == pytest.approx(np.eye(6), abs=1e-12)
 
 
-def test_failures_are_raised():
+def test_failures_are_reported():
     with pytest.raises(np.linalg.LinAlgError):
         least(np.r_[-1, np.arange(1.0, SIZE)], 2)
-    with pytest.raises(NotConverged):
-        least(np.arange(1.0, SIZE + 1), 2, steps=2)
+    assert not least(np.arange(1.0, SIZE + 1), 2, steps=2).converged
 
 
 def test_the_preconditioner_holds_a_sum_of_wells():

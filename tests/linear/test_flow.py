@@ -93,7 +93,7 @@ def test_the_statistics_are_those_of_the_dense_matrix(data):
 
 
 def test_a_condition_number_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr("sgdg_cli.linear.spectrum.MOST_STEPS", 8)
+    monkeypatch.setattr("sgdg_cli.linear.spectrum.MAX_ITERATIONS", 8)
     for data in ({}, ROTATING):
         assert condition_number(discrete_of(Problem(2, source=1, **data), 2, 3).solver)[1] > 1e-3
 
