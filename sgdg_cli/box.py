@@ -162,6 +162,11 @@ class Box:
         return self.map is not None
 
     @property
+    def collapsed_sides(self) -> tuple[tuple[int, int], ...]:
+        """The (axis, end) of each side whose image has no area, such as the centre of a disc."""
+        return ()
+
+    @property
     def extent(self) -> "Box":
         """The bounding box of the domain."""
         return self

@@ -15,7 +15,7 @@ from sgdg_cli.memo import Memo, memoised
 
 # A pure table depends on degrees, cells and levels only, and never on a problem's data.
 TABLE_ARGUMENTS = {"int", "bool", "str", "bytes", "Cells", "Levels", "Level", "_Grids", "tuple"}
-SYMBOLIC = {"by_parts", "_shifted", "differentiate", "steps_of", "has_switches", "_reduced"}
+SYMBOLIC = {"by_parts", "_shifted", "differentiate", "steps_of", "has_switches"}
 
 
 def module_level_caches():

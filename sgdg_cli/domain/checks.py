@@ -22,6 +22,7 @@ NEAR, FAR, STEEP = 1e-13, 1e-9, 1.05
 FLAT = 1e-10  # the volume that the unit tangents span, at which they count as dependent
 SIDE_POINTS = 192  # in all, in the search for an overlap
 DEPTH = 1e-8  # of those points below their side, so that sides which only touch are no overlap
+COLLAPSED_DEPTH = 0.1  # the same below a collapsed side, near which distinct points look alike
 APART = 1e-4  # of an axis: two preimages that are closer are one, found twice
 BISECTIONS = 60  # more than a double has bits
 ON_A_FACE = 1e-11  # of an axis: the roots of a kink's condition are found to this
@@ -80,12 +81,21 @@ def _check_continuous(box: MappedBox) -> None:
 def _check_regular(box: MappedBox) -> None:
     marks = interfaces(box.components, box).landmarks
 
+    def regular(s: Sequence[Array] | Array) -> Array:
+        """J without the size of its scale factors, which vanish on the collapsed sides."""
+        if not box.collapsed_sides:
+            return box.jacobian(s)
+        J, scales = box.factored_jacobian
+        signs = [np.sign(Field(w).unchecked(list(s))) for w in scales]
+        values = [[Field(entry).unchecked(list(s)) for entry in row] for row in J]
+        return np.moveaxis(np.multiply(values, signs), 2, 0)
+
     def volume(s: Sequence[Array] | Array) -> Array:
-        return box.orientation * np.nan_to_num(np.linalg.det(box.jacobian(s)))
+        return box.orientation * np.nan_to_num(np.linalg.det(regular(s)))
 
     def squareness(s: Sequence[Array] | Array) -> Array:
         """1 for orthogonal tangents, and 0 for dependent ones, in whichever units x has."""
-        J = box.jacobian(s) / np.maximum(np.diff(box.extent.bounds), 1 / limits.MAGNITUDE)
+        J = regular(s) / np.maximum(np.diff(box.extent.bounds), 1 / limits.MAGNITUDE)
         return np.nan_to_num(np.abs(np.linalg.det(J / np.linalg.norm(J, axis=1, keepdims=True))))
 
     def stretch(s: Sequence[Array] | Array) -> Array:
@@ -104,9 +114,9 @@ def _check_regular(box: MappedBox) -> None:
             )
         if least <= 0 or _varies_steeply(volume, box, point) or squareness(np.c_[point]) <= FLAT:
             raise InputError(
-                f"the map degenerates: its Jacobian vanishes at {_both(box, point)}. No side or "
-                "corner may collapse. For a disc or a sector, cut out the centre: take the radius "
-                "exp(s1), with s1 from log(1e-6)",
+                f"the map degenerates: its Jacobian vanishes at {_both(box, point)}. It may do so "
+                "only on a whole side that collapses, through a factor of the formulas, as s1 is "
+                "in [s1*cos(s2), s1*sin(s2)]",
                 KEY,
             )
         steepest, point = lowest(lambda s: -stretch(s), box, marks)
@@ -148,6 +158,8 @@ def _check_one_to_one(box: MappedBox) -> None:
     index = np.arange(SIDE_POINTS)
     t[index % d, index] = index >= SIDE_POINTS // 2
     t = np.clip(t, DEPTH, 1 - DEPTH)
+    for m, end in box.collapsed_sides:
+        t[m] = np.where(np.abs(t[m] - end) < COLLAPSED_DEPTH, abs(end - COLLAPSED_DEPTH), t[m])
     x = box.image(box.place_all(t))
     others = box.inverse.preimages(x)
     inner = (np.abs(others - 0.5) < 0.5 - DEPTH / 10).all(axis=0)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sgdg_cli.arrays import Array
+from sgdg_cli.arrays import Array, Mask
 from sgdg_cli.box import Box
 
 SAMPLES = 4096  # in two or three dimensions, the nearest is then a few steps away
@@ -39,7 +39,7 @@ class Inverse:
             missed = batch[np.isnan(t[0, batch])]
             found = self.preimages(x[:, missed])
             t[:, missed] = found[:, np.arange(len(missed)), np.isnan(found[0]).argmin(axis=1)]
-        return t
+        return self._canonical(x, t) if self._box.collapsed_sides else t
 
     def preimages(self, x: Array) -> Array:
         """The limits of Newton's method from many starts, (d, points, starts); NaN if it fails."""
@@ -64,13 +64,29 @@ class Inverse:
             residual = x[:, moving] - box.image(s)
             J = self._jacobian(box.inside(s))
             step = np.linalg.solve(J, residual.T[..., None])[..., 0].T / widths
-            length = np.abs(step).max(axis=0)
+            # Near a collapsed side the step in the angle is huge, and must not hold up the others.
+            length = np.abs(step) if box.collapsed_sides else np.abs(step).max(axis=0)
             step *= LONGEST_STEP / np.maximum(length, LONGEST_STEP)
             before, t[:, moving] = t[:, moving], np.clip(t[:, moving] + step, 0, 1)
             moved = np.abs(t[:, moving] - before).max(axis=0)
             moving = moving[moved > np.maximum(SETTLED, STALLED * np.abs(step).max(axis=0))]
             if not len(moving):
                 break
+        return np.where(self._maps_to(t, x), t, np.nan)
+
+    def _canonical(self, x: Array, t: Array) -> Array:
+        """One fixed preimage for each point of the image of a collapsed side.
+
+        It lies on that side, and in the middle of each axis that makes no difference there.
+        """
+        for m, fraction in (*self._box.collapsed_sides, *((m, 0.5) for m in self._box.axes)):
+            moved = t.copy()
+            moved[m] = fraction
+            t = np.where(self._maps_to(moved, x), moved, t)
+        return t
+
+    def _maps_to(self, t: Array, x: Array) -> Mask:
+        """Whether the image of each of the fractions t is its point x, up to rounding."""
+        box = self._box
         size = np.abs(box.extent.bounds).max(axis=1, keepdims=True)
-        hit = np.abs(x - box.image(box.place_all(t))) <= ON_THE_SIDE * size
-        return np.where(hit.all(axis=0), t, np.nan)
+        return (np.abs(x - box.image(box.place_all(t))) <= ON_THE_SIDE * size).all(axis=0)

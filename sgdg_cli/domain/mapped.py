@@ -12,6 +12,7 @@ import sympy
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box, Map
+from sgdg_cli.domain.collapse import FactoredJacobian, collapsed_sides
 from sgdg_cli.domain.inverse import Inverse
 from sgdg_cli.domain.patches import Patch, Patches, patches_of, piecewise
 from sgdg_cli.domain.pullback import metric
@@ -57,6 +58,14 @@ class MappedBox(Box):
             parse(text, self.dimension, numbers, (*KEY, i), self.names)
             for i, text in enumerate(self.formulas)
         )
+
+    @cached_property
+    def collapsed_sides(self) -> tuple[tuple[int, int], ...]:
+        return collapsed_sides([[field.expr for field in row] for row in self._jacobian], self)
+
+    @property
+    def factored_jacobian(self) -> FactoredJacobian:
+        return self._split[1]
 
     def image(self, s: Sequence[Array] | Array) -> Array:
         """F at coordinates that broadcast together: (d, …)."""
@@ -105,7 +114,8 @@ class MappedBox(Box):
 
     @cached_property
     def determinant(self) -> Field:
-        return Field(self._piecewise(lambda patch: patch.determinant), KEY, "its Jacobian")
+        regular = self._piecewise(lambda patch: patch.determinant)
+        return Field(self._scale() * regular, KEY, "its Jacobian")
 
     @cached_property
     def orientation(self) -> int:
@@ -129,8 +139,8 @@ class MappedBox(Box):
 
     def weighted(self, field: Field) -> Field:
         """|J|·f, which has the integral over the box that f has over the domain."""
-        expr = self._piecewise(lambda patch: self._density(patch) * patch.restrict(field.expr))
-        return replace(field, expr=expr)
+        expr = self._piecewise(lambda patch: self._volume(patch) * patch.restrict(field.expr))
+        return replace(field, expr=self._scale() * expr)
 
     def unweighted(self, field: Field) -> Field:
         return replace(field, expr=field.expr / self.volume_element.expr)
@@ -145,7 +155,7 @@ class MappedBox(Box):
             square = patch.inner(axis, axis)
             return sympy.S.One if square == 1 else fn.sqrt(square)
 
-        return Field(self._piecewise(area), KEY, "its Jacobian")
+        return Field(self._scale(axis) * self._piecewise(area), KEY, "its Jacobian")
 
     def flux(self, vector: Sequence[Field]) -> tuple[Field, ...]:
         """|J|·J⁻¹b, which has the flux through the faces of the box that b has through theirs."""
@@ -157,15 +167,20 @@ class MappedBox(Box):
             return self.orientation * shortened(sympy.Add(*terms))
 
         return tuple(
-            replace(b, expr=self._piecewise(partial(component, m))) for m, b in enumerate(vector)
+            replace(b, expr=self._scale(m) * self._piecewise(partial(component, m)))
+            for m, b in enumerate(vector)
         )
 
     def tensor(self, K: Matrix) -> Matrix:
         def entry(m: int, n: int, patch: Patch) -> Expr:
-            return patch.inner(m, n, K) / self._density(patch)
+            return patch.inner(m, n, K) / self._volume(patch)
 
         upper = {
-            pair: Field(self._piecewise(partial(entry, *pair)), K[0][0].key[:1], K[0][0].what)
+            pair: Field(
+                self._scale(*pair) * self._piecewise(partial(entry, *pair)),
+                K[0][0].key[:1],
+                K[0][0].what,
+            )
             for pair in combinations_with_replacement(self.axes, 2)
         }
         return tuple(tuple(upper[min(m, n), max(m, n)] for n in self.axes) for m in self.axes)
@@ -178,19 +193,30 @@ class MappedBox(Box):
             return sympy.Add(*(row[m] * patch.restrict(field.expr) for row, field in pairs))
 
         return tuple(
-            replace(field, expr=self._piecewise(partial(slope, m)))
+            replace(
+                field, expr=self.factored_jacobian.scales[m] * self._piecewise(partial(slope, m))
+            )
             for m, field in enumerate(gradient)
         )
 
-    def _density(self, patch: Patch) -> Expr:
+    def _scale(self, *without: int) -> Expr:
+        """The product of all scale factors, divided by that of each axis in `without`."""
+        w = self.factored_jacobian.scales
+        return sympy.Mul(*w) / sympy.Mul(*(w[m] for m in without))
+
+    def _volume(self, patch: Patch) -> Expr:
         return self.orientation * patch.determinant
 
     def _piecewise(self, build: Callable[[Patch], Expr]) -> Expr:
         return piecewise(self._patches, build)
 
-    @cached_property
+    @property
     def _patches(self) -> Patches:
-        return patches_of(self.components, self.with_bounds(self.bounds))
+        return self._split[0]
+
+    @cached_property
+    def _split(self) -> tuple[Patches, FactoredJacobian]:
+        return patches_of(self.components, self.with_bounds(self.bounds), self.collapsed_sides)
 
     @cached_property
     def _jacobian(self) -> list[list[Field]]:

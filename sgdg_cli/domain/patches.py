@@ -10,6 +10,7 @@ import sympy
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
+from sgdg_cli.domain.collapse import FactoredJacobian, Matrix, factor_jacobian
 from sgdg_cli.domain.tidy import shortened, untangled
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula import functions as fn
@@ -24,12 +25,15 @@ LARGEST_MINOR = 5_000  # operations; every entry of K holds several minors
 
 
 class Patch:
-    """x = F(s), with the Jacobian J_im = ∂x_i/∂s_m, where some conditions have known `truths`."""
+    """x = F(s) on a part of the box where some conditions have known `truths`.
 
-    def __init__(self, F: Sequence[Expr], box: Box, truths: Mapping[Expr, Expr]) -> None:
+    `J` is the Jacobian matrix J_im = ∂x_i/∂s_m or, if sides collapse, its regular factor.
+    """
+
+    def __init__(self, F: Sequence[Expr], J: Matrix, box: Box, truths: Mapping[Expr, Expr]) -> None:
         self.F, self.box, self.axes = F, box, tuple(range(len(F)))
         self._truths = truths
-        self.J = [[differentiate(x, s) for s in COORDINATES[: len(F)]] for x in F]
+        self.J = [[self.restrict(entry) for entry in row] for row in J]
         self._minors: dict[tuple[tuple[int, ...], tuple[int, ...]], Expr] = {((), ()): sympy.S.One}
 
     def compose(self, expr: Expr) -> Expr:
@@ -104,8 +108,18 @@ def piecewise(patches: Patches, build: Callable[[Patch], Expr]) -> Expr:
     return fn.where(patches.condition, *branches)
 
 
-def patches_of(components: tuple[Field, ...], box: Box) -> Patches:
-    """Split a map at its kinks across the axes. On each patch, far more cancels."""
+def jacobian_of(F: Sequence[Expr]) -> Matrix:
+    """J_im = ∂F_i/∂s_m."""
+    return [[differentiate(x, s) for s in COORDINATES[: len(F)]] for x in F]
+
+
+def patches_of(
+    components: tuple[Field, ...], box: Box, collapsed: Sequence[tuple[int, int]]
+) -> tuple[Patches, FactoredJacobian]:
+    """The map split at its kinks across the axes, and its Jacobian matrix in factored form.
+
+    Far more terms cancel on one patch than in the piecewise formula.
+    """
     cuts = interfaces(components, box).cuts
     centres = {}
     for m in box.axes:
@@ -113,26 +127,35 @@ def patches_of(components: tuple[Field, ...], box: Box) -> Patches:
         centres[m] = (edges[1:] + edges[:-1]) / 2
     F = [field.expr for field in components]
     explicit = [_with_conditions(x) if len(x.free_symbols) > 1 else x for x in F]
-    return _split(explicit, box, centres, {}, MOST_PATCHES) or Patch(F, box, {})
+    J = factor_jacobian(jacobian_of(explicit), box, collapsed)
+
+    def patch(there: Sequence[Expr], truths: Mapping[Expr, Expr]) -> Patch:
+        return Patch(there, J.regular if collapsed else jacobian_of(there), box, truths)
+
+    return _split(explicit, patch, centres, {}, MOST_PATCHES) or patch(F, {}), J
 
 
 def _split(
-    F: list[Expr], box: Box, centres: Mapping[int, Array], truths: Mapping[Expr, Expr], most: int
+    F: list[Expr],
+    patch: Callable[[Sequence[Expr], Mapping[Expr, Expr]], Patch],
+    centres: Mapping[int, Array],
+    truths: Mapping[Expr, Expr],
+    most: int,
 ) -> Patches | None:
     """`centres` has a point of each interval of each axis that this part of the box covers."""
     nodes = (node for x in F if len(x.free_symbols) > 1 for node in sympy.postorder_traversal(x))
     conditions = (n for n in nodes if isinstance(n, (fn.less, fn.at_most)))
     condition = next((n for n in conditions if len(n.free_symbols) == 1), None)
     if condition is None:
-        return Patch(F, box, truths)
+        return patch(F, truths)
     (m,) = Field(condition).axes
-    holds = Field(condition).unchecked([centres[m]] * box.dimension) != 0
+    holds = Field(condition).unchecked([centres[m]] * len(F)) != 0
     cases = [(value, part) for value, part in ((1, holds), (0, ~holds)) if part.any()]
     sides = []
     for value, part in cases:
         known = {**truths, condition: sympy.Integer(value)}
         there = [x.xreplace(known) for x in F]
-        side = _split(there, box, {**centres, m: centres[m][part]}, known, most // len(cases))
+        side = _split(there, patch, {**centres, m: centres[m][part]}, known, most // len(cases))
         if side is None or most < len(cases):
             return None
         sides.append(side)

@@ -5,7 +5,7 @@ of polynomials are used, and cos² + sin² = cosh² − sinh² = 1.
 """
 
 from collections.abc import Iterator
-from functools import cache, lru_cache, reduce
+from functools import cache, reduce
 from operator import add, mul
 from typing import Any
 
@@ -32,7 +32,7 @@ class _TooLong(Exception):
 
 def shortened(expr: Expr) -> Expr:
     """The expression, or its reduced and factored form if that is shorter."""
-    other = _reduced(expr)
+    other = factored(expr)
     return other if size_of(other, {}).value < size_of(expr, {}).value else expr
 
 
@@ -50,7 +50,7 @@ def untangled(expr: Expr, box: Box) -> Expr:
         if isinstance(node, fn.atan2):
             return _angle(node.args[0], node.args[1], box)
         if node.is_Add and node.has(*_PAIRS):
-            other = _reduced(node)
+            other = factored(node)
             if all(len(factor.free_symbols) < 2 for factor in sympy.Mul.make_args(other)):
                 return other
         return node
@@ -66,8 +66,8 @@ def _angle(y: Expr, x: Expr, box: Box) -> Expr:
     return fn.atan2(y, x)
 
 
-@lru_cache(maxsize=4096)
-def _reduced(expr: Expr) -> Expr:
+def factored(expr: Expr) -> Expr:
+    """The expression as a polynomial in its other operations, reduced and factored."""
     generators = list(dict.fromkeys(_generators(expr)))
     if not generators or expr in generators:
         return expr

@@ -87,12 +87,13 @@ def test_points_outside_have_no_preimage():
         (SQUARE, ("s1", "(s2 - 0.3)^2"), r"folds over.*, 0\.3\), where x = "),
         (SQUARE, ("s1 + 0.002*exp(-((s1 - 0.7)/0.001)^2)", "s2"), r"folds over.*s = \(0\.70"),
         (SQUARE, ("abs(s1 - 0.25)", "s2"), r"folds over.*s = \(0\.25, "),
-        (SQUARE, POLAR, r"degenerates.*s = \(0, .*x = \(0, 0\).*exp\(s1\)"),
+        (SQUARE, ("s1^2", "s1*s2"), r"degenerates.*s = \(0, .*x = \(0, 0\).*whole side"),
         (SQUARE, ("s1^1.1", "s2"), r"degenerates.*s = \(0, "),
         (SQUARE, ("(s1 - 0.4)^3", "s2"), r"degenerates.*s = \(0\.4, "),
         (SQUARE, ("s1 + s2", "s1 + s2"), "degenerates"),
         (SQUARE, ("s1", "1"), "degenerates"),
-        (SQUARE, ("s1", "s2*(1 - s1)"), r"degenerates.*s = \(1, "),
+        (((0, 1), (0, 7)), POLAR, "overlaps itself"),
+        (((0, 1), (0, 2 * PI), (0, PI)), SPHERICAL, "folds over"),
         (SQUARE, ("s1*sqrt(1 - s2^2/2)", "s2*sqrt(1 - s1^2/2)"), r"degenerates.*s = \(1, 1\)"),
         (SQUARE, ("sqrt(s1)", "s2"), r"derivative is not finite at s = \(0, "),
         (SQUARE, ("log(s1 - 0.5)", "s2"), r"map\[1\]: it is not finite at s = "),
@@ -120,4 +121,4 @@ def test_a_kink_is_found_unless_it_is_on_a_face():
 
 def test_a_mapped_box_travels_to_workers_as_text():
     box = MAPS["channel"]
-    assert pickle.loads(pickle.dumps(box)).density == box.volume_element
+    assert pickle.loads(pickle.dumps(box)).volume_element == box.volume_element
