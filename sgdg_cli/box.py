@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
@@ -10,9 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from sgdg_cli import errors
 from sgdg_cli.arrays import Array
-from sgdg_cli.errors import AT, InputError, PointError
+from sgdg_cli.errors import AT, InputError, PointError, describe_point
 from sgdg_cli.memo import Memo, copy_with
 
 ON_A_SIDE = 1e-12  # of an axis: how far outside the box rounding may put a point
@@ -222,28 +220,13 @@ class Box:
 
     def describe(self, point: Sequence[float]) -> str:
         """A point of the box as messages give it: by its coordinates in the domain."""
-        return errors.describe_point(self.image_of(point))
+        return describe_point(self.image_of(point))
 
     @contextmanager
     def physical_points(self) -> Iterator[None]:
         """A block whose `PointError`s are restated with the point of the domain."""
-        token = _described.set(self)
         try:
             yield
         except PointError as error:
             cause = error.template.replace(AT, self.describe(error.point))
             raise InputError(cause, error.key) from None
-        finally:
-            _described.reset(token)
-
-
-# Only `problem/` still describes points through this variable.
-_described: ContextVar[Box | None] = ContextVar("described", default=None)
-
-
-def describe_point(x: Sequence[float]) -> str:
-    return box.describe(x) if (box := _described.get()) else errors.describe_point(x)
-
-
-def describe_axis(axis: int) -> str:
-    return box.names[axis] if (box := _described.get()) else f"x{axis + 1}"

@@ -17,6 +17,8 @@ COLUMN_NAMES = (
 )
 # The endings by which CSV and `check` know a column's order and its uncertainty.
 ORDER, UNCERTAINTY = "_order", "_uncertainty"
+Penalty = Literal["uniform", "weighted"]
+PENALTIES: tuple[Penalty, ...] = ("uniform", "weighted")
 BOUNDARY_KINDS = ("dirichlet", "neumann", "robin", "periodic")
 PYTHON_FUNCTION = "<Python function"  # how a stored config starts to name one
 TABLE_FORMATS = ("text", "markdown", "csv", "latex")

@@ -71,6 +71,7 @@ class Problem:
         map: Sequence[str | float] | None = None,
         boundary: str | Mapping[str, Any] = "dirichlet",
         parameters: Mapping[str, float | str] | None = None,
+        penalty: str | None = None,
         gradient: Sequence[Data] | None = None,
     ) -> None:
         self.dimension = whole_number(dimension, "dimension", 1, limits.DIMENSION)
@@ -87,6 +88,7 @@ class Problem:
             "map": map,
             "boundary": boundary,
             "parameters": parameters or {},
+            "penalty": penalty,
         }
         equation = define_equation(self.dimension, gradient=gradient, **data)
         self.internal = Internal(

@@ -12,7 +12,7 @@ ROUNDING = 1e-12  # of a function's size: what two spellings of it may differ by
 # The keys whose values `_describe` takes. Any other key must be spelt the same in both configs.
 SAMPLED_KEYS = {
     *("domain", "parameters", "coefficient", "velocity", "reaction"),
-    *("exact", "source", "boundary", "conservative", "density", "integral"),
+    *("exact", "source", "boundary", "conservative", "density", "integral", "penalty"),
 }
 
 
@@ -53,4 +53,5 @@ def _describe(problem: Definition) -> tuple[object, list[Array]]:
         on_side = side.face(box).sample(POINTS, seed=0)
         values += [side.alpha(on_side)] + ([] if exact else [side.value(on_side)])
     kinds = [side.kind for side in equation.all_sides()]
-    return (box, exact is None, bool(equation.velocity), equation.conservative, kinds), values
+    forms = bool(equation.velocity), equation.conservative, equation.K.weights_penalty
+    return (box, exact is None, forms, kinds), values

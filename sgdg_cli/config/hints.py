@@ -28,7 +28,7 @@ _OTHER_KEYS = (
     ("integral", "It is ∫u", "normalization normalisation normalize normalise total"),
     ("k", "It is the degree of the polynomials", "degree p order"),
     ("N", LEVELS, "level levels cells elements nx h resolution refinements"),
-    ("sigma", "The penalty is sigma/h", "penalty"),
+    ("sigma", "The penalty is sigma/h", "penalty_parameter"),
     ("boundary", "", "bc bcs boundaries boundary_conditions dirichlet neumann robin periodic"),
     ("parameters", "", "params constants"),
     ("at", "", "point position location x"),

@@ -23,7 +23,7 @@ from sgdg_cli.config.syntax import (
     swept,
     whole,
 )
-from sgdg_cli.names import DEFAULT_NORMS, NORMS, SPACES, Auto
+from sgdg_cli.names import DEFAULT_NORMS, NORMS, PENALTIES, SPACES, Auto, Penalty
 
 KindName = Literal["elliptic", "projection", "eigenvalues"]
 Formula = float | str
@@ -106,6 +106,15 @@ class Definition:
             BOUNDARY, "One condition, or one for each of default, x1, x1_low, ...", WITH_OPERATOR
         ),
     ] = "dirichlet"
+    penalty: Annotated[
+        Penalty | None,
+        Entry(
+            choice(PENALTIES),
+            "uniform is sigma/h, and weighted is sigma*{n.Kn}/h.",
+            WITH_OPERATOR,
+            in_series=True,
+        ),
+    ] = None  # uniform, wherever that is possible
 
     @property
     def data(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import sympy
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.domain.collapse import FactoredJacobian, Matrix, factor_jacobian
+from sgdg_cli.domain.coordinates import BOX_COORDINATES
 from sgdg_cli.domain.tidy import shortened, untangled
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula import functions as fn
@@ -37,8 +38,9 @@ class Patch:
         self._minors: dict[tuple[tuple[int, ...], tuple[int, ...]], Expr] = {((), ()): sympy.S.One}
 
     def compose(self, expr: Expr) -> Expr:
-        """A function of x as one of s."""
-        return untangled(expr.xreplace(dict(zip(COORDINATES, self.F, strict=False))), self.box)
+        """A function of x, and possibly of s too, as one of s alone."""
+        values = zip((*BOX_COORDINATES, *COORDINATES), (*COORDINATES, *self.F), strict=False)
+        return untangled(expr.xreplace(dict(values)), self.box)
 
     def restrict(self, expr: Expr) -> Expr:
         """A function of s, without its branches for other patches."""

@@ -22,10 +22,16 @@ from sgdg_cli.domain.collapse import vanishes_on
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.formula.functions import Expr
+from sgdg_cli.memo import memoised
 
 
 def regularised(field: Field, box: Box, k: int, cells: Sequence[Cells]) -> Field:
     """`field`, with its factors that are unbounded at collapsed sides interpolated there."""
+    return _regularised(field, box, k, tuple(cells)) if box.collapsed_sides else field
+
+
+@memoised
+def _regularised(field: Field, box: Box, k: int, cells: tuple[Cells, ...]) -> Field:
     expr = field.expr
     for m in sorted({m for m, _ in box.collapsed_sides}):
         sides = [side for side in box.collapsed_sides if side[0] == m]

@@ -15,6 +15,7 @@ from sgdg_cli.scheme.penalty import auto_sigma, sufficient_sigma
 MAX_PENALTY_ROUNDING = 0.01
 MAX_ROBIN_ROUNDING = 1e-3  # relative to u_h; past it, no printed digit would be right
 SAMPLING_MARGIN = 1.25  # covers what the sampled bound on σ for a variable K may have missed
+HIGH_CONTRAST = 100  # of K; from here on, a uniform penalty is far too large where K is small
 ALPHA_SAMPLES = 256  # only the order of magnitude of α matters
 
 
@@ -32,7 +33,8 @@ def check_precision(B: BilinearForm) -> None:
 
 def thinnest_for_penalty(K: Coefficient, sigma: float) -> float:
     """Return the least width of a cell that `check_precision` allows, as a fraction of its axis."""
-    return EPS * sigma / (MAX_PENALTY_ROUNDING * K.range[0])
+    relative = sigma * K.contrast if K.weights_penalty else sigma / K.range[0]
+    return EPS * relative / MAX_PENALTY_ROUNDING
 
 
 def sigma_is_provably_sufficient(B: BilinearForm) -> bool:
@@ -65,7 +67,9 @@ def not_positive_definite(B: BilinearForm) -> NumericalError:
     safe = auto_sigma(B.equation.K, B.space.k, B.space.cells)
     return NumericalError(
         f"the matrix is not positive definite: sigma = {B.sigma:g} is too small. "
-        f"Use sigma: {max(safe, 2 * B.sigma):g}" + (", or sigma: auto" if safe > B.sigma else "")
+        f"Use sigma: {max(safe, 2 * B.sigma):g}"
+        + (", or sigma: auto" if safe > B.sigma else "")
+        + weighted_advice(B)
     )
 
 
@@ -74,5 +78,13 @@ def precision_lost(B: BilinearForm) -> NumericalError:
     return NumericalError(
         f"sigma = {B.sigma:g} is too large against the least value of K, "
         f"{B.equation.K.range[0]:g}, for double precision; lower sigma, N, "
-        "the grading of the mesh, or the contrast of K"
+        "the grading of the mesh, or the contrast of K" + weighted_advice(B)
     )
+
+
+def weighted_advice(B: BilinearForm) -> str:
+    """Return a sentence that points to the weighted penalty, if the contrast of K calls for it."""
+    K = B.equation.K
+    if K.weights_penalty or K.range[1] < HIGH_CONTRAST * K.range[0]:
+        return ""
+    return ". With `penalty: weighted` and `sigma: auto`, the penalty follows the size of K"

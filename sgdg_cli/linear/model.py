@@ -15,6 +15,8 @@ operator has that product as its K, and the two inverses are added. One is not e
 uniform penalty is not scaled by K. To be separable, the product operator must overstate the
 penalty, so it is accurate only for continuous functions. The constant operator, with K at its
 largest value, is then accurate for the jumps.
+
+The weighted penalty needs only one operator for such a K, which is that of product_model.py.
 """
 
 from collections.abc import Mapping
@@ -82,7 +84,8 @@ class SeparableModel:
     def __init__(self, B: BilinearForm) -> None:
         self._B, self._equation, self._box = B, B.equation, B.equation.box
         self._samples = samples = CoefficientSamples(B.equation, B.space)
-        self._product = self._fit_product() if B.equation.is_definite else None
+        is_uniform = not B.equation.K.weights_penalty
+        self._product = self._fit_product() if B.equation.is_definite and is_uniform else None
         diagonal = samples.diagonal[:, : samples.count]
         self._typical_K = np.exp(np.log(diagonal).mean(axis=1))  # the geometric mean
         # The model's coefficients: K_mm by axis, c, and b_m on the cells of each axis m.
@@ -174,7 +177,7 @@ class SeparableModel:
 
         @cache  # axes that are alike share one pencil, and so its eigenvectors
         def pencil(axis: Axis, K: float, alphas: tuple[float, ...], speed: float) -> Pencil:
-            return _pencil(axis, np.full(axis.cells.count, K), None, self._B.sigma, alphas, speed)
+            return _pencil(axis, np.full(axis.cells.count, K), None, self._sigma(K), alphas, speed)
 
         speeds = self._equation.speeds or (0.0,) * len(self._K)
         pencils = []
@@ -185,6 +188,10 @@ class SeparableModel:
                 own = Pencil(own.stiffness + reaction, None, own.periodic)
             pencils.append(own)
         return pencils
+
+    def _sigma(self, K: float) -> float:
+        """Return the numerator of the penalty across an axis with the constant coefficient K."""
+        return self._B.sigma * K if self._equation.K.weights_penalty else self._B.sigma
 
     def _alphas(self, axis: int) -> tuple[float, ...]:
         """Return the mean Robin coefficient on each end of an axis."""
@@ -201,7 +208,9 @@ class SeparableModel:
             rates = [K[m] / B.axes[m].width ** 2 for m in equation.K.diffusive_axes]
             shift = SINGULAR_SHIFT * min(rates or [self._diffusivity(0) / B.axes[0].width ** 2])
         if not equation.has_dirichlet:
-            largest = max(axis.penalty_weights(B.sigma)[1:].sum() for axis in B.axes)
+            largest = max(
+                axis.penalty_weights(self._sigma(K[m]))[1:].sum() for m, axis in enumerate(B.axes)
+            )
             shift = max(shift, ROUNDING_SHIFT * largest * (B.space.k + 1) ** 2 / mass)
         return shift
 
@@ -260,7 +269,7 @@ class SeparableModel:
         for side in sides:
             inflow = -side.normal * self._b[m][-side.end] / axis.width
             if inflow > 0 and side.kind in ("dirichlet", "robin"):
-                penalty = inflow + axis.penalty_weights(self._B.sigma)[-side.end]
+                penalty = inflow + axis.penalty_weights(self._sigma(self._K[m]))[-side.end]
                 weight = self._alphas(m)[side.end] / axis.width if side.kind == "robin" else penalty
                 values = evaluation_matrix(axis.k, axis.cells, np.array([float(side.end)]))
                 load += FEEDBACK * weight * values.toarray()[0]

@@ -29,6 +29,7 @@ from sgdg_cli.linear.combination import FastDiagonalisation
 from sgdg_cli.linear.cost import SubgridCosts
 from sgdg_cli.linear.direct import DirectCombination
 from sgdg_cli.linear.model import SeparableModel
+from sgdg_cli.linear.product_model import ProductModel
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.space.levels import combination_weights, finest_grids
 
@@ -56,7 +57,8 @@ class Preconditioner:
     def __init__(
         self, B: BilinearForm, *, single_precision: bool = False, monitored: bool = False
     ) -> None:
-        self._B, self._model = B, SeparableModel(B)
+        self._B, self._constant_model = B, SeparableModel(B)
+        self._model = _closest_model(B, self._constant_model)
         self._single_precision = single_precision
         self._weights = combination_weights(B.space.levels)
         self.is_additive = False
@@ -133,13 +135,29 @@ class Preconditioner:
                 B.space,
                 self._weights,
                 B.products(FACTOR_ACCURACY),
-                self._model.regularising_shift,
+                self._constant_model.regularising_shift,
                 B.equation.periodic,
                 definite=B.equation.is_definite,
             )
         except (np.linalg.LinAlgError, MemoryError):
             return []
         return [combination]
+
+
+def _closest_model(B: BilinearForm, constant: SeparableModel) -> SeparableModel | ProductModel:
+    """Return the model with a product K if the weighted penalty allows it, and if it is closer."""
+    K = B.equation.K
+    is_variable = any(entry.axes for entry in K.distinct)
+    if (
+        K.weights_penalty
+        and is_variable
+        and B.equation.is_definite
+        and K.diffusive_axes == K.box.axes
+    ):
+        product = ProductModel(B)
+        if product.condition_number < constant.condition_number:
+            return product
+    return constant
 
 
 def predicted_iterations(condition_number: float) -> float:

@@ -5,6 +5,7 @@ in the domain, along the normal of the face. So [e]²/h dA becomes G_mm [e]²/h,
 becomes h·{(G∇ₛe)_m}²/G_mm, with the h and the area of the box.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,9 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.domain.pullback import metric, volume_element
+from sgdg_cli.domain.regularise import regularised
+from sgdg_cli.formula.field import Field
+from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.integrands import Faces, Integrand, Points, Probe
 
 
@@ -25,8 +29,18 @@ def weighted(integrand: Integrand, box: Box) -> Integrand:
     return replace(integrand, combine=combine)
 
 
-def gradient_square(box: Box) -> Integrand:
-    G = metric(box)
+def metric_for(error: Error, points: int | None) -> Sequence[Sequence[Field]]:
+    """G as the norms integrate it. At a collapsed side it is not integrable against the discrete
+    functions, so the true norms use the scheme's Gauss rule on the innermost cells."""
+    G, box = metric(error.box), error.box
+    if points:
+        return G
+    return [
+        [regularised(entry, box, error.space.k, error.space.cells) for entry in row] for row in G
+    ]
+
+
+def gradient_square(box: Box, G: Sequence[Sequence[Field]]) -> Integrand:
     entries = [(m, n) for m in box.axes for n in range(m + 1) if not G[m][n].is_zero]
 
     def combine(t: Points, *slopes: Array) -> Array:
@@ -38,9 +52,11 @@ def gradient_square(box: Box) -> Integrand:
     return Integrand(combine, tuple(map(Probe, box.axes)))
 
 
-def face_squares(faces: Faces, box: Box) -> Integrand:
+def face_squares(faces: Faces, box: Box, tensor: Sequence[Sequence[Field]]) -> Integrand:
     m = faces.axis
-    row = {n: entry for n, entry in enumerate(metric(box)[m]) if not entry.is_zero}
+    row = {n: entry for n, entry in enumerate(tensor[m]) if not entry.is_zero}
+    has_area = np.ones(faces.cells.count + 1)  # a collapsed side is no face
+    has_area[[-end for axis, end in box.collapsed_sides if axis == m]] = 0
 
     def combine(t: Points, *values: Array) -> Array:
         face = faces.nearest(t[m])
@@ -53,7 +69,7 @@ def face_squares(faces: Faces, box: Box) -> Integrand:
             )
             jumps, flux = jumps + jump[side] * e, flux + average[side] * conormal
             G = G + row[m](s) * average[side] / average.sum(axis=0)
-        return G * jumps**2 + flux**2 / G
+        return has_area[face] * (G * jumps**2 + flux**2 / G)
 
     probes = tuple(Probe(slope, side) for slope in (None, *row) for side in (0, 1))
     return Integrand(combine, probes, faces)

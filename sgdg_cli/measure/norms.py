@@ -76,7 +76,9 @@ class Norms:
     def _gradient(self) -> Measured:
         """The mean of |∇e|²."""
         if (box := self.error.box).is_mapped:
-            return self._mean(mapped.gradient_square(box))
+            return self._mean(
+                mapped.gradient_square(box, mapped.metric_for(self.error, self.points))
+            )
 
         def separated() -> float | None:
             total = 0.0
@@ -95,7 +97,8 @@ class Norms:
         def at(distance: float) -> Measured:
             faces = Faces(axis, cells, width, error.periodic[axis], distance)
             if error.box.is_mapped:
-                return self._mean(mapped.face_squares(faces, error.box))
+                G = mapped.metric_for(error, self.points)
+                return self._mean(mapped.face_squares(faces, error.box, G))
             return self._mean(face_squares(faces), partial(face_square, error, faces, *self._rule))
 
         return face_limit(error, axis, self._foci, at)

@@ -9,7 +9,7 @@ import sympy
 
 from sgdg_cli.arrays import EPS
 from sgdg_cli.box import Box
-from sgdg_cli.domain.pullback import area
+from sgdg_cli.domain.pullback import area_element
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.cancellation import is_noise
 from sgdg_cli.formula.field import Field
@@ -40,11 +40,13 @@ def read_sides(read: Reader, boundary: Any, equation: Equation) -> tuple[tuple[S
     conditions = _conditions(boundary, K.box.dimension)
 
     def side(axis: int, end: int) -> Side:
+        if (axis, end) in K.box.collapsed_sides:
+            return _collapsed(axis, end, conditions[axis, end], K.box)
         typed = _typed(read, axis, end, conditions[axis, end])
         if axis in equation.parameter_axes:
             return _of_parameter(typed, conditions[axis, end][1], equation)
         if typed.kind in ("neumann", "robin"):
-            surface = area(K.box, axis)
+            surface = area_element(K.box, axis)
             typed = replace(typed, value=surface * typed.value, alpha=surface * typed.alpha)
         given = "value" in conditions[axis, end][0]
         if u:
@@ -119,6 +121,22 @@ def _condition(data: Any, key: Key) -> dict[str, Any]:
     if kind == "periodic" and "value" in condition:
         raise InputError("a periodic side takes no value", key)
     return condition
+
+
+def _collapsed(axis: int, end: int, keyed: _Keyed, box: Box) -> Side:
+    """Return a side that the map collapses. It has no area, and so takes no condition."""
+    (condition, key), zero = keyed, Field.constant(0, ("boundary",))
+    if (len(key) > 1 and key[1] != "default") or condition["type"] == "periodic":
+        here, opposite = (f"{box.names[axis]}_{('low', 'high')[e]}" for e in (end, 1 - end))
+        advice = "Remove this one"
+        if "_" not in str(key[-1]) and (axis, 1 - end) not in box.collapsed_sides:
+            advice = f"Give a condition for {opposite} alone"
+        raise InputError(
+            f"the map collapses the side {here} to a set without area, such as a point or an "
+            f"axis, so it takes no boundary condition. {advice}",
+            key,
+        )
+    return Side(axis, end, "none", zero, zero)
 
 
 def _of_parameter(side: Side, key: Key, equation: Equation) -> Side:
@@ -197,7 +215,7 @@ def _with_exact_data(side: Side, equation: Equation, u: Field, given: bool) -> S
             derived = Field.constant(0, u.key)
     face = side.face(K.box)
     if given:
-        surface = 1 if side.kind == "dirichlet" else area(K.box, side.axis).expr
+        surface = 1 if side.kind == "dirichlet" else area_element(K.box, side.axis).expr
         typed, needed = (replace(f, expr=f.expr / surface) for f in (side.value, derived))
         consistency.check_match(typed, needed, face, [needed], K.box)
     if side.kind == "dirichlet" and _has_zero_factor(u, side, K.box):

@@ -14,9 +14,9 @@ import sympy
 from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
-from sgdg_cli.box import Box, describe_axis, describe_point
-from sgdg_cli.domain.pullback import area
-from sgdg_cli.errors import InputError
+from sgdg_cli.box import Box
+from sgdg_cli.domain.pullback import area_element
+from sgdg_cli.errors import AT, InputError, PointError
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import has_switches, interfaces, jumps
@@ -49,7 +49,7 @@ def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
             (at.points[:, pole.argmax()].tolist(), 1) if pole.any() else (point, exponent)
         )
     if exponent > UNBOUNDED:
-        raise InputError(f"{field.what} is not finite at {describe_point(point)}", field.key)
+        raise PointError(f"{field.what} is not finite at {AT}", point, field.key)
 
 
 def check_square_integrable(field: Field, box: Box) -> None:
@@ -58,7 +58,7 @@ def check_square_integrable(field: Field, box: Box) -> None:
         return check_finite(field, box)
     largest_magnitude(field, box, closed=False)
     if _peak(field, box)[1] > UNBOUNDED or interfaces((field,), box).points.size:
-        _check_integrable(replace(field, expr=field.expr**2, what="its square"), box)
+        _check_integrable(replace(field, expr=field.expr**2, what="its square"), box, box.names)
 
 
 def check_coefficients(K: Coefficient, c: Field) -> None:
@@ -74,12 +74,14 @@ def check_coefficients(K: Coefficient, c: Field) -> None:
                 pair = (
                     f"entry ({m + 1}, {n + 1}) is {a[i]:.15g} and ({n + 1}, {m + 1}) is {b[i]:.15g}"
                 )
-                raise InputError(f"K must be symmetric, but {pair} at {_at(x, i)}", K[m, n].key)
+                raise InputError(
+                    f"K must be symmetric, but {pair} at {_at(box, x, i)}", K[m, n].key
+                )
     _ = K.range
     for entry in {K[m, m] for m in K.diffusive_axes if has_switches(K[m, m])}:
         point, exponent = _peak(Field(1 / entry.expr), K.away_from_zero(UNCHECKED_MARGIN))
         if exponent > UNBOUNDED:
-            raise InputError(f"K must be positive: it is 0 at {describe_point(point)}", entry.key)
+            raise PointError(f"K must be positive: it is 0 at {AT}", point, entry.key)
 
 
 def check_match(
@@ -91,9 +93,10 @@ def check_match(
     scale = max(_size(part, whole or box) for part in parts)
     here = sum(np.abs(part(x)) for part in parts)
     if (i := _mismatch(a, b, AGREEMENT * (scale + here))) is not None:
-        raise InputError(
-            f"this contradicts `exact`: at {_at(x, i)} it is {a[i]:.10g}, but `exact` needs "
+        raise PointError(
+            f"this contradicts `exact`: at {AT} it is {a[i]:.10g}, but `exact` needs "
             f"{b[i]:.10g}. Correct it, or leave it out",
+            [axis[i] for axis in x],
             given.key,
         )
 
@@ -103,16 +106,18 @@ def check_equation(equation: Equation) -> None:
     check_finite(equation.f, box, closed=False)
     for side in equation.all_sides():
         check_finite(side.value, side.face(box), closed=False)
-        _check_integrable(side.value, side.face(box))
-        alpha = replace(side.alpha, expr=side.alpha.expr / area(box, side.axis).expr)  # as typed
+        _check_integrable(side.value, side.face(box), box.names)
+        alpha = replace(
+            side.alpha, expr=side.alpha.expr / area_element(box, side.axis).expr
+        )  # as typed
         _check_not_negative(alpha, side.face(box))
     if equation.exact is None:
-        _check_integrable(equation.f, box)
+        _check_integrable(equation.f, box, box.names)
         return
     _check_periodic(equation, equation.exact)
     if equation.gradient is not None:
         _check_interfaces(equation, equation.exact, equation.gradient)
-    _check_integrable(equation.f, box)
+    _check_integrable(equation.f, box, box.names)
 
 
 def unfitted_jump(equation: Equation, cells: Sequence[Cells]) -> tuple[str, list[float]] | None:
@@ -136,11 +141,11 @@ def unfitted_jump(equation: Equation, cells: Sequence[Cells]) -> tuple[str, list
     return None
 
 
-def _check_integrable(field: Field, box: Box) -> None:
+def _check_integrable(field: Field, box: Box, names: Sequence[str]) -> None:
     for mosaic in integrand_of(field, box).mosaics if has_switches(field) else ():
         if mosaic.pole:
             pole = mosaic.pole.items()
-            place = ", ".join(f"{describe_axis(m)} = {round(x, 6):zg}" for m, x in pole)
+            place = ", ".join(f"{names[m]} = {round(x, 6):zg}" for m, x in pole)
             raise InputError(f"{field.what} is not integrable near {place}", field.key)
 
 
@@ -149,8 +154,8 @@ def _check_not_negative(field: Field, box: Box) -> None:
         return
     value, point = lowest(field, box, interfaces((field,), box).landmarks)
     if -value > ROUNDING * separation.scale:
-        cause = f"it must not be negative, but is {value:.6g} at {describe_point(point)}"
-        raise InputError(cause, field.key)
+        cause = f"it must not be negative, but is {value:.6g} at {AT}"
+        raise PointError(cause, point, field.key)
 
 
 def _check_periodic(equation: Equation, u: Field) -> None:
@@ -169,7 +174,7 @@ def _check_periodic(equation: Equation, u: Field) -> None:
             ) is not None:
                 raise InputError(
                     f"it is not periodic in {box.names[low.axis]}: {name} is {a[i]:.8g} at "
-                    f"{_at(x, i)} and {b[i]:.8g} at {_at(opposite, i)}",
+                    f"{_at(box, x, i)} and {b[i]:.8g} at {_at(box, opposite, i)}",
                     u.key,
                 )
 
@@ -204,14 +209,14 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
         if jump.any():
             i = int(jump.argmax())
             raise InputError(
-                f"{name} jumps from {before[i]:.6g} to {after[i]:.6g} at {_at(at.points, i)}, "
+                f"{name} jumps from {before[i]:.6g} to {after[i]:.6g} at {_at(box, at.points, i)}, "
                 "so this u solves the equation for no function f. Both u and its flux must "
                 "be continuous",
                 u.key,
             )
     point, exponent = _peak(Field(sympy.Add(*(slope.expr**2 for slope in gradient))), box)
     if exponent > SOURCE_GROWTH:
-        raise InputError(f"its gradient is not finite at {describe_point(point)}", u.key)
+        raise PointError(f"its gradient is not finite at {AT}", point, u.key)
 
 
 def _is_crossed(equation: Equation, points: Array, normals: Array) -> Array:
@@ -261,5 +266,5 @@ def _mismatch(a: Array, b: Array, tolerance: float | Array) -> int | None:
     return int(excess.argmax()) if excess.max() > 0 else None
 
 
-def _at(x: Sequence[Array] | Array, i: int) -> str:
-    return describe_point([axis[i] for axis in x])
+def _at(box: Box, x: Sequence[Array] | Array, i: int) -> str:
+    return box.describe([axis[i] for axis in x])

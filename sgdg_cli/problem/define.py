@@ -6,13 +6,15 @@ from typing import Any
 
 import sympy
 
+from sgdg_cli import limits
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
-from sgdg_cli.domain.pullback import unweighted, weighted
+from sgdg_cli.domain.coordinates import in_box_coordinates, uses_box_coordinates
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.cancellation import independent_factors, is_noise
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
+from sgdg_cli.memo import copy_with
+from sgdg_cli.names import PENALTIES
 from sgdg_cli.problem import consistency, differences
 from sgdg_cli.problem.boundary import read_sides, typed_sides
 from sgdg_cli.problem.density import check_density
@@ -37,6 +39,7 @@ def define_equation(
     conservative: Any = False,
     density: Any = None,
     integral: Any = None,
+    penalty: Any = None,
     steady: bool = True,
 ) -> Equation:
     """Build and validate the problem. Under a `map`, it is the one pulled back to the box.
@@ -57,11 +60,12 @@ def define_equation(
         rho = read(1 if density is None else density, ("density",))
         if density is not None:
             check_density(rho, box)
-        if isinstance(box, MappedBox):
+        if box.is_mapped:
             K, b, c = _pulled_back(K, box), b and box.flux(b), box.weighted(c)
+        K = _with_penalty(K, penalty)
         operator = _operator(K, b, c, conservative)
-        operator = replace(operator, density=weighted(rho, box), has_density=density is not None)
-        f = None if source is None else weighted(read(source, ("source",)), box)
+        operator = replace(operator, density=box.weighted(rho), has_density=density is not None)
+        f = None if source is None else box.weighted(read(source, ("source",)))
         u = slopes = None
         if exact is not None:
             u = read(exact, ("exact",), order=2)
@@ -77,14 +81,30 @@ def define_equation(
         consistency.check_equation(equation)
         if steady:
             check_steady(equation)
-        check_integral(equation, u and weighted(u, box), steady=steady)
-    if not isinstance(box, MappedBox):
+        check_integral(equation, u and box.weighted(u), steady=steady)
+    if not box.is_mapped:
         return equation
     if source is None and exact is not None:
         stated = _derived_source(plain, box, exact, coefficient, velocity, reaction, conservative)
+        stated = stated or in_box_coordinates(box.unweighted(equation.f))
     else:
         stated = plain(0 if source is None else source, ("source",))
     return replace(equation, stated=Stated(stated, typed_sides(plain, boundary)))
+
+
+def _with_penalty(K: Coefficient, penalty: Any) -> Coefficient:
+    """Return K with the form of the penalty: as given, or else uniform if that is possible."""
+    if penalty is not None and penalty not in PENALTIES:
+        raise InputError(f"expected {' or '.join(PENALTIES)}, not {penalty!r}", ("penalty",))
+    obstacle = None
+    if K.box.collapsed_sides:
+        obstacle = "the map collapses a side, where the pulled-back K is unbounded"
+    elif K.range[1] > limits.CONTRAST * K.range[0]:
+        obstacle = f"the entries of K differ by a factor of more than {limits.CONTRAST:g}"
+    if obstacle and penalty == "uniform":
+        cause = f"no uniform penalty will do, because {obstacle}. Use `penalty: weighted`"
+        raise InputError(cause, ("penalty",))
+    return copy_with(K, weights_penalty=True) if obstacle or penalty == "weighted" else K
 
 
 def _operator(K: Coefficient, b: tuple[Field, ...], c: Field, conservative: bool) -> Equation:
@@ -114,10 +134,11 @@ def _velocity(read: Reader, d: int, data: Any, conservative: Any) -> tuple[Field
     return () if all(component.is_zero for component in velocity) else velocity
 
 
-def _pulled_back(K: Coefficient, box: MappedBox) -> Coefficient:
-    pulled = Coefficient(box, box.tensor(K.entries))
+def _pulled_back(K: Coefficient, box: Box) -> Coefficient:
+    pulled = Coefficient(box, box.tensor(K.entries), is_pulled_back=True)
     try:
-        _ = pulled.range
+        with box.physical_points():
+            _ = pulled.range
     except InputError as error:
         raise InputError(f"pulled back to the box, {error.cause}", ("map",)) from None
     return pulled
@@ -131,11 +152,13 @@ def _derived_source(
     velocity: Any,
     reaction: Any,
     conservative: bool,
-) -> Field:
-    """The source as a function of x."""
+) -> Field | None:
+    """The source as a function of x, unless a formula that it differentiates uses s1, …, sd."""
     d, u = box.dimension, read(exact, ("exact",))
     K = Coefficient(box, _entries(read, d, coefficient))
     b, c = _velocity(read, d, velocity, conservative), read(reaction, ("reaction",))
+    if any(map(uses_box_coordinates, (u, *K.distinct, *b))):
+        return None
     return Field(sympy.Add(*_diffusion(K, u), *_lower_order(_operator(K, b, c, conservative), u)))
 
 
@@ -163,9 +186,7 @@ def _gradient(
         return None if opaque else tuple(map(u.derivative, box.axes))
     if not is_list(given) or len(given) != box.dimension:
         raise InputError("give a list of the d partial derivatives of `exact`", ("gradient",))
-    gradient = tuple(read(entry, ("gradient", m)) for m, entry in enumerate(given))
-    if isinstance(box, MappedBox):
-        gradient = box.slopes(gradient)
+    gradient = box.slopes([read(entry, ("gradient", m)) for m, entry in enumerate(given)])
     differences.check_gradient(u, gradient, box)
     return gradient if opaque else tuple(map(u.derivative, box.axes))
 
@@ -189,7 +210,7 @@ def _source(operator: Equation, u: Field, given: Field | None) -> Field:
     if is_noise(derived, K.box):
         derived = replace(derived, expr=sympy.S.Zero)
     if given is not None:
-        given, needed, *parts = (unweighted(field, K.box) for field in (given, derived, *parts))
+        given, needed, *parts = (K.box.unweighted(field) for field in (given, derived, *parts))
         consistency.check_match(given, needed, K.box, parts)
     return derived
 

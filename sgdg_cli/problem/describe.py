@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from sgdg_cli.box import Box
-from sgdg_cli.domain.mapped import MappedBox
 from sgdg_cli.problem.equation import Equation, Side
 
 
@@ -18,10 +17,14 @@ def describe_equation(equation: Equation, *, source: bool = True) -> str:
         lines.append(f"{where}: {_describe_condition(side, equation)}")
     if equation.integral is not None:
         lines.append(f"∫u = {equation.integral:g}")
+    if equation.K.weights_penalty:
+        lines.append("The penalty is weighted: σ·{n·Kn}/h.")
     return "\n".join(lines)
 
 
 def _describe_condition(side: Side, equation: Equation) -> str:
+    if (side.axis, side.end) in equation.box.collapsed_sides:
+        return "collapsed, no condition"
     if side.kind in ("none", "periodic"):
         return "periodic" if side.kind == "periodic" else "no condition"
     where = "" if side.inflow_value is None else " where the flow enters"
@@ -38,9 +41,9 @@ def _describe_condition(side: Side, equation: Equation) -> str:
 
 def describe_map(box: Box) -> list[str]:
     """A line for the map, if there is one."""
-    if not isinstance(box, MappedBox):
+    if not box.map:
         return []
     ranges = (
         f"{s} in [{low:g}, {high:g}]" for s, (low, high) in zip(box.names, box.bounds, strict=True)
     )
-    return [f"x = ({', '.join(box.formulas)}), for {', '.join(ranges)}"]
+    return [f"x = ({', '.join(box.map.formulas)}), for {', '.join(ranges)}"]

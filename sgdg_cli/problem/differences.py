@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.box import Box, describe_point
-from sgdg_cli.errors import InputError
+from sgdg_cli.box import Box
+from sgdg_cli.errors import AT, PointError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.equation import Equation
 
@@ -57,8 +57,9 @@ def _require(given: Field, x: list[Array], terms: list[Array], natural: float) -
     i = np.argsort(np.abs(values - expected))[-POINTS // 10]
     tolerance = AGREEMENT * np.quantile(np.abs(terms).sum(axis=0), 0.9) + ROUNDING * natural
     if abs(values[i] - expected[i]) > tolerance:
-        raise InputError(
-            f"this contradicts `exact`: at {describe_point([axis[i] for axis in x])} it is "
+        raise PointError(
+            f"this contradicts `exact`: at {AT} it is "
             f"{values[i]:.6g}, but finite differences of `exact` give {expected[i]:.6g}",
+            [axis[i] for axis in x],
             given.key,
         )

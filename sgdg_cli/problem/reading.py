@@ -9,6 +9,7 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.box import Box
+from sgdg_cli.domain.coordinates import BOX_COORDINATES, uses_box_coordinates
 from sgdg_cli.domain.reading import read_map
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.cancellation import steadied
@@ -60,14 +61,24 @@ class Reader:
         )
 
     def _placed(self, field: Field) -> Field:
+        if self.box and not self.box.is_mapped and uses_box_coordinates(field):
+            cause = "s1, s2, … have a meaning only under a `map`; without one, all data are in x"
+            raise InputError(cause, field.key)
         return self.box.pull(field) if self.box else field
 
 
 def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:
-    """Each parameter is a number or a function of x, and may use those before it."""
+    """Each parameter is a number or a function of x, and may use those before it.
+
+    The coordinates s1, …, sd of the box are predefined, so a parameter of that name hides them.
+    """
     if not isinstance(parameters, Mapping):
         raise InputError("expected a mapping from names to numbers or formulas", ("parameters",))
-    known: dict[str, float | Definition] = {}
+    known: dict[str, float | Definition] = {
+        name: Definition(BOX_COORDINATES[m])
+        for m in range(d)
+        for name in (f"s{m + 1}", f"s_{m + 1}")
+    }
     read = Reader(d, known)
     for typed, data in parameters.items():
         name, key = check_parameter_name(str(typed), d), ("parameters", typed)
@@ -83,7 +94,7 @@ def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:
 def read_number(read: Reader, data: Any, key: Key) -> float:
     """A number, which may be written as a formula such as 2*pi."""
     field = read(data, key)
-    if field.axes:
+    if field.expr.free_symbols:
         raise InputError("this must be a number; it cannot depend on x", key)
     return _in_range(float(field.unchecked([])), data, key)
 

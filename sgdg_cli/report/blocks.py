@@ -130,6 +130,8 @@ def _settings(config: Config, settings: Settings, place: Place, sigma: str | Non
     """Return all that may tell a block from another. `sigma` is the value that was used."""
     changing = [name for name, entry in entries(Settings).items() if entry.in_series]
     asked = {name: str(getattr(settings, name)) for name in changing}
+    if place.series is not None and any("penalty" in block for block in config.series):
+        asked["penalty"] = config.series[place.series].get("penalty", config.penalty) or "default"
     default_mesh = "auto" if place.target else "uniform"
     label = config.label_of(place.series)
     return {

@@ -59,9 +59,17 @@ class Axis:
         faces = ((self.jump, self.average(a, order)),)
         return self.width ** -(1 + order) * Form(self.k, self.cells, faces=faces)
 
-    def penalty(self, sigma: float) -> JumpPenalty:
-        """Σ σ/h [w][v]"""
-        return JumpPenalty(self.k, self.cells, self.jump, self.penalty_weights(sigma))
+    def penalty(self, sigma: float, a: Weight | None = None) -> JumpPenalty:
+        """Σ σ/h [w][v], or with a weight Σ σ{a}/h [w][v]"""
+        weights = self.penalty_weights(sigma)
+        if a is not None:
+            average = self.average(a, 0)
+            weights = weights * (average.left + average.right)
+        return JumpPenalty(self.k, self.cells, self.jump, weights)
+
+    def penalised_stiffness(self, a: Weight, sigma: float) -> Form:
+        """The whole form of −(a u′)′ with the weighted penalty, which is linear in a."""
+        return self.stiffness(a) + self.penalty(sigma, a).form
 
     def penalty_weights(self, sigma: float) -> Array:
         """σ/h on each face. h is the mean width of the finest cells beside it, whatever the level

@@ -3,19 +3,23 @@
 B(w, v) = ∫ K∇w·∇v − Σ_Γ ∫ {K∇w}·[v] − Σ_Γ ∫ {K∇v}·[w] + Σ_Γ σ/h ∫ [w]·[v]
           + ∫ c w v + Σ_Robin ∫ α w v
 
-A velocity adds the terms of convection.py.
+The weighted penalty has σ{K_mm}/h in place of σ/h, on the faces across axis m. A velocity adds
+the terms of convection.py.
 """
 
 from collections.abc import Iterator
 from functools import cache, cached_property, partial
+from math import sqrt
 
 import numpy as np
 from scipy import sparse
 
 from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.basis.forms import Form
+from sgdg_cli.basis.quadrature import Rule
 from sgdg_cli.box import Box
 from sgdg_cli.domain.pullback import volume_element
+from sgdg_cli.domain.regularise import regularised
 from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.consistency import largest_magnitude
 from sgdg_cli.problem.equation import Equation
@@ -25,8 +29,9 @@ from sgdg_cli.scheme.convection import convection, upwinding
 from sgdg_cli.scheme.mass import mass_matrix
 from sgdg_cli.scheme.products import Products
 from sgdg_cli.scheme.terms import Maker, Term, TermSum
-from sgdg_cli.scheme.weights import Weight
+from sgdg_cli.scheme.weights import Samples, Weight
 from sgdg_cli.space.assemble import ExplicitMatrix, MatrixProduct
+from sgdg_cli.space.jumps import JumpPenalty
 from sgdg_cli.space.kronecker import Product
 from sgdg_cli.space.layout import Space
 
@@ -58,8 +63,8 @@ class BilinearForm:
             Axis(k, cells[m], box.width(m), (low.kind, high.kind), m in equation.K.diffusive_axes)
             for m, (low, high) in enumerate(equation.sides)
         ]
-        penalties = {axis: axis.penalty(sigma) for axis in set(self.axes)}
-        self._penalties = {m: penalties[self.axes[m]] for m in equation.K.diffusive_axes}
+        self._products: dict[tuple[Field, float, Box], Products] = {}
+        self._penalties = self._one_dimensional_penalties()
         self._sum = TermSum(space, self.axes, list(self._terms()), self._penalties)
         self.is_short, self.doubt = self._sum.is_short, self._sum.doubt
         self.coefficients = self._sum.coefficients
@@ -102,7 +107,12 @@ class BilinearForm:
         unknown size.
         """
         equation, (least, most) = self.equation, self.equation.K.range
-        sizes = self.sigma, least, most, *(axis.width**2 for axis in self.axes)
+        sizes = (
+            self.sigma * (most if equation.K.weights_penalty else 1),
+            least,
+            most,
+            *(axis.width**2 for axis in self.axes),
+        )
         is_long = (self.space.k + 1) << self.space.level > SINGLE_PLANE_LENGTH
         return (
             equation.has_dirichlet
@@ -153,24 +163,83 @@ class BilinearForm:
             products += [_first_row(mean, first, self.mean_weight) for mean in means]
         return ExplicitMatrix(self.space, products)
 
+    def penalty_energy(self, x: Array) -> float:
+        """Return the part of B(w, w) that is the penalty, where w has the coefficients x."""
+        return float(x @ self._penalty_sum.apply(x))
+
+    def entry_as_assembled(self, m: int, n: int) -> list[Field]:
+        """Return functions whose sum is K_mn as the matrix holds it.
+
+        The weighted penalty multiplies the Dirichlet data by σK/h. That cancels against the matrix
+        only if both have the same approximation of K.
+        """
+        return self._entry(m, n).as_fields()
+
+    @cached_property
+    def _penalty_sum(self) -> TermSum:
+        def form(axis: Axis, a: Weight) -> Form:
+            return axis.penalty(sigma, a).form
+
+        sigma, axes = self.sigma, self.equation.K.diffusive_axes
+        terms = [Term(self._entry(m, m), {m: form}) for m in axes if m not in self._penalties]
+        return TermSum(self.space, self.axes, terms, self._penalties)
+
+    def _one_dimensional_penalties(self) -> dict[int, JumpPenalty]:
+        """Return the penalty of each axis across whose faces it is constant.
+
+        These are applied on their own, jumps first, which keeps their rounding errors away from the
+        smooth part of the solution. A penalty that varies on the faces is part of its K_mm's term.
+        """
+        K, box = self.equation.K, self.equation.box
+
+        @cache  # axes that are alike share one operator
+        def uniform(axis: Axis, factor: float) -> JumpPenalty:
+            return axis.penalty(factor * self.sigma)
+
+        penalties = {}
+        for m in K.diffusive_axes:
+            axis, entry = self.axes[m], K[m, m]
+            if not K.weights_penalty:
+                penalties[m] = uniform(axis, 1.0)
+            elif not entry.axes:
+                penalties[m] = uniform(axis, float(entry.unchecked([])))
+            elif entry.axes == [m]:
+                samples = Samples(axis.k, Rule.plain(axis.cells, 1), box, m, {})
+                values = entry([samples.points] * box.dimension)
+                penalties[m] = axis.penalty(self.sigma, samples.weight(values))
+        return penalties
+
+    def _coefficient(self, field: Field, scale: float, side: Box | None = None) -> Products:
+        """Return a coefficient as a sum of products. Equal coefficients share one object."""
+        key = field, scale, side or self.equation.box
+        if key not in self._products:
+            self._products[key] = Products(field, key[2], self.space.k, self.space.cells, scale)
+        return self._products[key]
+
+    def _entry(self, m: int, n: int) -> Products:
+        K, space = self.equation.K, self.space
+        scale = K.scales[m] if K.scales[m] == K.scales[n] else sqrt(K.scales[m] * K.scales[n])
+        if K.is_diagonal:  # an entry that several axes share stays one coefficient
+            scale = min(K.scales[i] for i in K.diffusive_axes if K[i, i] == K[m, m])
+        return self._coefficient(regularised(K[m, n], K.box, space.k, space.cells), scale)
+
     def _terms(self) -> Iterator[Term]:
-        """All of B but the penalty. Each coefficient is held to the size of K's own terms."""
+        """All of B but the 1D penalties. Each coefficient is held to the size of K's terms."""
         equation, K, box = self.equation, self.equation.K, self.equation.box
-        least, longest = K.range[0], max(map(box.width, box.axes))
-
-        @cache
-        def of(field: Field, scale: float, on: Box = box) -> Products:
-            return Products(field, on, self.space.k, self.space.cells, scale)
-
+        longest, of = max(map(box.width, box.axes)), self._coefficient
+        least = max(K.scales)  # the bound that holds for the longest axis
+        penalised = partial(Axis.penalised_stiffness, sigma=self.sigma)
         if not K.diffusive_axes:
             least = _lower_order_scale(equation)
         for m in K.diffusive_axes:
-            yield Term(of(K[m, m], least), {m: Axis.stiffness})
+            yield Term(
+                self._entry(m, m), {m: Axis.stiffness if m in self._penalties else penalised}
+            )
         for pair in K.off_diagonal():
             # ∫ K_mn ∂_n w ∂_m v with its two face terms, of which no face has both.
             for m, n in (pair, pair[::-1]):
-                yield Term(of(K[pair], least), {m: Axis.slope, n: _slope_transposed})
-                yield Term(of(K[pair], least), {m: _minus_flux, n: _flux_transposed})
+                yield Term(self._entry(*pair), {m: Axis.slope, n: _slope_transposed})
+                yield Term(self._entry(*pair), {m: _minus_flux, n: _flux_transposed})
         if not equation.c.is_zero:
             yield Term(of(equation.c, least / longest**2), {})
         along = partial(

@@ -67,6 +67,8 @@ def by_parts(equation: Equation) -> ByParts | None:
 def _approximation(equation: Equation, gradient: tuple[Field, ...]) -> dict[Field, list[Field]]:
     """The entries of K as the matrix has them, if they are inexact and can multiply ∇u."""
     K, box = equation.K, equation.box
+    if box.collapsed_sides:  # K is unbounded, and the matrix's approximation depends on the mesh
+        return {}
     if not any(len(entry.axes) > 1 and has_switches(entry) for entry in K.distinct):
         return {}
     found = {entry: coefficient_trains(entry, box, K.range[0]) for entry in K.distinct}

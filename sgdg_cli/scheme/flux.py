@@ -4,7 +4,8 @@
     Neumann, Robin    ∫ g − α u_h
     periodic          ∫ ({K∇u_h}_m − (σ/h + ½β_m) [u_h]) n_m
 
-B(u_h, 1) = L(1) then says that the fluxes balance the source exactly:
+The weighted penalty has σ{K_mm}/h in place of σ/h. B(u_h, 1) = L(1) then says that the fluxes
+balance the source exactly:
 
     Σ fluxes + ∫ f = ∫ (c − ∇·b) u_h + ∮ b·n û,    with û = g on Dirichlet sides, and else {u_h}.
 
@@ -17,6 +18,7 @@ Being tied to that balance, a flux converges far faster than K∇u_h does, and i
 cells are too wide for a boundary layer.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +64,7 @@ class _Terms:
 
     def __init__(self, B: BilinearForm, m: int) -> None:
         self.B, self.m, self.box, self.face = B, m, B.equation.box, B.space.without(m)
+        self._is_weighted = B.equation.K.weights_penalty
         self.weights, self.offset, self.doubt = np.zeros(B.space.size), 0.0, 0.0
 
     def add_prescribed(self, side: Side) -> None:
@@ -69,10 +72,13 @@ class _Terms:
         self._add_trace(side.end, -self._moments(side.alpha, side.end))
 
     def add_dirichlet(self, side: Side) -> None:
-        end, penalty = side.end, self._penalty(side.end)
+        end = side.end
         self._add_conormal(end, side.normal)
-        self._add_trace(end, -penalty * self._moments(ONE, end))
-        self.offset += penalty * self._moments(side.value, end, inside=not side.exactly_on)[0]
+        self._add_trace(end, -self._penalty(end, [(end, 1.0)]))
+        penalty, upwinding = self._penalty_factors(end)
+        mean = self._moments(side.value, end, inside=not side.exactly_on)[0]
+        weighted = self._entry(self.m, end, side.value)[0] if self._is_weighted else mean
+        self.offset += penalty * weighted + upwinding * mean
         if velocity := self.B.equation.velocity:
             self._add_trace(end, -side.normal / 2 * self._moments(velocity[self.m], end))
             share = -0.5 if self.B.equation.conservative else 0.5
@@ -84,24 +90,42 @@ class _Terms:
         """The high end of the axis is the left of the face, and the low end its right."""
         axis = self.B.axes[self.m]
         shares = axis.average(axis.one, 0)
+        penalty = self._penalty(0, [(1, shares.left[0]), (0, shares.right[0])])
         for end, share, sign in ((1, shares.left[0], 1), (0, shares.right[0], -1)):
             self._add_conormal(end, normal * share)
-            self._add_trace(end, -normal * sign * self._penalty(0) * self._moments(ONE, end))
+            self._add_trace(end, -normal * sign * penalty)
             if self.B.equation.conservative:
                 b = self.B.equation.velocity[self.m]
                 self._add_trace(end, -normal / 2 * self._moments(b, end))
 
-    def _penalty(self, end: int) -> float:
-        """σ/h + ½β_m"""
+    def _penalty(self, face: int, shares: Sequence[tuple[int, float]]) -> Array:
+        """The moments of σ/h + ½β_m, or of σ{K_mm}/h + ½β_m, on the face at one end of the axis.
+
+        `shares` has each end that enters the average {K_mm}, with its weight.
+        """
+        (penalty, upwinding), one = self._penalty_factors(face), self._moments(ONE, face)
+        if not self._is_weighted:
+            return (penalty + upwinding) * one
+        average = sum(share * self._entry(self.m, end) for end, share in shares)
+        return penalty * average + upwinding * one
+
+    def _entry(self, n: int, end: int, factor: Field = ONE) -> Array:
+        """The moments of K_mn times a factor."""
+        terms = [self.B.equation.K[self.m, n]]
+        terms = self.B.entry_as_assembled(self.m, n) if self._is_weighted else terms
+        return sum((self._moments(factor * term, end) for term in terms), np.zeros(self.face.size))
+
+    def _penalty_factors(self, end: int) -> tuple[float, float]:
+        """σ/h and ½β_m"""
         axis, speeds = self.B.axes[self.m], self.B.equation.speeds
         upwinding = speeds[self.m] / 2 if speeds else 0.0
-        return float(axis.penalty_weights(self.B.sigma)[-end]) * axis.width + upwinding
+        return float(axis.penalty_weights(self.B.sigma)[-end]) * axis.width, upwinding
 
     def _add_conormal(self, end: int, factor: float) -> None:
         """factor·(K∇u_h)_m"""
         m, space, K = self.m, self.B.space, self.B.equation.K
         for n in (n for n in self.box.axes if not K[m, n].is_zero):
-            moments, width = factor * self._moments(K[m, n], end), self.box.width(n)
+            moments, width = factor * self._entry(n, end), self.box.width(n)
             if n == m:
                 self._add_trace(end, moments / width, order=1)
             else:

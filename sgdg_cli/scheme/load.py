@@ -3,7 +3,8 @@
     L(v) = ∫ f v − Σ_Dirichlet ∫ (K∇v·n − σ/h v) g + Σ_{Neumann, Robin} ∫ g v
            + Σ_Dirichlet ∫ ½ (β_m − b·n) g v
 
-The paper prints the penalty term with the opposite sign, which is an erratum.
+The paper prints the penalty term with the opposite sign, which is an erratum. The weighted
+penalty has σ·K_mm/h in place of σ/h.
 """
 
 import numpy as np
@@ -81,20 +82,26 @@ class _Load:
             inside = box.side(m, side.end, inside=True)
             return self.noted(project(factor * side.value, inside, face))
 
-        against_values = self.B.axes[m].penalty_weights(self.B.sigma)[-side.end] * g
+        def times_entry(n: int) -> Array:
+            """The moments of K_mn·g, with the K_mn that the matrix has."""
+            entry = equation.K[m, n]
+            terms = self.by_parts.K[entry] if self.by_parts else [entry]
+            terms = self.B.entry_as_assembled(m, n) if equation.K.weights_penalty else terms
+            return sum(map(times_g, terms), np.zeros(face.size))
+
+        Kg = {n: times_entry(n) for n in box.axes if not equation.K[m, n].is_zero}
+        penalised = Kg[m] if equation.K.weights_penalty else g
+        against_values = self.B.axes[m].penalty_weights(self.B.sigma)[-side.end] * penalised
         if equation.velocity and equation.speeds[m]:
             outflow = side.normal * times_g(equation.velocity[m])
             against_values += (equation.speeds[m] * g - outflow) / (2 * box.width(m))
-        for n in box.axes:
-            if (entry := equation.K[m, n]).is_zero:
-                continue
-            terms = self.by_parts.K[entry] if self.by_parts else [entry]
-            Kg = -side.normal / box.width(m) * sum(map(times_g, terms), np.zeros(face.size))
+        for n, moments in Kg.items():
+            flux = -side.normal / box.width(m) * moments
             if n == m:
-                add_trace(self.b, space, face, side.axis, side.end, Kg / box.width(m), 1)
+                add_trace(self.b, space, face, side.axis, side.end, flux / box.width(m), 1)
             else:
                 transposed = PoleOperator(derivative(space.k, space.cells[n], box.width(n)).T)
-                sweep(face, n - (n > m), transposed, Kg, against_values)
+                sweep(face, n - (n > m), transposed, flux, against_values)
         add_trace(self.b, space, face, side.axis, side.end, against_values, 0)
 
     def fix_mean(self) -> None:

@@ -11,12 +11,14 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.basis.legendre import end_values, gauss, legendre
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.tokens import tokenize
+from sgdg_cli.memo import memoised
 from sgdg_cli.names import Auto
-from sgdg_cli.problem.equation import Coefficient
+from sgdg_cli.problem.equation import UNCHECKED_MARGIN, Coefficient
 from sgdg_cli.problem.reading import Reader, read_number
 
 LINES = 32  # along each axis, on which K is sampled; the solver's margin covers what they miss
 MOST_POINTS = 2**19  # on all the lines of an axis: fewer lines keep a fine level as cheap
+CORRELATION_POINTS = 1024  # for a smooth function between 1 and d, needed to a few per cent
 EXTRA_POINTS = 4  # Gauss points beyond k, which integrate aq² exactly for an a of degree 9
 
 
@@ -45,6 +47,8 @@ def sufficient_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
     """
     if not K.diffusive_axes:
         return 0.0
+    if K.weights_penalty:
+        return _sufficient_weighted(K, k, cells)
     bound = k * (k + 1) * K.range[1]
     for m in K.box.axes:
         if m in K[m, m].axes:
@@ -53,14 +57,44 @@ def sufficient_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
 
 
 def auto_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
-    """4k(k + 1)·K₁, or twice the sufficient value if that is more; rounded up to two digits."""
-    sigma = max(4 * k * (k + 1) * K.range[1], 2 * sufficient_sigma(K, k, cells))
+    """Twice the sufficient value, rounded up to two digits.
+
+    The uniform penalty gets at least 4k(k + 1)·K₁, on which stored results depend.
+    """
+    least = 2 * k * (k + 1) if K.weights_penalty else 4 * k * (k + 1) * K.range[1]
+    sigma = max(least, 2 * sufficient_sigma(K, k, cells))
     exponent = math.floor(math.log10(sigma)) - 1
     return float(f"{math.ceil(sigma / 10.0**exponent - 1e-6)}e{exponent}")
 
 
+def _sufficient_weighted(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
+    """The same bound for the weighted penalty, which depends on K only within each cell.
+
+    Let D be the diagonal of K. Then Σ_m (K∇v)_m²/K_mm ≤ μ·∇v·K∇v, where μ ≤ d is the largest
+    eigenvalue of D^(−1/2) K D^(−1/2). So μ takes the place of K₁, and is 1 for a diagonal K.
+    """
+    varying = (m for m in K.diffusive_axes if m in K[m, m].axes)
+    bound = max([k * (k + 1), *(_trace_constant(K, m, k, cells[m]) for m in varying)])
+    return bound if K.is_diagonal else bound * (k + 2) / k * _largest_correlation(K)
+
+
+@memoised
+def _largest_correlation(K: Coefficient) -> float:
+    """The largest eigenvalue of K scaled to a unit diagonal, at seeded points."""
+    axes, box = K.diffusive_axes, K.away_from_zero(UNCHECKED_MARGIN)
+    matrices = K.matrices(box.sample(CORRELATION_POINTS, seed=801, closed=True))[:, axes][
+        :, :, axes
+    ]
+    scale = np.diagonal(matrices, axis1=1, axis2=2) ** -0.5
+    return float(np.linalg.eigvalsh(matrices * scale[:, :, None] * scale[:, None]).max())
+
+
 def _trace_constant(K: Coefficient, axis: int, k: int, cells: Cells) -> float:
-    """The largest ((aq)(0)² + (aq)(1)²) / ∫aq² over the cells, where a is K's diagonal entry."""
+    """The constant of the inverse trace inequality with the weight a = K_mm, on the worst cell.
+
+    It is the largest ((aq)(0)² + (aq)(1)²) / ∫aq² over the polynomials q of degree k − 1. For the
+    weighted penalty, (aq²)(0) + (aq²)(1) is the numerator.
+    """
     box, field, count = K.box, K[axis, axis], k + EXTRA_POINTS
     affordable = int(np.clip(MOST_POINTS // (cells.count * count), 2, LINES))
     lines, nudge = 1 if field.axes == [axis] else affordable, box.nudge(axis)
@@ -72,5 +106,6 @@ def _trace_constant(K: Coefficient, axis: int, k: int, cells: Cells) -> float:
     points, weights = gauss(count)
     inside, ends = legendre(k - 1, points), end_values(k - 1)
     mass = (inside.T * (weights * a[..., :count])[..., None, :]) @ inside
-    traces = a[..., count:, None] * ends
+    on_faces = a[..., count:, None]
+    traces = (np.sqrt(np.abs(on_faces)) if K.weights_penalty else on_faces) * ends
     return float(np.linalg.eigvalsh(traces @ np.linalg.solve(mass, traces.mT)).max())

@@ -7,6 +7,7 @@ from math import inf
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.separate import field_of
 from sgdg_cli.formula.train import Train
 from sgdg_cli.scheme.nested import NestedProducts
 from sgdg_cli.scheme.ridges import RidgeProducts, split_ridges
@@ -41,6 +42,12 @@ class Products:
         if self.doubt or doubt:  # a rough part is approximated within the bounds of the whole
             self._ridges, self._ridge_error = [], inf
         self.is_short = not self._ridges and all(train.is_product for train in self._whole)
+
+    def as_fields(self) -> list[Field]:
+        """Functions whose sum is the coefficient, or its approximation if that is inexact."""
+        if not self.doubt:
+            return [self.field]
+        return [field_of(train, self.box.dimension, self.field.key) for train in self._whole]
 
     def within(self, accuracy: float) -> list[Product]:
         """Products whose sum is off by about `accuracy` times the scale."""

@@ -1,6 +1,7 @@
 """The paper's K_h: the L² projection of K on the sparse space of degree 2k."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,7 +36,7 @@ def project_coefficient(
             projected[field] = field_of(train, d, ("project_coefficient",))
             doubt = max(doubt, error, rule_doubt)
     entries = tuple(tuple(projected.get(field, field) for field in row) for row in K.entries)
-    K_h = Coefficient(K.box, entries)
+    K_h = replace(K, entries=entries)
     try:
         _ = K_h.range
     except InputError as error:

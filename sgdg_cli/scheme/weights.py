@@ -59,6 +59,12 @@ class Samples:
         t = np.concatenate([rule.points, (faces - nudge) % 1, (faces + nudge) % 1])
         self.points = box.place(axis, t)
 
+    def weight(self, values: Array) -> Weight:
+        """The weight that has these values at the `points`."""
+        inside = len(self._rule.points)
+        left, right = values[inside:].reshape(2, -1).copy()
+        return Weight(self._rule.masses(self._k, values[:inside]), left, right)
+
     def normalised(self, values: Array) -> tuple[float, Weight]:
         """The value of the largest size, and the weight divided by it."""
         number = float(values[np.argmax(np.abs(values))])
@@ -66,9 +72,7 @@ class Samples:
         # Axes that are alike then share their forms and operators.
         key = rule.cells, rule.starts.tobytes(), values.tobytes()
         if key not in self._known:
-            inside = len(rule.points)
-            left, right = values[inside:].reshape(2, -1).copy()
-            self._known[key] = Weight(rule.masses(self._k, values[:inside]), left, right)
+            self._known[key] = self.weight(values)
         return number, self._known[key]
 
 
