@@ -71,10 +71,6 @@ class MappedBox(Box):
         """F at coordinates that broadcast together: (d, …)."""
         return np.array([field.unchecked(list(s)) for field in self.components])
 
-    @property
-    def density(self) -> Field:
-        return self.volume_element
-
     def locate(self, x: Array) -> Array:
         return self.inverse.locate(x)
 

@@ -20,15 +20,3 @@ def metric(box: Box) -> tuple[tuple[Field, ...], ...]:
     """G = |J|·J⁻¹J⁻ᵀ, with which |∇u|² dx = ∇ₛu·G∇ₛu ds."""
     axes = box.axes
     return box.tensor(tuple(tuple(Field.constant(m == n, ("map",)) for n in axes) for m in axes))
-
-
-# The former names, until `problem/`, `scheme/` and `linear/` use those above and the box's own.
-density, area = volume_element, area_element
-
-
-def weighted(field: Field, box: Box) -> Field:
-    return box.weighted(field)
-
-
-def unweighted(field: Field, box: Box) -> Field:
-    return box.unweighted(field)

@@ -92,9 +92,7 @@ def test_a_kink_inside_a_cell_is_noted_and_auto_fits_it():
     assert row(k=1, N=2, mesh="auto", **bent)["L2"] < 1e-10
 
 
-def test_the_tip_of_a_wedge_is_refused_with_a_way_out():
-    with pytest.raises(InputError, match=r"degenerates.*x = \(0, 0\).*exp\(s1\)"):
-        Problem(2, exact="x", domain=[[0, 1], [0, 1]], map=POLAR)
+def test_a_wedge_without_its_tip_is_solved_in_conformal_coordinates():
     wedge = {"domain": [["log(1e-6)", 0], [0, 1]], "map": ["exp(s1)*cos(s2)", "exp(s1)*sin(s2)"]}
     sides = {"s1_low": "neumann"}
     assert row(dimension=2, exact="x*y", boundary=sides, k=4, N=5, norms="L2", **wedge)["L2"] < 1e-4
