@@ -17,6 +17,9 @@ Value = TypeVar("Value")
 class Memo(dict[Hashable, Any]):
     """The results of `memoised` functions, by function and arguments. It pickles as empty."""
 
+    # Whether rough data are to be approximated more coarsely, for `measure/data_error.py`.
+    is_coarse = False
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Memo, ()
 

@@ -133,6 +133,10 @@ class Form:
         """The matrix in the wavelet basis, without the entries that are only round-off."""
         base = min(self.level, DENSE_BASE)
         A = self.on_level(base).dense_matrix()
+        # On finer faces, a coarse function has jumps of rounding that its natural size ignores.
+        for level in reversed(range(base)):
+            count = (self.k + 1) << level
+            A[:count, :count] = self.on_level(level).dense_matrix()
         T = sparse.csr_array(wavelet_tables(self.k, self.cells.on_level(base))[0])
         for level in range(base + 1, self.level + 1):
             up, down, same = map(_tridiagonal, self.on_level(level).couplings())

@@ -1,8 +1,12 @@
-"""Quantities of interest: a point value, a weighted integral, or the flux through a side."""
+"""Quantities of interest: a point value, a weighted integral, or the flux through a side.
+
+Each is an affine functional of the coefficients of u_h. Its uncertainty has the errors of rounding,
+of the solver and of the approximation of the data. It does not have the discretisation error, which
+is what a convergence study is there to show.
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,47 +17,50 @@ from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.linear.solver import Solved
+from sgdg_cli.measure.data_error import (
+    CoarseProblem,
+    Comparison,
+    coarse_box,
+    data_error,
+    error_bound,
+    with_coarse_data,
+)
 from sgdg_cli.problem.equation import Equation, Side
-from sgdg_cli.projection.orthogonal import add_train, project
+from sgdg_cli.projection.orthogonal import add_train, mean_of, project
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.flux import Functional, numerical_flux
-from sgdg_cli.space.layout import Space
+from sgdg_cli.uncertain import Cause, Uncertain
 
 # The relative error of integrals of data that count as exact: formulas are separated to about this.
 DATA_ROUNDING = 1e-14
 ROUNDINGS = 4  # that a term of a functional goes through
-PEAK = 4  # an error's largest value over its root mean square, generously
+CREST_FACTOR = 4  # the largest value of an error over its root mean square, generously
 # The preconditioner turns a residual into an error only up to a factor, seldom above this.
-PRECONDITIONER_MARGIN = 10
-
-
-class Value(NamedTuple):
-    """A number, and an estimate of its absolute error from rounding, solver and quadrature."""
-
-    value: float
-    doubt: float
+PRECONDITIONER_FACTOR = 10
 
 
 @dataclass(frozen=True)
 class Quantity(ABC):
+    """A number that depends linearly on the solution of an equation."""
+
     equation: Equation
 
     @abstractmethod
     def functional(self, B: BilinearForm) -> Functional:
-        """The quantity of u_h."""
+        """The quantity as a function of the coefficients of u_h, in the space of B."""
 
     @abstractmethod
-    def of_exact(self) -> Value | None:
-        """The quantity of u, if enough of u is known."""
+    def of_exact(self) -> Uncertain | None:
+        """The quantity of the exact solution, or None if too little of that is known."""
 
     @abstractmethod
-    def gain(self, functional: Functional) -> float:
-        """Roughly, what a smooth change in u_h with a root mean square of 1 does to it."""
+    def sensitivity(self, functional: Functional) -> float:
+        """Roughly, how much it changes with a smooth change in u_h of root mean square 1."""
 
 
 @dataclass(frozen=True)
 class PointValue(Quantity):
-    """u at a point. On faces u_h has several limits, and this takes their mean."""
+    """The value of u at a point. On faces u_h has several limits, and this takes their mean."""
 
     t: tuple[float, ...]  # as fractions of the box
 
@@ -67,7 +74,7 @@ class PointValue(Quantity):
         add_train(weights, space, [core[:, None, None] for core in cores], box)
         return Functional(weights)
 
-    def of_exact(self) -> Value | None:
+    def of_exact(self) -> Uncertain | None:
         if (u := self.equation.exact) is None:
             return None
         box = self.equation.box
@@ -75,10 +82,10 @@ class PointValue(Quantity):
         if not np.isfinite(u.unchecked(list(x))).all():  # only its limit may exist: x·log x
             x = box.inside(x + np.array([[box.nudge(m) * box.width(m)] for m in box.axes]))
         value = float(u(list(x))[0])
-        return Value(value, ROUNDINGS * EPS * abs(value))
+        return Uncertain(value, ROUNDINGS * EPS * abs(value))
 
-    def gain(self, functional: Functional) -> float:
-        return PEAK
+    def sensitivity(self, functional: Functional) -> float:
+        return CREST_FACTOR
 
     def _beside(self, axis: int, cells: Cells) -> Array:
         """The point itself, or both sides of the face that it lies on but for rounding."""
@@ -93,20 +100,20 @@ class PointValue(Quantity):
 
 @dataclass(frozen=True)
 class Integral(Quantity):
-    """∫ weight·u"""
+    """The integral of weight·u over the box."""
 
     weight: Field
 
     def functional(self, B: BilinearForm) -> Functional:
         box = self.equation.box
-        moments, doubt = project(self.weight, box, B.space)
-        return Functional(box.volume * moments, doubt=doubt)
+        moments, error = project(self.weight, box, B.space)
+        return Functional(box.volume * moments, doubt=error)
 
-    def of_exact(self) -> Value | None:
+    def of_exact(self) -> Uncertain | None:
         box, u = self.equation.box, self.equation.exact
         return None if u is None else _integral(u * self.weight, box, box.volume)
 
-    def gain(self, functional: Functional) -> float:
+    def sensitivity(self, functional: Functional) -> float:
         return float(np.linalg.norm(functional.weights))
 
 
@@ -119,45 +126,64 @@ class Flux(Quantity):
     def functional(self, B: BilinearForm) -> Functional:
         return numerical_flux(B, self.side)
 
-    def of_exact(self) -> Value | None:
+    def of_exact(self) -> Uncertain | None:
         equation, side = self.equation, self.side
         if (flux := equation.exact_flux(side.axis)) is None:
             return None
         where = equation.box.side(side.axis, side.end, inside=True)
         return _integral(flux, where, side.normal * where.volume)
 
-    def gain(self, functional: Functional) -> float:
+    def sensitivity(self, functional: Functional) -> float:
         equation, m = self.equation, self.side.axis
         width, speed = equation.box.width(m), equation.speeds[m] if equation.velocity else 0.0
-        return PEAK * (equation.K.range[0] / width + speed) * equation.box.volume / width
+        return CREST_FACTOR * (equation.K.range[0] / width + speed) * equation.box.volume / width
 
 
 def measure_quantities(
     quantities: list[Quantity], discrete: DiscreteProblem, solved: Solved
-) -> list[Value]:
-    """The quantities of a solution.
-
-    A flux holds the penalty, which magnifies some errors in u_h. So each quantity is also taken of
-    the correction that the residual calls for.
-    """
+) -> list[Uncertain]:
+    """The quantities of a solution, with their uncertainties."""
     x, size = solved.x, float(np.linalg.norm(solved.x))
-    correction = discrete.solver.precondition(discrete.load.coefficients - discrete.B.apply(x))
-    unsolved = solved.error + discrete.rounding_error(x)
-    data_doubt = DATA_ROUNDING + max(discrete.coefficient_doubt, discrete.load.doubt)
+    # A flux holds the penalty, which magnifies some errors in u_h beyond its sensitivity. So each
+    # quantity is also taken of the correction that the residual calls for.
+    correction = discrete.solver.precondition(discrete.residual(x))
+    rounding_in_x = discrete.rounding_error(x)
+    coarse, bound = CoarseProblem(discrete, x), error_bound(discrete)
 
-    def measured(quantity: Quantity) -> Value:
+    def measured(quantity: Quantity) -> Uncertain:
         Q = quantity.functional(discrete.B)
-        value, relative = Q(x), data_doubt + Q.doubt
-        doubt = quantity.gain(Q) * (unsolved + relative * size) + relative * abs(value)
-        doubt += PRECONDITIONER_MARGIN * abs(float(Q.weights @ correction))
-        doubt += ROUNDINGS * EPS * (float(np.abs(Q.weights) @ np.abs(x)) + abs(Q.offset))
-        return Value(float(value), float(doubt))
+        value, sensitivity = Q(x), quantity.sensitivity(Q)
+        scale = sensitivity * size + abs(value)  # turns a relative error into a worst case
+
+        def with_coarse_problem() -> Comparison:
+            return Comparison(Q(coarse.x) - value, error_bound(coarse.discrete))
+
+        def with_coarse_functional() -> Comparison:
+            B = coarse.discrete.B if bound else discrete.B
+            other = replace(quantity, equation=with_coarse_data(quantity.equation)).functional(B)
+            return Comparison(other(x) - value, other.doubt)
+
+        terms = float(np.abs(Q.weights) @ np.abs(x)) + abs(Q.offset)
+        rounding = sensitivity * rounding_in_x + DATA_ROUNDING * scale + ROUNDINGS * EPS * terms
+        solver = sensitivity * solved.error + PRECONDITIONER_FACTOR * abs(Q.weights @ correction)
+        data = data_error(bound * scale, bound, with_coarse_problem)
+        data += data_error(Q.doubt * scale, Q.doubt, with_coarse_functional)
+        # A solver that has reached round-off leaves a residual too, but is not what limits it.
+        cause = Cause.SOLVER if solver > PRECONDITIONER_FACTOR * rounding else Cause.ROUNDING
+        return Uncertain(value, float(rounding + solver), cause).widened(float(data), Cause.DATA)
 
     return list(map(measured, quantities))
 
 
-def _integral(field: Field, where: Box, factor: float) -> Value:
-    """`factor` times the mean. Errors scale with the integrand's size, which the mean may lack."""
-    moments, doubt = project(field, where, Space.named("sparse", len(where.axes), 0, 0))
-    size = max(abs(moments[0]), np.abs(field(where.sample(256, seed=0))).mean())
-    return Value(factor * float(moments[0]), abs(factor) * float(size) * (doubt + DATA_ROUNDING))
+def _integral(field: Field, box: Box, factor: float) -> Uncertain:
+    """`factor` times the mean of a function over a box or a side."""
+    mean, bound = mean_of(field, box)
+
+    def with_coarse_integrand() -> Comparison:
+        other, coarse_bound = mean_of(field, coarse_box(box))
+        return Comparison(other - mean, coarse_bound)
+
+    # Errors scale with the size of the integrand, which its mean may lack.
+    size = max(abs(mean), float(np.abs(field(box.sample(256, seed=0))).mean()))
+    data = data_error(bound * size, bound, with_coarse_integrand)
+    return factor * Uncertain(mean, DATA_ROUNDING * size).widened(data, Cause.DATA)

@@ -78,3 +78,12 @@ def test_a_sampled_nnz_keeps_its_uncertainty(monkeypatch):
     sampled = sparsity.nonzeros(explicit)
     assert 0 < sampled.spread < 0.2 * exact
     assert abs(sampled.value - exact) <= 1.5 * sampled.spread
+
+
+@pytest.mark.parametrize(("k", "N", "count"), [(1, 2, 556), (2, 3, 20100)])
+def test_nnz_does_not_count_the_rounding_in_jumps_of_coarse_functions(k, N, count):
+    sides = {"x1": "periodic", "x2_low": "neumann", "x2_high": {"type": "robin", "alpha": 2}}
+    study = {"source": 1, "coefficient": [[2, 0.5], [0.5, 1]], "boundary": sides, "norms": []}
+    found = row(dimension=2, k=k, N=N, matrix_stats=True, **study)
+    assert found["NNZ"] == count
+    assert "estimates" not in found

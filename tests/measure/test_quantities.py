@@ -42,7 +42,7 @@ def fluxes(equation):
         {"velocity": None, "coefficient": 1e-3, "reaction": 0},
     ],
 )
-def test_a_solution_in_the_space_gives_the_exact_quantities_within_their_doubts(data):
+def test_a_solution_in_the_space_gives_the_exact_quantities_within_their_uncertainties(data):
     equation = define_equation(2, **DEFAULTS | GENERAL | data | {"exact": "1 + x*y + y^2"})
     quantities = [
         PointValue(equation, (0.25, 0.3)),
@@ -51,8 +51,8 @@ def test_a_solution_in_the_space_gives_the_exact_quantities_within_their_doubts(
     ]
     found = measure_quantities(quantities, *solved(equation, 2, 3, grading=2))
     assert found[0].value == pytest.approx(1 + 1.5 * 0.15 + 0.15**2)
-    for quantity, (value, doubt) in zip(quantities, found, strict=True):
-        assert abs(value - quantity.of_exact().value) <= doubt < 1e-5
+    for quantity, each in zip(quantities, found, strict=True):
+        assert abs(each.value - quantity.of_exact().value) <= each.uncertainty < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_the_fluxes_balance_the_source_on_a_coarse_mesh(boundary):
         on = Grid(box, space, 5, side.axis, abs(side.end - STEP))
         u = side.value(on.x) if side.kind == "dirichlet" else on.values @ x
         carried += side.normal * on.weights @ (equation.velocity[side.axis](on.x) * u)
-    total = sum(value for value, _ in measure_quantities(fluxes(equation), discrete, solution))
+    total = sum(each.value for each in measure_quantities(fluxes(equation), discrete, solution))
     assert total + 10 == pytest.approx(stored + carried, abs=1e-9)
 
 
@@ -81,7 +81,7 @@ def test_what_leaves_a_periodic_side_enters_the_other():
     data = {"source": "sin(2*pi*x + 1) + x", "reaction": 1, "velocity": [3], "boundary": "periodic"}
     equation = define_equation(1, **DEFAULTS | data)
     discrete, solution = solved(equation, 2, 2, grading=2)
-    low, high = (value for value, _ in measure_quantities(fluxes(equation), discrete, solution))
+    low, high = (each.value for each in measure_quantities(fluxes(equation), discrete, solution))
     fine = measure_quantities(fluxes(equation), *solved(equation, 5, 4))[1].value
     assert low == -high
     assert high == pytest.approx(fine, abs=1e-3)
@@ -91,7 +91,7 @@ def test_the_flux_is_right_through_a_layer_that_the_mesh_does_not_resolve():
     data = {"source": 1, "coefficient": 1e-6, "velocity": [1]}
     equation = define_equation(1, **DEFAULTS | data)
     found = measure_quantities(fluxes(equation), *solved(equation, 2, 3, sigma=1e-4))
-    assert [value for value, _ in found] == pytest.approx([-1e-6, -1 + 1e-6], rel=1e-6)
+    assert [each.value for each in found] == pytest.approx([-1e-6, -1 + 1e-6], rel=1e-6)
 
 
 def test_a_point_on_faces_gets_the_mean_of_its_limits():
@@ -104,5 +104,12 @@ def test_a_point_on_faces_gets_the_mean_of_its_limits():
     limits = u.values([[0.45 + dx, y] for dx in (-1e-13, 1e-13) for y in (0, 1)])
     points = [PointValue(equation, (t, 0.0)) for t in (0.75, np.nextafter(0.75, 0))]
     assert np.ptp(limits) > 1e-3
-    for value, _ in measure_quantities(points, discrete, solution):
-        assert value == pytest.approx(limits.mean(), abs=1e-11)
+    for each in measure_quantities(points, discrete, solution):
+        assert each.value == pytest.approx(limits.mean(), abs=1e-11)
+
+
+def test_the_free_constant_under_a_map_is_no_uncertainty():
+    equation = equation_of(Problem(1, map=["s1 + s1^2"], boundary="neumann", source="cos(pi*x/2)"))
+    (found,) = measure_quantities([PointValue(equation, (0.0,))], *solved(equation, 3, 4))
+    assert found.value == pytest.approx(4 / np.pi**2, abs=1e-6)
+    assert found.uncertainty < 1e-9

@@ -13,7 +13,7 @@ from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.norms import error_norms
-from sgdg_cli.measure.quantities import PEAK
+from sgdg_cli.measure.quantities import CREST_FACTOR
 from sgdg_cli.measure.separated import mean_square
 from sgdg_cli.space.layout import Space
 from sgdg_cli.storage.notes import LAST_DIGITS, lower_bound, too_singular
@@ -109,7 +109,7 @@ class Measurement:
         return {
             "L1": volume,
             "L2": root,
-            "Linf": PEAK,
+            "Linf": CREST_FACTOR,
             "H1": root + slope,
             "H1semi": slope,
             "energy": slope * (self.case.k + 1),

@@ -10,12 +10,12 @@ from sgdg_cli.config.keys import Formula, QuantityKeys
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.solver import Solved
+from sgdg_cli.measure.data_error import error_bound
 from sgdg_cli.measure.quantities import (
     Flux,
     Integral,
     PointValue,
     Quantity,
-    Value,
     measure_quantities,
 )
 from sgdg_cli.names import box_axis_name
@@ -24,11 +24,12 @@ from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import Reader, read_number
 from sgdg_cli.solution.sampling import fractions
 from sgdg_cli.storage.row import Row
+from sgdg_cli.uncertain import Uncertain
 
 # The solver's error that quantities need, relative to u_h: far below the ten digits that are
 # printed, since their errors and changes are printed too. Rough data make less enough.
 SOLVED = 1e-14
-SHARE_OF_DOUBT = 1e-3  # of the data's own error, beside which the solver's then does not show
+SHARE_OF_BOUND = 1e-4  # of the data's error bound, beside which the solver's then does not show
 TYPED_DIGITS = 5e-3  # relative; a value that is typed to three digits is this close
 
 
@@ -40,12 +41,12 @@ class Wanted:
     given: float | None
 
     @cached_property
-    def derived(self) -> Value | None:
+    def derived(self) -> Uncertain | None:
         return self.quantity.of_exact()
 
     @property
-    def exact(self) -> Value | None:
-        return self.derived if self.given is None else Value(self.given, 0.0)
+    def exact(self) -> Uncertain | None:
+        return self.derived if self.given is None else Uncertain(self.given)
 
 
 def read_quantity(read: Reader, equation: Equation, name: str, keys: QuantityKeys) -> Wanted:
@@ -54,7 +55,7 @@ def read_quantity(read: Reader, equation: Equation, name: str, keys: QuantityKey
     wanted = Wanted(_quantity(read, equation, keys, key), given)
     if given is None or (derived := wanted.derived) is None:
         return wanted
-    if abs(given - derived.value) > TYPED_DIGITS * abs(given) + derived.doubt:
+    if abs(given - derived.value) > TYPED_DIGITS * abs(given) + derived.uncertainty:
         cause = f"it is {given:.10g}, but the solution `exact` gives {derived.value:.10g}"
         raise InputError(f"{cause}; correct it, or remove it", (*key, "exact"))
     return wanted
@@ -62,8 +63,7 @@ def read_quantity(read: Reader, equation: Equation, name: str, keys: QuantityKey
 
 def solve_for_quantities(discrete: DiscreteProblem, solved: Solved, stop: Stop) -> Solved:
     """Go on from a solution that is good enough for norms. Quantities converge far faster."""
-    doubt = max(discrete.coefficient_doubt, discrete.load.doubt)
-    error = max(SOLVED, SHARE_OF_DOUBT * doubt) * float(np.linalg.norm(solved.x))
+    error = max(SOLVED, SHARE_OF_BOUND * error_bound(discrete)) * float(np.linalg.norm(solved.x))
     if solved.error <= error:
         return solved
     return discrete.refine(solved, stop, error)
@@ -75,15 +75,10 @@ def with_quantities(
     quantities = [each.quantity for each in wanted.values()]
     found = dict(zip(wanted, measure_quantities(quantities, discrete, solved), strict=True))
     exact = {name: each.exact for name, each in wanted.items() if each.exact}
-    return replace(
-        row,
-        quantities={name: value for name, (value, _) in found.items()},
-        exact_quantities={name: value for name, (value, _) in exact.items()},
-        quantity_doubts={
-            name: doubt + (exact[name].doubt if name in exact else 0.0)
-            for name, (_, doubt) in found.items()
-        },
-    )
+    for name, known in exact.items():  # the error is as uncertain as both of them
+        found[name] = found[name].widened(known.uncertainty, known.cause)
+    values = {name: known.value for name, known in exact.items()}
+    return replace(row.with_quantities(found), exact_quantities=values)
 
 
 def _quantity(read: Reader, equation: Equation, keys: QuantityKeys, key: Key) -> Quantity:

@@ -1,0 +1,93 @@
+"""An a posteriori estimate of what the approximation of rough data does to a result.
+
+A jump along a curve, in a source, a weight or a coefficient, is only approximated. The error bound
+of that approximation is a worst case over the domain. It overstates the effect on an integral or a
+point value a thousandfold, since the errors along the curve mostly cancel, and since they count
+only where the solution is sensitive to them. So the result is computed once more with a coarser
+approximation of the data, and the difference is the estimate, as in a comparison of two quadrature
+rules.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.box import Box
+from sgdg_cli.errors import SgdgError
+from sgdg_cli.linear.discrete import DiscreteProblem
+from sgdg_cli.linear.stopping import relative_error_below
+from sgdg_cli.memo import Memo, copy_with, memoised
+from sgdg_cli.problem.equation import Equation
+
+# The bound of the coarse approximation must be this many times larger. Otherwise the roughest part
+# of the data has not changed, and the comparison says nothing about it.
+LEAST_COARSENING = 1.3
+# An error that grows as its bound does is at most 1/(LEAST_COARSENING − 1) times the difference.
+SAFETY_FACTOR = 3
+# The estimate is at least this share of the worst case, since two results may agree by chance. On
+# discs and oblique lines, the true errors of integrals were 1e-4 to 0.6 of it.
+LEAST_SHARE = 1e-3
+CHANGE_TOLERANCE = 0.03  # the relative error to which the change in the solution is solved for
+
+
+class Comparison(NamedTuple):
+    """The change in a result with the coarse data, and the relative error bound of those data."""
+
+    change: float
+    coarse_bound: float
+
+
+def data_error(worst_case: float, bound: float, compare: Callable[[], Comparison]) -> float:
+    """The estimated error of a result whose data have the relative error `bound`.
+
+    It is `worst_case` if the comparison fails or says nothing, and never larger.
+    """
+    if not bound:
+        return worst_case
+    try:
+        change, coarse_bound = compare()
+    except SgdgError:  # the coarse data may be too rough to integrate, or to solve with
+        return worst_case
+    if coarse_bound < LEAST_COARSENING * bound:
+        return worst_case
+    return min(worst_case, SAFETY_FACTOR * abs(change) + LEAST_SHARE * worst_case)
+
+
+@memoised
+def coarse_box(box: Box) -> Box:
+    """The same box, on which rough functions are approximated more coarsely."""
+    memo = Memo()
+    memo.is_coarse = True
+    return box.with_memo(memo)
+
+
+def with_coarse_data(equation: Equation) -> Equation:
+    """The same equation on its `coarse_box`."""
+    return copy_with(equation, K=copy_with(equation.K, box=coarse_box(equation.box)))
+
+
+class CoarseProblem:
+    """A discrete problem with the solution `x`, as it is with the coarse data."""
+
+    def __init__(self, discrete: DiscreteProblem, x: Array) -> None:
+        self._original, self._x = discrete, x
+
+    @cached_property
+    def discrete(self) -> DiscreteProblem:
+        B = self._original.B
+        return DiscreteProblem(with_coarse_data(B.equation), B.space, B.sigma, projected=False)
+
+    @cached_property
+    def x(self) -> Array:
+        """Its solution, to first order in the change of the data."""
+        change = self.discrete.residual(self._x) - self._original.residual(self._x)
+        if not change.any():
+            return self._x
+        criterion = relative_error_below(CHANGE_TOLERANCE)
+        return self._x + self._original.solver.solve(change, criterion, confirm=False).x
+
+
+def error_bound(discrete: DiscreteProblem) -> float:
+    """The relative error bound of the coefficients and of the load."""
+    return max(discrete.coefficient_doubt, discrete.load.doubt)
