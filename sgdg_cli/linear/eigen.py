@@ -15,13 +15,12 @@ from sgdg_cli.linear.krylov import LinearMap
 from sgdg_cli.linear.lobpcg import block_size, least_eigenpairs
 from sgdg_cli.linear.solver import Progress, cg_solver
 from sgdg_cli.memo import memoised
-from sgdg_cli.problem.equation import Equation, least_value
+from sgdg_cli.problem.equation import SCALE_MARGIN, Equation, least_value
 from sgdg_cli.projection.orthogonal import mean_of
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.mass import mass_operator
 from sgdg_cli.scheme.penalty import auto_sigma
 from sgdg_cli.space.layout import Space
-from sgdg_cli.space.poles import sweep
 
 TOLERANCE = 1e-13  # relative; tables print twelve digits
 ROUNDINGS = 16  # that an eigenvalue goes through, however well the problem is conditioned
@@ -116,10 +115,8 @@ class EigenProblem:
         B, space = self.B, self.space
         if B.sigma >= (safe := auto_sigma(B.equation.K, space.k, space.cells)):
             return
-        penalties = [axis.penalty(B.sigma) for axis in B.axes]
         for value, x in zip(values, vectors, strict=True):
-            energy = sum(x @ sweep(space, m, penalty, x) for m, penalty in enumerate(penalties))
-            if energy > SPURIOUS * value:
+            if B.penalty_energy(x) > SPURIOUS * value:
                 raise NumericalError(
                     f"sigma = {B.sigma:g} is too small: it lets a spurious mode, made of jumps, in "
                     f"among the least ones. Use sigma: {safe:g}, or sigma: auto"
@@ -141,8 +138,9 @@ def _shifted(equation: Equation) -> tuple[Equation, float]:
         return equation, 0.0
     # About a tenth of the spacing of the least eigenvalues.
     K = equation.K
+    inner = K.away_from_zero(SCALE_MARGIN) if box.collapsed_sides else box  # 1/r has no mean
     margin = min(
-        (mean_of(K[m, m], box)[0] / box.width(m) ** 2 for m in K.diffusive_axes), default=1.0
+        (mean_of(K[m, m], inner)[0] / box.width(m) ** 2 for m in K.diffusive_axes), default=1.0
     )
     least = least_value(replace(c, expr=c.expr / weight.expr), box)
     shift = least - max(margin / mean_of(weight, box)[0], LEAST_MARGIN * abs(least))

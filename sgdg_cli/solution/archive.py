@@ -21,11 +21,15 @@ from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import element_count, shifted
 from sgdg_cli.version import __version__
 
-FORMAT = 2  # the newest
+FORMAT = 3  # the newest
 
 
 def save_function(u: DiscreteFunction, path: PathLike) -> None:
-    """In the oldest format that holds it. A reader of format 1 would overlook the newer arrays."""
+    """Save a function in the oldest format that holds it.
+
+    A reader of format 1 would overlook unequal cells and a map. A reader of format 2 would take a
+    map with a collapsed side for a damaged file.
+    """
     finest = (cells.on_level(l) for cells, l in zip(u.space.cells, u.space.finest, strict=True))
     newer: dict[str, Any] = {
         f"faces{m + 1}": cells.faces for m, cells in enumerate(finest) if not cells.is_uniform
@@ -37,7 +41,7 @@ def save_function(u: DiscreteFunction, path: PathLike) -> None:
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
-            format=2 if newer else 1,
+            format=3 if u.box.collapsed_sides else 2 if newer else 1,
             sgdg_version=__version__,
             k=u.space.k,
             domain=np.array(u.box.bounds),

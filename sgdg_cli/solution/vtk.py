@@ -100,8 +100,6 @@ def _curved(u: DiscreteFunction, box: Box, lines: list[Array], shape: list[int])
     shown = box.axes if box.dimension <= 3 else np.flatnonzero(np.ptp(x, axis=1)).tolist()
     if len(shown) > 3:
         raise InputError("this curved slice spans more than three coordinates; write a .vtr file")
-    evaluator = GridEvaluator(u.space, u.coefficients)
-    slopes = [evaluator.values(lines, m).ravel() / box.width(m) for m in box.axes]
-    gradient = box.gradient(t, np.stack(slopes, axis=-1))
+    gradient, values = u.gradient_at(t), GridEvaluator(u.space, u.coefficients).values(lines)
     coordinates = [x[i].reshape(shape) for i in shown]
-    return coordinates, evaluator.values(lines), [gradient[:, i] for i in shown]
+    return coordinates, values, [gradient[:, i] for i in shown]
