@@ -1,5 +1,6 @@
-"""Writing files so that a reader, or a crash, never sees half of one."""
+"""Decoding text, and writing files so that a reader, or a crash, never sees half of one."""
 
+import codecs
 import os
 import secrets
 from collections.abc import Iterator
@@ -9,6 +10,27 @@ from pathlib import Path
 from sgdg_cli.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+GUESSED_ENCODING = "windows-1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """The text of a file, and its encoding."""
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data:
+        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    for encoding in encodings or ["utf-8", GUESSED_ENCODING]:
+        try:
+            return data.decode(encoding), encoding
+        except UnicodeDecodeError:
+            continue
+    raise InputError("this is not a text file in a known encoding; save it as UTF-8")
 
 
 @contextmanager

@@ -1,138 +1,153 @@
-"""Compare a result with a reference, by relative tolerance."""
+"""Compare a result with a reference: its numbers, its problems and its quantities."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 from sgdg_cli.check.compare import ORDER_TOLERANCE, Comparison
+from sgdg_cli.check.matching import Described, Expected, described, expected_rows, matched
 from sgdg_cli.check.references import Reference
-from sgdg_cli.config.cases import Place
-from sgdg_cli.config.keys import Config, Definition
+from sgdg_cli.check.spelling import same_quantity, same_text
+from sgdg_cli.check.tolerance import Figure, Tolerance
+from sgdg_cli.config.keys import Config, Settings, entries
 from sgdg_cli.config.plain import Number, fault_in
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import NORMS, ORDER
-from sgdg_cli.report.flat import FlatRow, columns_of, flattened
+from sgdg_cli.report.blocks import blocks_of
+from sgdg_cli.report.flat import LABEL_COLUMN, columns_of, flattened
 from sgdg_cli.spelling import meant
 from sgdg_cli.storage.record import Record
-from sgdg_cli.storage.row import COUNTS, Row, eigenvalue_name
-from sgdg_cli.study.columns import Column
-
-DEFAULT_RTOL = 1e-3  # one unit in the last printed digit is 1e-3 to 1e-2 of a figure
-EIGENVALUE_RTOL = 1e-6  # the default for an eigenvalue, whose error shows only in later digits
-NOISE_FACTOR = 100  # rounding noise differs between machines, so only its size is compared
-LEAST_NOISE = 1e-15  # stands in for an expected noise that is 0 by luck
-ORDER_PER_RTOL = 3  # two errors that are off by rtol move their order by 2·rtol/ln 2
+from sgdg_cli.storage.row import COUNTS, Row
+from sgdg_cli.study.columns import LEVEL, TARGET
+from sgdg_cli.study.kinds.quantities import meaning
 
 # A result that lacks one of these differs from the reference. Other names are mistakes.
 _COMMON = (*NORMS, *COUNTS, "cond", *(name + ORDER for name in (*NORMS, "NNZ")))
 
 
+class _Table:
+    """All figures that the tables of some rows of a result print."""
+
+    def __init__(self, record: Record, rows: Sequence[Row]) -> None:
+        record = replace(record, rows=list(rows))
+        self.columns = {column.name: column for column in columns_of([record])}
+        self._values = {id(flat.row): flat.values for flat in flattened(record)}
+        blocks = blocks_of(record)
+        self._coarser = {id(row): above for block in blocks for row, above in block.with_coarser()}
+
+    def figure(self, row: Row, name: str) -> Figure:
+        column = self.columns.get(name)
+        uncertainty = column.uncertainty(row, self._coarser[id(row)]) if column else 0.0
+        return Figure(row, self._values[id(row)].get(name), uncertainty)
+
+    def figures(self, row: Row) -> dict[str, Figure]:
+        """Those that the row has, but for the one that names it."""
+        key = TARGET.name if row.target else LEVEL.name
+        names = [name for name, x in self._values[id(row)].items() if x is not None and name != key]
+        return {name: self.figure(row, name) for name in names}
+
+    def may_vanish(self, row: Row, name: str) -> bool:
+        """Whether a figure follows from an order so noisy that another run may have none."""
+        about = self.columns[name].about if name in self.columns else ""
+        if not about or not name.endswith((ORDER, "_richardson", "_gci")):
+            return False
+        orders = (self.figure(row, about + end) for end in (ORDER, "_error" + ORDER))
+        return any((order.uncertainty or 0.0) > ORDER_TOLERANCE for order in orders)
+
+
 def compare_with_reference(result: Record, reference: Reference, rtol: float | None) -> Comparison:
-    """Each number of the reference must be there. Counts must be equal, unless sampled."""
-    comparison, unused = Comparison.of(result), list(flattened(result))
-    columns = {column.name: column for column in columns_of([result])}
-    known = [*columns, *(name for row in result.rows for name in row.numbers), *_COMMON]
-    settings = {name for found in unused for name in found.settings}
-    problems: list[tuple[Definition, Definition]] = []
-    for expected, others in zip(reference.record.rows, reference.others, strict=True):
-        chosen = {name: value for name, value in others.items() if name in settings}
-        place = expected.place._replace(swept=(*expected.place.swept, *chosen.items()))
-        alike = [found for found in unused if _is_at(found, expected.place, chosen)]
-        pairs = [*expected.numbers.items(), *((name, inf) for name in expected.infinite)]
-        if alike or result.finished:  # else the columns may be missing with the rows
-            rest = {name: value for name, value in others.items() if name not in chosen}
-            pairs += _other_numbers(rest, known, reference)
-        comparison.compared += len(pairs)
-        if not alike:
-            comparison.differences.append(f"{place}: the row is missing")
+    """Each row of the reference must be in the result, with each of its figures.
+
+    The figures of a result are all that its tables print. Some, such as orders, depend on other
+    rows, so both tables are made from the rows that the two have in common.
+    """
+    comparison, found = Comparison.of(result), described(result)
+    expected = expected_rows(reference, found)
+    pairs = matched(expected, found)
+    common = [each.row for each in pairs.values()] if reference.is_result else result.rows
+    ours = _Table(result, common)
+    theirs = _Table(reference.record, [each.row for each in pairs])
+    known = [*ours.columns, *(name for row in result.rows for name in row.numbers), *_COMMON]
+    versions = {record.versions.get("sgdg") for record in (result, reference.record)}
+    tolerance = Tolerance(rtol, reference.rounded, None not in versions and len(versions) > 1)
+    for wanted in expected:
+        own = pairs.get(wanted)
+        figures = _listed(wanted.row)
+        if own and reference.is_result:
+            figures |= theirs.figures(wanted.row)
+        if own or result.finished:  # else the columns may be missing with the rows
+            others = _other_numbers(wanted.others, known, reference)
+            figures |= {name: Figure(wanted.row, value, None) for name, value in others}
+        comparison.compared += len(figures)
+        if own is None:
+            comparison.differences.append(f"{wanted.place}: the row is missing")
             continue
-        found = next((each for each in alike if each.row.sigma == expected.sigma), alike[0])
-        unused.remove(found)
-        row = found.row
-        if (both := (_problem(result, row), _problem(reference.record, expected))) not in problems:
-            problems.append(both)
-        if expected.sigma not in (None, row.sigma):
-            comparison.differ(row.place, "sigma", expected.sigma, row.sigma)
-        for name, wanted in pairs:
-            value, column = found.values.get(name), columns.get(name)
-            slack = _tolerance(name, wanted, row, expected, rtol) + _doubt(column, row, expected)
-            slack += _rounding(wanted, column.spec) if column and reference.rounded else 0
-            if value is None or not (value == wanted or abs(value - wanted) <= slack < inf):
-                obtained = "nothing" if value is None else f"{value:.8g}"
-                comparison.differ(row.place, name, f"{wanted:.8g}", obtained)
+        if wanted.row.sigma not in (None, own.row.sigma):
+            comparison.differ(wanted.place, "sigma", wanted.row.sigma, own.row.sigma)
+        for name, figure in figures.items():
+            obtained = ours.figure(own.row, name)
+            if obtained.value is None and theirs.may_vanish(wanted.row, name):
+                continue
+            if not tolerance.allows(name, ours.columns.get(name), obtained, figure):
+                text = "nothing" if obtained.value is None else f"{obtained.value:.8g}"
+                comparison.differ(
+                    wanted.place, name, f"{figure.value:.8g}", text + _with(wanted, own)
+                )
     if reference.record.config != Config():
-        for problem, wanted_problem in problems:
-            comparison.require_problem(problem, wanted_problem, "the reference's")
+        _compare_definitions(comparison, pairs, result.config, reference.record.config)
     if not comparison.compared and not comparison.differences:
         raise InputError(f"{reference.path or 'the reference'} has no numbers to compare with")
     return comparison
 
 
-def _is_at(found: FlatRow, place: Place, settings: dict[str, Any]) -> bool:
-    """A reference need not name every setting of a row, but those that it names must hold."""
-    own = found.row.place
-    if (own.space, own.k, own.size) != (place.space, place.k, place.size):
-        return False
-    swept = found.settings | dict(own.swept)
-    given = [*place.swept, *settings.items()]
-    return all(_same_setting(swept.get(name), value) for name, value in given)
+def _listed(row: Row) -> dict[str, Figure]:
+    """The numbers that a row holds itself."""
+    numbers = row.numbers | dict.fromkeys(row.infinite, inf)
+    return {name: Figure(row, x, row.quantity_doubts.get(name)) for name, x in numbers.items()}
 
 
-def _same_setting(a: Any, b: Any) -> bool:
-    """CSV cannot tell a number from text, and guards text with an apostrophe."""
-    return a == b or str(a) == str(b).removeprefix("'")
+def _with(wanted: Expected, found: Described) -> str:
+    """The settings in which a row differs from the reference's, which may be why its numbers do."""
+    changed = [
+        f"{name} = {found.settings[name]}"
+        for name, value in wanted.settings.items()
+        if name in entries(Settings).keys() & found.settings.keys()
+        and not same_text(found.settings[name], value)
+    ]
+    return f" with {', '.join(changed)}" if changed else ""
 
 
-def _problem(record: Record, row: Row) -> Definition:
-    """In a sweep or a series, each row has its own."""
-    return case.problem if (case := record.case_of(row)) else record.config
-
-
-def _tolerance(name: str, wanted: float, row: Row, expected: Row, rtol: float | None) -> float:
-    eigenvalues = [eigenvalue_name(i) for i in range(len(row.eigenvalues))]
-    if rtol is None:
-        rtol = EIGENVALUE_RTOL if name in eigenvalues else DEFAULT_RTOL
-    if name in COUNTS and name not in expected.estimates:
-        return 0
-    if name in row.round_off and name in expected.round_off:
-        return NOISE_FACTOR * max(abs(wanted), LEAST_NOISE)
-    if name.endswith(ORDER):
-        return max(ORDER_TOLERANCE, ORDER_PER_RTOL * rtol)
-    # The doubts of a row with a note come from data that are not resolved, and excuse nothing.
-    doubts = {} if row.notes else dict(zip(eigenvalues, row.eigenvalue_doubts, strict=False))
-    return rtol * abs(wanted) + NOISE_FACTOR * doubts.get(name.removesuffix("_error"), 0.0)
-
-
-def _doubt(column: Column | None, row: Row, expected: Row) -> float:
-    """A quantity, its error or its change may be 0 but for the noise in both rows. A result that
-    has grown more doubtful than its reference must not widen its own tolerance by that."""
-    if not column or column.name.endswith(ORDER):
-        return 0
-    own = row.quantity_doubts.get(column.about, 0.0)
-    unknown = 0.0 if row.notes else own  # data that are not resolved get a note
-    return 2 * min(own, expected.quantity_doubts.get(column.about, unknown))
-
-
-def _rounding(value: float, spec: str) -> float:
-    """Half a unit of the last digit, if `value` has no more digits than a table prints."""
-    text = format(value, spec)
-    if not spec.endswith("E") or value in (0, inf) or float(text) != value:
-        return 0
-    mantissa, _, exponent = text.partition("E")
-    return 10.0 ** (int(exponent) - len(mantissa.partition(".")[2])) / 2
+def _compare_definitions(
+    comparison: Comparison, pairs: Mapping[Expected, Described], ours: Config, theirs: Config
+) -> None:
+    """Equal numbers prove nothing if they answer another question."""
+    lines = []
+    for expected, found in dict.fromkeys((a.formulas, b.formulas) for a, b in pairs.items()):
+        comparison.require_problem(found.problem, expected.problem, "the reference's")
+        lines += [
+            f"{name} is {meaning(ours.quantities[name])}, expected {meaning(keys)}"
+            for name, keys in theirs.quantities.items()
+            if name in ours.quantities
+            and not same_quantity(ours.quantities[name], found, keys, expected)
+        ]
+    comparison.differences += [f"the quantity {line}" for line in dict.fromkeys(lines)]
 
 
 def _other_numbers(
-    others: dict[str, Any], known: list[str], reference: Reference
+    others: Mapping[str, Any], known: list[str], reference: Reference
 ) -> Iterator[tuple[str, float]]:
-    """Each entry under the name of its column. An unknown one must not pass unchecked, but for
-    what a program has added to the rows of a whole result."""
+    """Each entry under the name of its column.
+
+    An unknown one must not pass unchecked, but for what a program has added to the rows of a whole
+    result.
+    """
     label = reference.path or "the reference"
     plain = {_plain(name): name for name in reversed(known)}
     for given, value in others.items():
         if not (name := given if given in known else plain.get(_plain(given))):
-            if reference.record.cases:
+            if reference.record.cases or given == LABEL_COLUMN:
                 continue
             close = meant(_plain(given), plain)
             hint = f"did you mean {plain[close]}?" if close else _columns_hint(known)

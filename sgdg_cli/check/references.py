@@ -1,26 +1,27 @@
 """Reading references: result files, bare lists of rows, CSV, and folders of them."""
 
-import csv
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from sgdg_cli.check.csv_rows import read_csv
 from sgdg_cli.config.plain import field_names
 from sgdg_cli.errors import InputError
-from sgdg_cli.files import reason
 from sgdg_cli.names import ADAPTIVE, NORMS, UNCERTAINTY
 from sgdg_cli.report.flat import UNFINISHED
-from sgdg_cli.report.model import INFINITE, NO_ORDER
+from sgdg_cli.report.model import ESTIMATE, INFINITE, NO_ORDER
 from sgdg_cli.storage.formats import FORMAT
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.result_file import read_json, result_from_json
-from sgdg_cli.storage.row import Row, fault_in_row
+from sgdg_cli.storage.row import COUNTS, Row, fault_in_row
 
 ROUND_OFF = "errors are at round-off"  # as the notes in the CSV of any version say it
 
+_BLANKS = ("", NO_ORDER, "--", "–", "—", "n/a", "na")  # the cells that hold no number
 # `errors` is a field of a row, but no key of one.
 _KEYS = {*field_names(Row), *NORMS} - {"errors"}
+_WHOLE = {"k", "N", "dimension", *COUNTS}
 
 
 @dataclass(frozen=True)
@@ -28,19 +29,21 @@ class Reference:
     """What a result is expected to hold.
 
     `others` has, for each row of `record`, the entries that sgdg's own rows lack, such as orders.
-    With `rounded`, a number may have been cut to the digits of a table.
+    With `rounded`, a number may have been cut to the digits of a table. If it `is_result`, and no
+    bare list of rows, it also stands for the figures that its tables derive.
     """
 
     record: Record
     others: list[dict[str, Any]]
     path: Path | None = None
     rounded: bool = False
+    is_result: bool = False
 
     @classmethod
     def of(cls, data: Any, path: Path | None = None, *, rounded: bool = False) -> "Reference":
         """From a result, or a bare list of rows, as JSON holds them."""
         label = path or "the reference"
-        if isinstance(data, list):
+        if is_bare := isinstance(data, list):
             data = _bare(data, path.name.split(".")[0] if path else "", label)
         plain = result_from_json(data, label)
         record = Record.from_plain(plain)
@@ -49,7 +52,7 @@ class Reference:
         others = [{key: row[key] for key in row if key not in _KEYS} for row in plain.rows]
         if not any(row.numbers or row.infinite for row in record.rows) and not any(others):
             raise InputError(f"{label} has no numbers to compare with")
-        return cls(record, others, path, rounded)
+        return cls(record, others, path, rounded, is_result=not is_bare)
 
     def renamed(self, name: str) -> "Reference":
         return replace(self, record=replace(self.record, name=name))
@@ -76,36 +79,32 @@ def _bare(given: list[Any], name: str, label: object) -> dict[str, Any]:
         if isinstance(row, dict):
             if isinstance(row.get("notes"), str):  # it is flat, from `Result.records`
                 row = _row({key: "" if x is None else str(x) for key, x in row.items()}, label)
-            rows.append({"space": ADAPTIVE if "target" in row else "sparse"} | row)
+            whole = {key: int(row[key]) for key in _WHOLE & row.keys() if _is_whole(row[key])}
+            # A target names its row, so the level that it chose need not be given.
+            defaults = {"space": ADAPTIVE, "N": 0} if "target" in row else {"space": "sparse"}
+            rows.append(defaults | row | whole)
             cause = fault_in_row(rows[-1])
         if cause:
             raise InputError(f"{label}: in row {number}, {cause}")
     return {"format": FORMAT, "name": name, "config": {}, "rows": rows}
 
 
+def _is_whole(value: Any) -> bool:
+    """Spreadsheets and pandas write 1 as 1.0."""
+    return isinstance(value, float) and value.is_integer()
+
+
 def _is_csv(path: Path) -> bool:
-    return path.suffix.lower() == ".csv"
+    return path.suffix.lower() in (".csv", ".tsv")
 
 
 def _from_csv(path: Path) -> list[Reference]:
-    try:
-        text = path.read_text("utf-8-sig", errors="replace")
-        header, *lines = [line for line in csv.reader(text.splitlines()) if any(line)] or [[]]
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {reason(error)}") from None
-    except csv.Error as error:
-        raise InputError(f"{path} is not CSV: {error}") from None
-    header = [name.strip() for name in header]
-    if len(set(header)) < len(header) or any(len(line) != len(header) for line in lines):
-        raise InputError(f"{path} needs one name for each column, and one cell in each line")
-    if not lines:
+    if not (lines := read_csv(path)):
         raise InputError(f"{path} has no numbers to compare with")
     studies = defaultdict(list)
-    for line in lines:
-        cells = dict(zip(header, map(str.strip, line), strict=True))
+    for cells in lines:
         studies[cells.get("name", path.stem).removeprefix("'")].append(_row(cells, path))
-    bare = (_bare(rows, name, path) for name, rows in studies.items())
-    return [Reference.of(data, path, rounded=True) for data in bare]
+    return [Reference.of(rows, path, rounded=True).renamed(name) for name, rows in studies.items()]
 
 
 def _row(cells: dict[str, str], label: object) -> dict[str, Any]:
@@ -116,7 +115,7 @@ def _row(cells: dict[str, str], label: object) -> dict[str, Any]:
     for name, text in cells.items():
         if name == "notes":
             row["round_off"] = list(cells) if ROUND_OFF in text else []
-        elif name in ("name", "title") or text in ("", NO_ORDER):
+        elif name in ("name", "title") or text.lower() in _BLANKS:
             continue
         elif name.endswith(UNCERTAINTY):
             if text != INFINITE:
@@ -124,7 +123,7 @@ def _row(cells: dict[str, str], label: object) -> dict[str, Any]:
         elif name in NORMS and text == INFINITE:
             row["infinite"].append(name)
         else:
-            row[name] = _number(text)
+            row[name] = _number(text.removeprefix(ESTIMATE))
     return row
 
 

@@ -7,8 +7,8 @@ import click
 
 from sgdg_cli.check.compare import Comparison
 from sgdg_cli.check.gate import check_rtol, compare, obstacle, report, tally
-from sgdg_cli.check.reference import DEFAULT_RTOL
 from sgdg_cli.check.references import Reference, load_references
+from sgdg_cli.check.tolerance import DEFAULT_RTOL
 from sgdg_cli.cli.address_space import check_address_space
 from sgdg_cli.cli.arguments import (
     CONFIG_ENDINGS,

@@ -12,8 +12,8 @@ from sgdg_cli.cli.streams import tell
 from sgdg_cli.config.cases import Case
 from sgdg_cli.config.examples import find_config
 from sgdg_cli.config.overrides import overrides_from_text
-from sgdg_cli.config.reader import GUESSED_ENCODING
 from sgdg_cli.errors import SgdgError
+from sgdg_cli.files import GUESSED_ENCODING
 from sgdg_cli.storage.record import Record, now
 from sgdg_cli.storage.reuse import Reuse, joined
 from sgdg_cli.storage.row import Row

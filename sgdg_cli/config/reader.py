@@ -4,7 +4,6 @@ Every scalar stays text. YAML's own guesses (`3:6` as 186, `010` as 8, `on` as t
 and the config model knows what each key needs.
 """
 
-import codecs
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -15,16 +14,8 @@ import yaml
 
 from sgdg_cli import limits
 from sgdg_cli.errors import InputError, Key
-from sgdg_cli.files import reason
+from sgdg_cli.files import decode, reason
 
-GUESSED_ENCODING = "windows-1252"
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
 _SPELLINGS = {"n": "N", "reference_n": "reference_N", "σ": "sigma", "α": "alpha"}
@@ -54,15 +45,7 @@ def read_text(path: Path) -> tuple[str, str]:
         raise InputError(f"cannot read it: {reason(error)}") from None
     if len(data) > limits.CONFIG_BYTES:
         raise InputError(f"the file is larger than the limit of {limits.CONFIG_BYTES // 1024} KB")
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:
-        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
-    for encoding in encodings or ["utf-8", GUESSED_ENCODING]:
-        try:
-            return data.decode(encoding), encoding
-        except UnicodeDecodeError:
-            continue
-    raise InputError("this is not a text file in a known encoding; save it as UTF-8")
+    return decode(data)
 
 
 def parse_yaml(text: str) -> tuple[dict[str, Any], Lines]:

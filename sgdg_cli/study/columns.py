@@ -22,7 +22,7 @@ class Column(ABC):
         """`coarser` is the row before this one in its block."""
 
     def uncertainty(self, row: Row, coarser: Row | None) -> float:
-        """How far rounding, the solver and quadrature may have moved the value, if known."""
+        """How far rounding, the solver, quadrature or sampling may have moved the value."""
         return 0.0
 
     def is_due(self, coarser: Row | None) -> bool:
@@ -49,6 +49,11 @@ class Stored(Column):
 
     def value(self, row: Row, coarser: Row | None) -> float | None:
         return row.numbers.get(self.name)
+
+    def uncertainty(self, row: Row, coarser: Row | None) -> float:
+        if self.name in row.reference_limited:  # that is a bias, which every run has
+            return 0.0
+        return row.estimates.get(self.name, 0.0) * row.numbers.get(self.name, 0.0)
 
 
 class Level(Column):

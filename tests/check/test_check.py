@@ -71,7 +71,7 @@ def test_nothing_to_compare_is_no_pass(sgdg):
 def test_a_reference_gates_by_relative_tolerance(sgdg):
     sgdg("run", write_config(), write_config("other.yaml", k=2))
     shutil.copy("results/a.json", "expected.json")
-    assert "OK: 8 numbers" in sgdg("check", "--reference", "expected.json").stdout
+    assert "OK: 10 numbers" in sgdg("check", "--reference", "expected.json").stdout
     edit_json("results/a.json", scale(1, "H1", 1.005))
     assert "N = 2, H1: expected" in sgdg("check", "--reference", "expected.json", code=1).stdout
     sgdg("check", "--reference", "expected.json", "--rtol", "0.01")
