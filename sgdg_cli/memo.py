@@ -5,7 +5,7 @@ kept in the `Memo` of the problem's box, which its sides and sub-boxes share. No
 user's data is kept at module level, where a later solve could find it.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypeVar
@@ -14,11 +14,15 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
-class Memo(dict[Hashable, Any]):
+class Memo(dict[tuple[Any, ...], Any]):
     """The results of `memoised` functions, by function and arguments. It pickles as empty."""
 
     # Whether rough data are to be approximated more coarsely, for `measure/data_error.py`.
     is_coarse = False
+
+    def results_of(self, package: str) -> "Memo":
+        """Return a new memo with the results of the functions of one package."""
+        return Memo({k: v for k, v in list(self.items()) if k[0].__module__.startswith(package)})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Memo, ()

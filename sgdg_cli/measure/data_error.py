@@ -17,7 +17,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import SgdgError
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.linear.stopping import relative_error_below
-from sgdg_cli.memo import Memo, copy_with, memoised
+from sgdg_cli.memo import copy_with, memoised
 from sgdg_cli.problem.equation import Equation
 
 # The bound of the coarse approximation must be this many times larger. Otherwise the roughest part
@@ -57,7 +57,8 @@ def data_error(worst_case: float, bound: float, compare: Callable[[], Comparison
 @memoised
 def coarse_box(box: Box) -> Box:
     """The same box, on which rough functions are approximated more coarsely."""
-    memo = Memo()
+    # The analysis of a formula does not depend on that, and need not be repeated.
+    memo = box.memo.results_of("sgdg_cli.formula")
     memo.is_coarse = True
     return box.with_memo(memo)
 

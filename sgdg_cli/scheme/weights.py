@@ -19,6 +19,7 @@ from sgdg_cli.formula.train import Factor, Train, rule_for
 ROUGH = 0.02  # past this relative error, a separation might not even be positive
 STAIRCASE_CELLS = 2**16  # in all: its ranks, and so the cost of a step, grow with the cells
 FEWEST_STEPS = 16  # along an axis, for a staircase to resemble the coefficient at all
+COARSE_STEPS = 64  # along an axis, at most, of a staircase that only serves an error estimate
 STAIRCASE_SAMPLES = 4096  # points for the mean error of a staircase
 STAIRCASE_RANK = 1e-13  # smaller singular values, against the first, are round-off
 EXTRA_POINTS = 6  # Gauss points beyond k: with them a smooth weight seldom needs a second panel
@@ -107,7 +108,10 @@ def coefficient_trains(field: Field, box: Box, scale: float) -> tuple[Sequence[T
 
 
 def _staircase(field: Field, box: Box) -> Train:
-    """The values at the centres of a grid of cells, as an exact train."""
+    """The values at the centres of a grid of cells, as an exact train.
+
+    The coarse version takes a random point of each cell, so it shares no bias with the fine one.
+    """
     axes = [m for m in field.axes if m in box.axes]
     n = 2 ** (STAIRCASE_CELLS.bit_length() // len(axes))
     if n < FEWEST_STEPS:
@@ -115,7 +119,12 @@ def _staircase(field: Field, box: Box) -> Train:
             "it is too rough to separate: in more than four variables, jumps must follow the axes"
         )
         raise InputError(cause, field.key)
-    t = dict(zip(axes, open_grid([(np.arange(n) + 0.5) / n] * len(axes)), strict=True))
+    offsets = np.full(len(axes), 0.5)
+    if box.memo.is_coarse:
+        n = min(n // 2, COARSE_STEPS)
+        offsets = np.random.default_rng(0).random((len(axes), *[n] * len(axes)))
+    cells = open_grid([np.arange(n)] * len(axes))
+    t = {m: (cell + offset) / n for m, cell, offset in zip(axes, cells, offsets, strict=True)}
     rest = field([box.place(m, t.get(m, np.zeros(()))) for m in range(box.dimension)]).reshape(
         1, -1
     )

@@ -11,6 +11,7 @@ from sgdg_cli.formula.parser import parse
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.measure.quantities import Flux, Integral, PointValue, measure_quantities
 from sgdg_cli.problem.define import define_equation
+from sgdg_cli.scheme import weights
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.space.layout import Space
 
@@ -113,3 +114,15 @@ def test_the_free_constant_under_a_map_is_no_uncertainty():
     (found,) = measure_quantities([PointValue(equation, (0.0,))], *solved(equation, 3, 4))
     assert found.value == pytest.approx(4 / np.pi**2, abs=1e-6)
     assert found.uncertainty < 1e-9
+
+
+def test_a_round_inclusion_of_high_contrast_leaves_the_digits_that_are_right(monkeypatch):
+    def total(cells):
+        monkeypatch.setattr(weights, "STAIRCASE_CELLS", cells)
+        K = "where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 1000, 1)"
+        equation = equation_of(Problem(2, coefficient=K, source=1))
+        integral = Integral(equation, parse("1", 2, {}))
+        return measure_quantities([integral], *solved(equation, 1, 2, sigma=1e4))[0]
+
+    found, finer = total(2**10), total(2**12)
+    assert abs(found.value - finer.value) <= found.uncertainty <= 0.1 * found.value
