@@ -12,7 +12,7 @@ from sgdg_cli.basis.legendre import gauss, legendre
 from sgdg_cli.box import Box
 from sgdg_cli.memo import Memo
 from sgdg_cli.solution.sampling import fractions, grid_around, uniform_grid
-from sgdg_cli.space.gridded import GridEvaluator
+from sgdg_cli.space.gridded import grid_values
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.scattered import PointEvaluator
 from sgdg_cli.threads import serial_blas
@@ -51,7 +51,7 @@ class DiscreteFunction:
             x, located = grid_around(self.box, points, at)
             return {f"x{m + 1}": line for m, line in x.items()}, self.values_at(located)
         t, free = uniform_grid(self.box, points, at)
-        values = GridEvaluator(self.space, self.coefficients).values(t)
+        values = grid_values(self.space, self.coefficients, t)
         coordinates = {f"x{m + 1}": self.box.place(m, t[m]) for m in free}
         return coordinates, values.reshape([points] * len(free))
 

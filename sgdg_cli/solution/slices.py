@@ -12,7 +12,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.names import axis_name
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.sampling import grid_around, uniform_grid
-from sgdg_cli.space.gridded import GridEvaluator
+from sgdg_cli.space.gridded import grid_values
 
 PLANE_POINTS = 500  # along each axis: about one for each pixel of a panel
 LOCATED_POINTS = 250  # where the map must be inverted at each, which takes a second or two
@@ -53,7 +53,7 @@ class Slice:
 
     def of_function(self, u: DiscreteFunction) -> Array:
         if isinstance(self.t, list):
-            return GridEvaluator(u.space, u.coefficients).values(self.t).squeeze()
+            return grid_values(u.space, u.coefficients, self.t).squeeze()
         return u.values_at(self.t)
 
     def of_field(self, field: Field) -> Array:

@@ -17,7 +17,7 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike, replacing
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.sampling import grid_around, on_faces, uniform_grid
-from sgdg_cli.space.gridded import GridEvaluator
+from sgdg_cli.space.gridded import grid_values
 from sgdg_cli.threads import serial_blas
 
 # Up to three coordinates, the values, and as many components of the gradient.
@@ -83,9 +83,9 @@ def write_vtk(
 
 
 def _straight(u: DiscreteFunction, t: list[Array], free: list[int]) -> _Sample:
-    evaluator = GridEvaluator(u.space, u.coefficients)
-    slopes = [evaluator.values(t, m) / u.box.width(m) for m in free]
-    return [u.box.place(m, t[m]) for m in free], evaluator.values(t), slopes
+    values = grid_values(u.space, u.coefficients, t)
+    slopes = [grid_values(u.space, u.coefficients, t, m) / u.box.width(m) for m in free]
+    return [u.box.place(m, t[m]) for m in free], values, slopes
 
 
 def _around(u: DiscreteFunction, box: Box, points: int, at: Mapping[str, float]) -> _Sample:
@@ -100,6 +100,6 @@ def _curved(u: DiscreteFunction, box: Box, lines: list[Array], shape: list[int])
     shown = box.axes if box.dimension <= 3 else np.flatnonzero(np.ptp(x, axis=1)).tolist()
     if len(shown) > 3:
         raise InputError("this curved slice spans more than three coordinates; write a .vtr file")
-    gradient, values = u.gradient_at(t), GridEvaluator(u.space, u.coefficients).values(lines)
+    gradient, values = u.gradient_at(t), grid_values(u.space, u.coefficients, lines)
     coordinates = [x[i].reshape(shape) for i in shown]
     return coordinates, values, [gradient[:, i] for i in shown]

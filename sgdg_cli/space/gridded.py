@@ -33,6 +33,27 @@ class _Planes(NamedTuple):
     B: Array  # (planes, terms, points of the last axis)
 
 
+def grid_values(space: Space, x: Array, t: Sequence[Array], derivative: int | None = None) -> Array:
+    """Return the function with coefficients `x`, or a partial derivative, on the tensor grid `t`.
+
+    Axes with a single point are evaluated first, wherever they stand. On a slice through many
+    dimensions, that leaves few unknowns for the axes with many points.
+    """
+    shape, t = [len(points) for points in t], list(t)
+    orders = [int(m == derivative) for m in range(space.dimension)]
+    for axis in reversed(range(space.dimension)):
+        if len(t[axis]) == 1 and space.dimension > 2:
+            basis = _Basis(space.k, space.cells[axis], t.pop(axis), orders.pop(axis))
+            rest = space.without(axis)
+            restricted = np.empty(rest.size)
+            for level, others in pole_levels(space.levels, axis).items():
+                poles = space.lines(axis, level, others).gather(x[:, None])
+                restricted[rest.indices_of(others)] = basis.times(poles).ravel()
+            space, x = rest, restricted
+    derivative = orders.index(1) if any(orders) else None
+    return GridEvaluator(space, x).values(t, derivative).reshape(shape)
+
+
 class GridEvaluator:
     """The function with the coefficients `x`, arranged for evaluation on tensor grids.
 

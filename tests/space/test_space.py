@@ -11,7 +11,7 @@ from support import on_columns
 from sgdg_cli.basis.alpert import evaluation_matrix, levels_of
 from sgdg_cli.scheme.axis import Axis
 from sgdg_cli.space.assemble import ExplicitMatrix
-from sgdg_cli.space.gridded import GridEvaluator
+from sgdg_cli.space.gridded import GridEvaluator, grid_values
 from sgdg_cli.space.kronecker import KroneckerSum
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import combination_weights, count_unknowns
@@ -120,3 +120,6 @@ def test_both_evaluators_sum_the_basis(space, derivative):
     expected = np.prod(tables, axis=0) @ x
     assert_allclose(PointEvaluator(space, x).values(points, derivative), expected, atol=1e-9)
     assert_allclose(GridEvaluator(space, x).values(t, derivative).ravel(), expected, atol=1e-9)
+    plane = tuple(slice(1 if m in (0, 2, 3) else 3) for m in range(d))
+    on_plane = grid_values(space, x, [t[m][plane[m]] for m in range(d)], derivative)
+    assert_allclose(on_plane, expected.reshape([3] * d)[plane], atol=1e-9)
