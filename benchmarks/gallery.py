@@ -33,7 +33,8 @@ def solve(name: str) -> dict[str, object]:
     plan = Plan.from_file(CONFIGS[name])
     row, functions = [plan.compute(case) for case in plan.cases][-1]
     seconds = time.process_time()
-    draw(functions[0], PICTURES / f"{name}.png")
+    equation = plan.runner(plan.cases[-1]).equation
+    draw(functions[0], PICTURES / f"{name}.png", first_axes=bool(equation.parameter_axes))
     return {"k": row.k, "unknowns": row.SGDOF, "error": error_text(row), "seconds": seconds}
 
 
@@ -47,8 +48,8 @@ def error_text(row: Row) -> str:
     return "<br>".join(f"{norm}: {error:.1e}" for norm, error in row.errors.items())
 
 
-def draw(u: DiscreteFunction, path: Path) -> None:
-    """u_h over the last two axes, with the faces of a coarse level."""
+def draw(u: DiscreteFunction, path: Path, *, first_axes: bool) -> None:
+    """Draw u_h over the last two axes, or the first two, with the faces of a coarse level."""
     # Loaded only now, so that they do not count in the time.
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -57,19 +58,22 @@ def draw(u: DiscreteFunction, path: Path) -> None:
     figure = Figure(figsize=(1, 1), dpi=PIXELS)
     axes = figure.add_axes((0, 0, 1, 1), aspect="equal", frameon=False, xticks=[], yticks=[])
     axes.margins(0)
-    box, plane = u.box, slice_of(u.box, {}, through=0.5)
+    box = u.box
+    shown = [0, 1] if first_axes else box.axes[-2:]
+    centre = {box.names[m]: sum(box.bounds[m]) / 2 for m in box.axes if m not in shown}
+    plane = slice_of(box, centre if first_axes else {}, through=0.5)
     x, y = plane.coordinates.values()
     if x.ndim == 1:
         x, y = np.meshgrid(x, y, indexing="ij")
     axes.pcolormesh(x, y, plane.of_function(u))
 
-    for across in (-2, -1):
+    for across, along in (shown, shown[::-1]):
         cells = u.space.cells[across]
         faces = cells.on_level(min(DRAWN_LEVEL, u.space.finest[across])).faces[1:-1]
         t = np.zeros((box.dimension, LINE_POINTS, len(faces)))
-        t[across], t[-3 - across] = faces, np.linspace(0, 1, LINE_POINTS)[:, None]
+        t[across], t[along] = faces, np.linspace(0, 1, LINE_POINTS)[:, None]
         points = box.image(box.place_all(t))
-        axes.plot(*points[-2:], color="white", linewidth=0.35, alpha=0.6)
+        axes.plot(*points[shown], color="white", linewidth=0.35, alpha=0.6)
 
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

@@ -1,5 +1,7 @@
 """Each file of the gallery, at a small size. benchmarks/gallery.py runs them as they are."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -28,6 +30,8 @@ KNOWN_EIGENVALUES = {
     "oscillator_4d": ({"N": 2, "k": 5}, 5e-2),
     "cube_modes_6d": ({"N": 0, "k": 4}, 3e-2),
 }
+# Overrides, and a bound on the relative error of the only quantity.
+KNOWN_QUANTITIES = {"double_well": ({"N": 4}, 2e-5), "random_rod": ({"N": 2}, 3e-4)}
 
 
 def only_row(name, **overrides):
@@ -46,6 +50,35 @@ def test_the_eigenvalues_are_found(name):
     overrides, bound = KNOWN_EIGENVALUES[name]
     row = only_row(name, **overrides)
     assert row["eigenvalues"] == pytest.approx(row["exact_eigenvalues"], rel=bound)
+
+
+@pytest.mark.parametrize("name", KNOWN_QUANTITIES)
+def test_the_quantity_is_found(name):
+    overrides, bound = KNOWN_QUANTITIES[name]
+    row = only_row(name, **overrides)
+    assert row["quantities"] == pytest.approx(row["exact_quantities"], rel=bound)
+
+
+def test_the_value_of_the_double_well_is_that_of_the_boltzmann_density():
+    points, weights = np.polynomial.legendre.leggauss(120)
+    x, y = np.meshgrid(2 * points, 2 * points, indexing="ij")
+    potential = (x**2 - 1) ** 2 + 2 * (y + x**2 / 2 - 1 / 4) ** 2
+    variance = np.average(x**2, weights=np.outer(weights, weights) * np.exp(-potential / 0.5))
+    given = Study.from_file("double_well").config["quantities"]["variance"]["exact"]
+    assert given == pytest.approx(variance, abs=1e-12)
+
+
+def test_the_value_of_the_random_rod_is_the_mean_of_its_closed_form():
+    """With the moments m_p = ∫ x^p/a, the integral of u is m_2 − m_1²/m_0."""
+    rules = [np.polynomial.legendre.leggauss(count) for count in (60, 10, 5, 4, 3, 3, 3)]
+    x, dx = (rules[0][0] + 1) / 2, rules[0][1] / 2
+    y, dy = (np.array(list(product(*part))) for part in zip(*rules[1:], strict=True))
+    j = np.arange(1, 7)[:, None]
+    a = 1 + y @ (np.cos(j * np.pi * x) / j**2) / 2
+    m = [x**p / a @ dx for p in range(3)]
+    mean = np.average(m[2] - m[1] ** 2 / m[0], weights=dy.prod(axis=1))
+    given = Study.from_file("random_rod").config["quantities"]["mean"]["exact"]
+    assert given == pytest.approx(mean, abs=1e-11)
 
 
 def test_the_battery_agrees_with_continuous_elements():
@@ -72,6 +105,7 @@ def test_nafems_t4_agrees_with_its_series():
 
 
 def test_every_file_is_run_here_and_shown_in_the_manual():
-    assert sorted([*KNOWN_SOLUTIONS, *KNOWN_EIGENVALUES, "nist_battery", "nafems_t4"]) == NAMES
+    known = [*KNOWN_SOLUTIONS, *KNOWN_EIGENVALUES, *KNOWN_QUANTITIES, "nist_battery", "nafems_t4"]
+    assert sorted(known) == NAMES
     page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
     assert [name for name in NAMES if f"(gallery/{name}.png)" not in page] == []
