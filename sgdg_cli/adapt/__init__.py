@@ -1,1 +1,25 @@
-"""Choosing a space: where each axis has its faces, and which levels there are."""
+"""Choosing a discrete space: where each axis has its cell faces, and which levels the space has.
+
+A space is a downward-closed set of level multi-indices l over a tensor product of 1D meshes. Both
+can adapt, and both are steered by the *surpluses* of a discrete solution, which are its
+coefficients in the wavelet spaces W_l. All errors in this package are root mean squares over the
+box, which the orthonormal basis makes equal to Euclidean norms of coefficients.
+
+In reading order:
+
+choose            The entry point: the space for a level N, or for a target error.
+subject           The interface of the function that a space is adapted to.
+target            The adaptive loop for a target.
+surpluses         The size of the surpluses, by level and by position.
+contributions     The share of each level in the squared error, measured or extrapolated.
+selection         The cheapest set of levels for a given error.
+estimate          The a posteriori error estimate from two nested solutions.
+resolution        The error that the data predict on levels that no solve has seen.
+wavelet_energy    The wavelet coefficients of the data on all levels, for that prediction.
+feasibility       When to give up on a target.
+mesh              The `mesh` key: given and automatic 1D meshes.
+automatic         `mesh: auto` for a level N.
+cuts              The planes on which the data are not smooth, which become cell faces.
+equidistribution  Moving the faces so that all cells have the same error.
+grading           One graded 1D mesh.
+"""

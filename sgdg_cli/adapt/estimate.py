@@ -1,75 +1,84 @@
-"""The error of an approximation, from one in a space that is a level finer in every direction."""
+"""The hierarchical a posteriori estimate of the L² error.
 
-from collections.abc import Sequence
+Let u_c be the solution in a space, and u_f the solution in an enriched one. If enrichment reduces
+the error by a factor β < 1, the error of u_c follows from u_f − u_c (the saturation assumption;
+Bank and Smith, SIAM J. Numer. Anal. 30 (1993), 921-935). The difference is split in two parts,
+each with its own β, which is read from the decay of the surpluses:
+
+- The local error lies where surpluses are missing, and is proportional to their L² norm. Successive
+  enrichments add orthogonal pieces, so its total is the difference over √(1 − β²).
+- The pollution error is spread over the whole box by a singularity, and is proportional to the
+  squared energy norm of the missing surpluses. It is smooth, so it shows on level 0. Successive
+  enrichments add parallel pieces, so its total is the difference over 1 − β.
+"""
+
 from math import hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from sgdg_cli.adapt.details import Conduction, Details, Energy
-from sgdg_cli.adapt.selection import Shares
-from sgdg_cli.arrays import Array
-from sgdg_cli.space.layout import Space
-from sgdg_cli.space.levels import Level, finest_grids
+from sgdg_cli.adapt.contributions import Contributions
+from sgdg_cli.adapt.surpluses import Approximation, Diffusivity, SquaredNorms, Surpluses
+from sgdg_cli.space.levels import finest_grids
 
-SPREAD = 2.0  # pollution against its part in the coarsest block; 1.5 to 2.1 on Kellogg's problem
-SLOWEST = 0.9  # the share of the error that the finer space is assumed to keep, at most
-
-
-class Approximation(NamedTuple):
-    """`x` has the coefficients of one function, or a row for each of several."""
-
-    space: Space
-    x: Array
+POLLUTION_FACTOR = 2.0  # all pollution over its part on level 0; 1.5 to 2.1 on Kellogg's problem
+LARGEST_SATURATION = 0.9  # β where the surpluses hardly decay; it keeps the estimate finite
 
 
 class Estimate(NamedTuple):
-    """`error` is a root mean square over the box. The finer space keeps the share `kept` of it.
-    `weights` turn the energy of a block into its share of the squared error. The error is
-    not to be trusted until the `hidden` levels have been solved for."""
+    """The estimated `error` of the coarser of two solutions.
+
+    The finer one has the fraction `saturation` of that error. The `weights` turn the squared norms
+    of a level's surplus into its contribution to the squared error.
+    """
 
     error: float
-    kept: float
-    weights: Energy
-    details: Details
-    shares: Shares
-    hidden: Sequence[Level] = ()
+    saturation: float
+    weights: SquaredNorms
 
 
-def estimate(coarse: Approximation, fine: Approximation, conduction: Conduction) -> Estimate:
-    """The difference of the two has a local part, in proportion to the details that `coarse` lacks.
-    The rest is pollution, which a singularity spreads over the box in proportion to the squared
-    gradient of those details, and which shows in the coarsest block. Each is summed as a
-    geometric series."""
+def hierarchical_estimate(
+    coarse: Approximation, fine: Approximation, diffusivity: Diffusivity
+) -> Estimate:
+    """Return the error of `coarse`, whose space is a subspace of that of `fine`."""
     space, k = fine.space, fine.space.k
     difference = fine.x - coarse.space.embed(coarse.x, space)
     total = float(np.linalg.norm(difference))
-    pollution = min(SPREAD * float(np.linalg.norm(space.block(difference, space.levels[0]))), total)
+    on_level_0 = float(np.linalg.norm(space.block(difference, space.levels[0])))
+    pollution = min(POLLUTION_FACTOR * on_level_0, total)
     local = sqrt(total**2 - pollution**2)
-    details = Details(space, fine.x, conduction)
-    energies = details.energies()
-    values = Shares({level: energy.value for level, energy in energies.items()}, 4.0 ** -(k + 1))
-    slopes = Shares({level: energy.slope for level, energy in energies.items()}, 4.0**-k)
-    lacking = Energy(
-        *(shares.outside(coarse.space.levels, measured=True) for shares in (values, slopes))
+
+    # The surpluses that enrichment has added, and those that are still missing.
+    surpluses = Surpluses(fine, diffusivity)
+    l2 = Contributions(surpluses.weighted(SquaredNorms(1, 0)), 4.0 ** -(k + 1))
+    energy = Contributions(surpluses.weighted(SquaredNorms(0, 1)), 4.0**-k)
+    added = SquaredNorms(*(c.measured_missing_from(coarse.space.levels) for c in (l2, energy)))
+    missing = SquaredNorms(*(c.missing_from(space.levels) for c in (l2, energy)))
+
+    local_saturation = min(sqrt(missing.l2 / added.l2), LARGEST_SATURATION)
+    at_singularity = _singular_saturation(Surpluses(coarse, diffusivity), surpluses)
+    pollution_saturation = min(
+        max(missing.energy / added.energy, at_singularity), LARGEST_SATURATION
     )
-    local_ratio = min(sqrt(values.outside(space.levels) / lacking.value), SLOWEST)
-    # At a strong singularity, a solution lacks the details that would show how slow the decay is.
-    # The last details of the two solutions then are alike. The root is there because a margin
-    # refines a point along one axis at a time, which gains half of the digits that it seems to.
-    persistence = sqrt(_last_slope(details) / (_last_slope(Details(*coarse, conduction)) or np.inf))
-    pollution_ratio = min(max(slopes.outside(space.levels) / lacking.slope, persistence), SLOWEST)
-    local /= sqrt(1 - local_ratio**2)
-    pollution /= 1 - pollution_ratio
+
+    local /= sqrt(1 - local_saturation**2)
+    pollution /= 1 - pollution_saturation
     error = hypot(local, pollution)
-    kept = hypot(local_ratio * local, pollution_ratio * pollution) / error if error else 0.0
-    weights = Energy(local**2 / lacking.value, pollution**2 / lacking.slope)
-    shares = {level: float(np.dot(weights, energy)) for level, energy in energies.items()}
-    hidden = values.past_rises(coarse.space.levels)
-    return Estimate(error, kept, weights, details, Shares(shares, 4.0 ** -(k + 1)), hidden)
+    fine_error = hypot(local_saturation * local, pollution_saturation * pollution)
+    weights = SquaredNorms(local**2 / added.l2, pollution**2 / added.energy)
+    return Estimate(error, fine_error / error if error else 0.0, weights)
 
 
-def _last_slope(details: Details) -> float:
-    """The largest among the levels that have no finer one."""
-    energies = details.energies()
-    return max(energies[level].slope for level in finest_grids(details.space.levels))
+def _singular_saturation(coarse: Surpluses, fine: Surpluses) -> float:
+    """Return β for the pollution of a strong point singularity.
+
+    There the surpluses of one discrete solution decay much faster than those of u, so they cannot
+    show β. The finest surpluses of two solutions do: they are nearly equal in energy. The square
+    root is taken because enrichment refines the point along one axis at a time, so that it needs
+    two steps to halve the cell.
+    """
+    before, after = (
+        max(surpluses.by_level[level].energy for level in finest_grids(surpluses.space.levels))
+        for surpluses in (coarse, fine)
+    )
+    return sqrt(after / before) if before else 0.0

@@ -19,7 +19,7 @@ GROWTH = 0.7  # about the logarithm of the largest ratio of two neighbouring cel
 FINER = 3  # levels below the cells, on which φ is taken as piecewise linear when faces move
 
 
-class Floor(NamedTuple):
+class MinimumWidths(NamedTuple):
     """The least width of the cells of an axis: of all, and of those at its two ends."""
 
     inside: float = 0.0
@@ -40,7 +40,7 @@ class Grading:
 
     cells: Cells
     anchors: tuple[float, ...] = (0.0, 1.0)
-    floor: Floor = field(default_factory=Floor)
+    floor: MinimumWidths = field(default_factory=MinimumWidths)
 
     @classmethod
     def through(cls, cuts: Sequence[float]) -> "Grading":
@@ -61,7 +61,7 @@ class Grading:
             cells = self._split(cells)
         return cells.on_level(level)
 
-    def moved(self, density: Array, level: int, floor: Floor) -> "Grading":
+    def moved(self, density: Array, level: int, floor: MinimumWidths) -> "Grading":
         """Cells of `level` that share a `density`, which is given on equal parts in s."""
         fine = self.on_level(max(level, self.cells.level) + FINER)
         s = Cells.uniform(fine.level)
@@ -75,7 +75,7 @@ class Grading:
             level, floor
         )
 
-    def widened(self, level: int, floor: Floor) -> "Grading":
+    def widened(self, level: int, floor: MinimumWidths) -> "Grading":
         """The cells of `level`, none much thinner than the floor unless two anchors are closer."""
         cells = replace(self, floor=floor).on_level(max(level, self.cells.level))
         least = floor.on(cells)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgdg_cli import limits
-from sgdg_cli.adapt.grading import Floor, Grading
+from sgdg_cli.adapt.grading import Grading, MinimumWidths
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError, Key
@@ -82,10 +82,14 @@ AxisMesh = Listed | Mapped | Automatic
 
 @dataclass(frozen=True)
 class Mesh:
-    """The faces of every axis of a box, on any level."""
+    """The faces of every axis of a box, on any level.
+
+    A mesh `is_final` once its automatic axes have been graded for a level N.
+    """
 
     box: Box
     axes: tuple[AxisMesh, ...]
+    is_final: bool = False
 
     @property
     def automatic(self) -> dict[int, Grading]:
@@ -104,21 +108,28 @@ class Mesh:
         )
         return replace(self, axes=tuple(axes))
 
-    def widened(self, levels: Levels, floors: Sequence[Floor]) -> "Mesh":
+    def widened(self, levels: Levels, floors: Sequence[MinimumWidths]) -> "Mesh":
         """The mesh with no automatic cell too thin on these levels."""
         finest = np.max(levels, axis=0).tolist()
         gradings = self.automatic.items()
         return self.graded({m: g.widened(finest[m], self.floor(m, floors)) for m, g in gradings})
 
-    def floor(self, axis: int, floors: Sequence[Floor]) -> Floor:
+    def floor(self, axis: int, floors: Sequence[MinimumWidths]) -> MinimumWidths:
         """The least widths for automatic cells, if a solver asks for `floors`."""
         least = HEADROOM * _thinnest_cell(self.box, axis)
         return floors[axis]._replace(inside=max(floors[axis].inside, least))
 
     def space(self, k: int, levels: Levels, N: int | None = None) -> Space:
         """Each axis gets the cells of its own finest level. By default, N is the finest of all."""
-        finest = np.maximum(np.max(levels, axis=0), self.least_levels).tolist()
+        finest = self._finest(levels)
         return Space(k, levels, self.cells(k, max(finest) if N is None else N, finest))
+
+    def subspace(self, space: Space, levels: Levels) -> Space:
+        """Return the space of some levels, on cells that are nested in those of `space`."""
+        finest = self._finest(levels)
+        return Space(
+            space.k, levels, [c.on_level(l) for c, l in zip(space.cells, finest, strict=True)]
+        )
 
     def cells(self, k: int, N: int, levels: Sequence[int] | None = None) -> tuple[Cells, ...]:
         """The cells for a case of degree k and level N. With `levels`, one for each axis, they
@@ -134,6 +145,10 @@ class Mesh:
                     self.axes[m].key,
                 )
         return found
+
+    def _finest(self, levels: Levels) -> list[int]:
+        """Return the level of each axis's cells, for a space with these levels."""
+        return [int(l) for l in np.maximum(np.max(levels, axis=0), self.least_levels)]
 
 
 def _thinnest_cell(box: Box, axis: int) -> float:

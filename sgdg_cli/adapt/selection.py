@@ -1,136 +1,95 @@
-"""Which levels to take: those whose share of the error is largest for their cost."""
+"""Selecting a set of levels for a given error, and the larger set that estimates that error.
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+Levels are ranked by their contribution to the squared error per unknown, and are taken in that
+order. This is the greedy solution of the knapsack problem that Bungartz and Griebel pose in Acta
+Numerica 13 (2004), 147-269, with the contributions found a posteriori as in Gerstner and Griebel's
+dimension-adaptive method.
+"""
+
 from itertools import accumulate
-from math import exp, log
 
-from sgdg_cli.space.levels import Level, Levels, closure, element_count, shifted
+from sgdg_cli import limits
+from sgdg_cli.adapt.contributions import Contributions
+from sgdg_cli.adapt.neighbours import (
+    backward_neighbours,
+    support_count,
+    with_admissible_neighbours,
+    with_forward_neighbours,
+)
+from sgdg_cli.space.levels import Level, Levels, closure, element_count
 
-SLOWEST = 0.75  # the ratio of shares between levels that is assumed if they do not fall at all
-FAINT = 1e-7  # of the largest share of a pole's wavelets: a rise below this is no crest
-NOTABLE = 0.1  # of the missing shares: a rise below this is an accident of the function
-NOISE = 1e-32  # of the largest share; the square of a rounding error
-
-
-def with_margin(levels: Levels) -> Levels:
-    """A downward-closed set, and the levels that could be added to it one at a time."""
-    inside = set(levels)
-    above = {shifted(level, m, 1) for level in levels for m in range(len(level))} - inside
-    return tuple(sorted(inside | {level for level in above if inside.issuperset(_below(level))}))
-
-
-def with_wide_margin(levels: Levels) -> Levels:
-    """A downward-closed set, with each of its levels one finer along each axis in turn."""
-    return closure([shifted(level, m, 1) for level in levels for m in range(len(level))])
+FINEST_LEVEL = limits.LEVEL - 2  # the rest is for the enrichment, and for a reference solution
+SATURATION = 0.25  # the fraction of a set's error that its enrichment should leave
+ENRICHMENT_SIZE = 3.0  # the most unknowns of an enrichment, over those of its set; enough in 2D
 
 
-def elements_of(levels: Iterable[Level]) -> int:
-    return sum(map(element_count, levels))
+def select_levels(
+    contributions: Contributions, error: float, most_supports: float, required: Levels = ()
+) -> Levels:
+    """Return a small downward-closed set of levels whose predicted error is at most `error`.
+
+    The set holds the `required` levels. It falls short of the error rather than have more than
+    `most_supports` supports, or a level above FINEST_LEVEL.
+    """
+    required = reached = required or contributions.measured[:1]
+    while True:
+        candidates = contributions.candidates(reached)
+        chosen = _greedy_choice(contributions, candidates, required, error, most_supports)
+        if set(candidates).issuperset(with_admissible_neighbours(chosen)):
+            return chosen
+        # The choice touches the edge of the candidates, so the error beyond it was not counted.
+        reached = closure([*reached, *chosen])
 
 
-class Shares(dict[Level, float]):
-    """What each level adds to the squared error if it is left out: as measured, and for other
-    levels extrapolated. `fastest` is the ratio between two levels for a smooth function."""
-
-    def __init__(self, measured: Mapping[Level, float], fastest: float) -> None:
-        self._largest = max(measured.values()) or 1.0
-        super().__init__({l: max(share, NOISE * self._largest) for l, share in measured.items()})
-        self._measured, self._fastest = tuple(sorted(measured)), fastest
-        self._crests = [self._crest(m) for m in range(len(self._measured[0]))]
-
-    def __missing__(self, level: Level) -> float:
-        guesses = [log(self._along(level, m)) for m, l in enumerate(level) if l]
-        share = exp(sum(guesses) / len(guesses))
-        self[level] = min(max(share, NOISE**2 * self._largest), self._largest)
-        return self[level]
-
-    def outside(self, levels: Levels, *, measured: bool = False) -> float:
-        """The total share of the levels that a set lacks, or only of the `measured` ones."""
-        known = self._measured if measured else self._horizon(levels)
-        return sum(self[level] for level in sorted(set(known).difference(levels)))
-
-    def past_rises(self, levels: Levels) -> list[Level]:
-        """The levels one step, along all of their axes, past those that a set lacks and whose
-        shares still rise. Beyond these may lie more than a solution without them shows."""
-        notable = NOTABLE * self.outside(levels, measured=True)
-        return [
-            tuple(l and l + 1 for l in level)
-            for level in sorted(set(self._measured).difference(levels))
-            if self[level] > max(notable, *(self[below] for below in _below(level)))
-        ]
-
-    def select(self, least: Levels, goal: float, most_elements: float, finest: int) -> Levels:
-        """A downward-closed set that holds `least` and leaves out a total share of at most `goal`,
-        unless that takes more than `most_elements` supports, or a level above `finest`."""
-        chosen = least
-        while True:
-            horizon = self._horizon(chosen)
-            further = self._take(least, horizon, goal, most_elements, finest)
-            if set(horizon).issuperset(with_margin(further)):
-                return further
-            chosen = closure([*chosen, *further])
-
-    def _take(
-        self, least: Levels, horizon: Levels, goal: float, most_elements: float, finest: int
-    ) -> Levels:
-        # A level is worth as much as the best one that needs it.
-        worth = {level: self[level] / element_count(level) for level in horizon}
-        for level in reversed(horizon):
-            for below in _below(level):
-                worth[below] = max(worth[below], worth[level])
-        others = set(horizon).difference(least)
-        # Rounding must not decide between levels that a symmetry makes equal.
-        queue = sorted(others, key=lambda l: (-float(f"{worth[l]:.1e}"), sum(l), l))
-        lefts = list(accumulate(self[level] for level in reversed(queue)))
-        elements, taken = elements_of(least), list(least)
-        for level, left in zip(queue, reversed(lefts), strict=True):
-            elements += element_count(level)
-            if left <= goal or elements > most_elements or max(level) > finest:
-                break
-            taken.append(level)
-        return tuple(sorted(taken))
-
-    def _horizon(self, levels: Levels) -> Levels:
-        """The levels that count: the margin of all that is known, and the crests beyond it."""
-        known = set(levels).union(self._measured)
-        if len(known) == len(self._measured):
-            return self._first_horizon
-        return self._horizon_of(tuple(sorted(known)))
-
-    @cached_property
-    def _first_horizon(self) -> Levels:
-        return self._horizon_of(self._measured)
-
-    def _horizon_of(self, known: Levels) -> Levels:
-        near = with_margin(known)
-        beyond = (
-            shifted(level, m, crest - level[m])
-            for m, crest in enumerate(self._crests)
-            for level in near
-            if level[m] < crest
-        )
-        return closure([*near, *beyond])
-
-    def _crest(self, axis: int) -> int:
-        """The last level along an axis that matters more than the one before. A fast
-        oscillation has small shares on the levels below its own."""
-        pole = [self[level] for level in self._measured if sum(level) == level[axis]]
-        faint = FAINT * max(pole[1:], default=0.0)
-        rises = [l for l in range(1, len(pole)) if pole[l] > max(pole[l - 1], faint)]
-        return max(rises, default=0)
-
-    def _along(self, level: Level, axis: int) -> float:
-        """From the level below, by the ratio along `axis` that the nearest known pairs have."""
-        below = shifted(level, axis, -1)
-        beside = [shifted(level, n, -1) for n, l in enumerate(level) if l and n != axis]
-        if not beside:
-            ratio = self[below] / self[shifted(below, axis, -1)] if below[axis] > 1 else 0.0
-            return self[below] * min(max(ratio, self._fastest), SLOWEST)
-        logs = [log(self[upper] / self[shifted(upper, axis, -1)]) for upper in beside]
-        ratio = exp(sum(logs) / len(logs))
-        return self[below] * (ratio if level[axis] <= self._crests[axis] else min(ratio, SLOWEST))
+def select_measured_levels(
+    contributions: Contributions, error: float, most_supports: float
+) -> Levels:
+    """Return a set as `select_levels` does, but from the measured levels alone."""
+    measured = contributions.measured
+    allowance = max(0.0, error**2 - contributions.missing_from(measured)) ** 0.5
+    return _greedy_choice(contributions, measured, measured[:1], allowance, most_supports)
 
 
-def _below(level: Level) -> Iterator[Level]:
-    return (shifted(level, m, -1) for m, l in enumerate(level) if l)
+def enriched(levels: Levels, contributions: Contributions) -> Levels:
+    """Return a larger set, whose solution is predicted to have a far smaller error.
+
+    It has all forward neighbours if that is affordable, because at a point singularity the error
+    lies in levels that are not yet admissible. In many dimensions it has the admissible ones.
+    """
+    most = ENRICHMENT_SIZE * support_count(levels)
+    neighbours = with_forward_neighbours(levels)
+    if support_count(neighbours) > most:
+        neighbours = with_admissible_neighbours(levels)
+    error = SATURATION * contributions.missing_from(levels) ** 0.5
+    return closure([*neighbours, *select_levels(contributions, error, most, levels)])
+
+
+def _greedy_choice(
+    contributions: Contributions,
+    candidates: Levels,
+    required: Levels,
+    error: float,
+    most_supports: float,
+) -> Levels:
+    """Return the required levels, and the best candidates until the rest leave at most `error`."""
+    queue = _ranked(contributions, candidates, required)
+    remainders = list(accumulate(contributions[level] for level in reversed(queue)))[::-1]
+    chosen, supports = list(required), support_count(required)
+    for level, remainder in zip(queue, remainders, strict=True):
+        supports += element_count(level)
+        if remainder <= error**2 or supports > most_supports or max(level) > FINEST_LEVEL:
+            break
+        chosen.append(level)
+    return tuple(sorted(chosen))
+
+
+def _ranked(contributions: Contributions, candidates: Levels, required: Levels) -> list[Level]:
+    """Return the other candidates by falling profit, each after all of its backward neighbours."""
+    profit = {level: contributions[level] / element_count(level) for level in candidates}
+    # A level is as profitable as the best one that depends on it.
+    for level in reversed(candidates):
+        for below in backward_neighbours(level):
+            profit[below] = max(profit[below], profit[level])
+    # Two digits are compared, so that rounding does not decide between symmetric levels.
+    others = set(candidates).difference(required)
+    return sorted(others, key=lambda level: (-float(f"{profit[level]:.1e}"), sum(level), level))

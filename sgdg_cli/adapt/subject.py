@@ -1,4 +1,4 @@
-"""What a space is adapted to, and what comes of it."""
+"""The interface of the function that a space is adapted to, and the result of adapting."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgdg_cli.adapt.details import Energy
-from sgdg_cli.adapt.estimate import Approximation, Estimate, estimate
-from sgdg_cli.adapt.grading import Floor
+from sgdg_cli.adapt.estimate import Estimate, hierarchical_estimate
+from sgdg_cli.adapt.grading import MinimumWidths
 from sgdg_cli.adapt.mesh import Mesh
+from sgdg_cli.adapt.resolution import Prediction
+from sgdg_cli.adapt.surpluses import Approximation, SquaredNorms
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
@@ -18,9 +19,8 @@ from sgdg_cli.scheme.mass import l2_norm
 from sgdg_cli.space.layout import Space
 
 
-class Unit(NamedTuple):
-    """A root mean square over the box of `size` counts as an error of 1, and others as this `power`
-    of their ratio to it."""
+class ErrorScale(NamedTuple):
+    """The conversion between the user's error and a root mean square: error = (rms/size)^power."""
 
     size: float = 1.0
     power: int = 1
@@ -33,60 +33,79 @@ class Unit(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A space on a mesh. If it was chosen for a target, `start` is nearly the approximation in it,
-    `estimate` is the error of that, and `system` is the one that gave it, if there is one."""
+    """A space, with the mesh that gives its cells and finer ones.
+
+    If it was chosen for a target, `start` is nearly the approximation in it, `estimate` is the
+    error of that, and `system` is the linear system that gave it, if there is one. `finer` is the
+    approximation in a larger space that the estimate came from.
+    """
 
     mesh: Mesh
     space: Space
     start: Array | None = None
     estimate: float | None = None
     system: DiscreteProblem | None = None
+    finer: Approximation | None = None
 
 
 class Subject(ABC):
-    """A function that can be approximated in any space, such as the solution of a problem."""
+    """A function that can be approximated in any space, such as the solution of an equation.
+
+    The implementations are in `solution/`. `weights` turn the squared norms of a missing surplus
+    into the squared error of the best approximation, in the norm that the target refers to.
+    """
 
     box: Box
-    weights = Energy(1, 0)  # of a block's energy in the squared error, until they are measured
+    weights = SquaredNorms(l2=1, energy=0)
 
     @abstractmethod
     def data(self) -> list[tuple[Field, Box]]:
-        """The given functions, each with the box or side on which it counts."""
+        """Return the given functions, each with the box or the side on which it is given."""
 
     @abstractmethod
     def approximate(self, space: Space, start: Array | None, accuracy: float | None) -> Array:
-        """Coefficients, to a root mean square of `accuracy`, or else well below their error."""
+        """Return the coefficients in a space, from the first guess `start`.
+
+        Their algebraic error is at most `accuracy`, or else well below the discretisation error.
+        """
+
+    @abstractmethod
+    def predictions(self, approximation: Approximation, error: float) -> list[Prediction]:
+        """Return what the data predict for other levels, where it may matter beside `error`."""
 
     @abstractmethod
     def most_unknowns(self, k: int) -> int:
-        """How many the memory can hold."""
+        """Return the size of the largest space that fits in the memory."""
 
-    def conduction(self, t: Sequence[Array]) -> Sequence[Array | float]:
-        """How much a squared derivative along each axis counts at the fractions `t`: at most 1."""
+    def diffusivity(self, t: Sequence[Array]) -> Sequence[Array | float]:
+        """Return the weight, at most 1, of each axis in the energy norm at the fractions `t`."""
         return [1.0] * self.box.dimension
 
-    def floors(self, k: int, accuracy: float) -> list[Floor]:
-        """For each axis, the widths below which cells would cost this relative accuracy."""
-        return [Floor()] * self.box.dimension
+    def minimum_widths(self, k: int, accuracy: float) -> list[MinimumWidths]:
+        """Return the cell widths of each axis below which rounding spoils a relative accuracy."""
+        return [MinimumWidths()] * self.box.dimension
 
-    def rounding(self, approximation: Approximation) -> float:
-        """The root mean square of what rounding does to one of the latest two approximations."""
+    def rounding_error(self) -> float:
+        """Return the error that rounding leaves in the latest approximation."""
         return 0.0
 
-    def system(self, space: Space) -> DiscreteProblem | None:
-        """The linear system of one of the latest two approximations, to save its set-up."""
+    def latest_system(self) -> DiscreteProblem | None:
+        """Return the linear system of the latest approximation, so that it is not set up again."""
         return None
 
     def estimate(self, coarse: Approximation, fine: Approximation) -> Estimate:
-        """The error of `coarse`. These are the latest two approximations, in either order."""
-        return estimate(coarse, fine, self.conduction)
+        """Return the error of `coarse`, whose space is a subspace of that of `fine`."""
+        return hierarchical_estimate(coarse, fine, self.diffusivity)
 
-    def unit(self, coarse: Approximation, fine: Approximation, *, relative: bool) -> Unit:
-        """For the L² norm over the domain. Under a map, that depends on where the error lies."""
+    def error_scale(self, fine: Approximation, error: Array, *, relative: bool) -> ErrorScale:
+        """Return the scale of the L² norm over the domain, or of its ratio to the norm of `fine`.
+
+        Under a map, that norm depends on where the error lies. `error` is a function of the space
+        of `fine` that has about the shape of the error.
+        """
         space, x = fine
         if not x.any():
-            return Unit()
-        difference = x - coarse.space.embed(coarse.x, space)
-        like = difference if difference.any() else x
-        size = float(np.linalg.norm(like)) / l2_norm(self.box, space, like)
-        return Unit(size * l2_norm(self.box, space, x) if relative else size)
+            return ErrorScale()
+        shape = error if error.any() else x
+        size = float(np.linalg.norm(shape)) / l2_norm(self.box, space, shape)
+        return ErrorScale(size * l2_norm(self.box, space, x) if relative else size)

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from sgdg_cli import limits
-from sgdg_cli.adapt.automatic import automatic_mesh
+from sgdg_cli.adapt.choose import choose_space
 from sgdg_cli.adapt.mesh import Mesh, read_mesh
 from sgdg_cli.adapt.subject import Choice, Subject
-from sgdg_cli.adapt.target import adapt
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.arguments import one_of, positive_number, require_type, whole_number
 from sgdg_cli.errors import InputError
 from sgdg_cli.memory.estimate import check_fits
 from sgdg_cli.names import EQUATION_SPACES, Auto
 from sgdg_cli.scheme.penalty import read_sigma
-from sgdg_cli.space.layout import Space
 
 _AxisMesh: TypeAlias = str | Sequence[float | str] | Callable[..., Any]
 GivenMesh: TypeAlias = _AxisMesh | Mapping[str, _AxisMesh] | None
@@ -56,9 +54,6 @@ class Request:
 
     def choose(self, subject: Subject) -> Choice:
         """For `mesh="auto"` or a target, this takes some solves."""
-        k, N = self.k, self.N
-        if N is None:
-            assert self.target is not None
-            return adapt(subject, self.mesh, k, self.target)
-        mesh = automatic_mesh(subject, self.mesh, k, N)
-        return Choice(mesh, Space.named(self.space, subject.box.dimension, k, N, mesh.cells(k, N)))
+        return choose_space(
+            subject, self.mesh, self.k, name=self.space, N=self.N, target=self.target
+        )

@@ -12,10 +12,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sgdg_cli.adapt.details import Details, Energy
-from sgdg_cli.adapt.estimate import SLOWEST, Approximation, Estimate
-from sgdg_cli.adapt.selection import Shares
-from sgdg_cli.adapt.subject import Unit
+from sgdg_cli.adapt.contributions import Contributions
+from sgdg_cli.adapt.estimate import LARGEST_SATURATION, Estimate
+from sgdg_cli.adapt.resolution import Prediction, eigenvalue_prediction
+from sgdg_cli.adapt.subject import ErrorScale
+from sgdg_cli.adapt.surpluses import Approximation, SquaredNorms, Surpluses
 from sgdg_cli.arrays import Array
 from sgdg_cli.errors import InputError
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem
@@ -35,7 +36,7 @@ ROUGH = 1e-9  # the relative accuracy of eigenvalues whose eigenfunctions only p
 CLEARANCE = 0.25
 # The share of an eigenvalue's error that the finer space is assumed to keep, if K can make modes
 # singular. At a re-entrant corner it keeps 0.4 to 0.75, where the details suggest 0.1.
-SINGULAR_KEPT = 0.6
+SINGULAR_RATIO = 0.6
 CLEAR_OF_DOUBT = 10  # times its doubt, a change of an eigenvalue is more than noise
 
 
@@ -108,7 +109,9 @@ class ModesSubject(EquationSubject):
         self._problem: EigenProblem | None = None
         self._doubt = 0.0  # of the latest eigenvalues
         self._scale = np.inf  # what a relative error of 1 counts for, at most
-        self.weights = Energy(0, equation.K.range[1] / min(map(self.box.width, self.box.axes)) ** 2)
+        self.weights = SquaredNorms(
+            0, equation.K.range[1] / min(map(self.box.width, self.box.axes)) ** 2
+        )
 
     def approximate(self, space: Space, start: Array | None, accuracy: float | None) -> Array:
         count, self._problem = min(self._count, space.size), None  # which frees its memory
@@ -126,30 +129,30 @@ class ModesSubject(EquationSubject):
 
     def estimate(self, coarse: Approximation, fine: Approximation) -> Estimate:
         """The largest change of an eigenvalue, summed as a geometric series."""
-        change, fastest = self._change(coarse, fine), 4.0**-fine.space.k
-        details = Details(fine.space, fine.x, self.conduction)
-        measured = {level: energy.slope for level, energy in details.energies().items()}
-        slopes = Shares(measured, fastest)
-        lacking = slopes.outside(coarse.space.levels, measured=True)
-        kept = min(slopes.outside(fine.space.levels) / lacking, SLOWEST)
-        weights = Energy(0, change / lacking)
-        shares = Shares({level: weights.slope * slopes[level] for level in measured}, fastest)
+        change = self._change(coarse, fine)
+        energies = Surpluses(fine, self.diffusivity).weighted(SquaredNorms(l2=0, energy=1))
+        contributions = Contributions(energies, 4.0**-fine.space.k)
+        added = contributions.measured_missing_from(coarse.space.levels)
+        ratio = min(contributions.missing_from(fine.space.levels) / added, LARGEST_SATURATION)
         K = self._equation.K
         regular = K.is_diagonal and not any(entry.axes for entry in K.distinct)
-        error = sqrt(change / (1 - (kept if regular else max(kept, SINGULAR_KEPT))))
-        return Estimate(error, sqrt(kept), weights, details, shares)
+        error = sqrt(change / (1 - (ratio if regular else max(ratio, SINGULAR_RATIO))))
+        return Estimate(error, sqrt(ratio), SquaredNorms(l2=0, energy=error**2 / added))
+
+    def predictions(self, approximation: Approximation, error: float) -> list[Prediction]:
+        return [eigenvalue_prediction(self._equation, approximation, error)]
 
     def most_unknowns(self, k: int) -> int:
         approximations = 32 * self._count  # two are held at a time
         extra = bytes_per_unknown(self._equation, self._count) + approximations
         return most_unknowns(self.box.dimension, k, self._equation, extra=extra)
 
-    def rounding(self, approximation: Approximation) -> float:
+    def rounding_error(self) -> float:
         return sqrt(CLEAR_OF_DOUBT * self._doubt)
 
-    def unit(self, coarse: Approximation, fine: Approximation, *, relative: bool) -> Unit:
+    def error_scale(self, fine: Approximation, error: Array, *, relative: bool) -> ErrorScale:
         """The rows are scaled already."""
-        return Unit(power=2)
+        return ErrorScale(power=2)
 
     def _change(self, coarse: Approximation, fine: Approximation) -> float:
         """Finer cells have a larger penalty, whose rise may cancel the fall that more levels bring.

@@ -1,14 +1,14 @@
 """What spaces are adapted to: the solution of an equation, or a function to project."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from sgdg_cli.adapt.estimate import Approximation
-from sgdg_cli.adapt.grading import Floor
+from sgdg_cli.adapt.grading import MinimumWidths
+from sgdg_cli.adapt.resolution import Prediction, predictions, projection_error
 from sgdg_cli.adapt.subject import Subject
+from sgdg_cli.adapt.surpluses import Approximation
 from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.box import Box
 from sgdg_cli.domain.pullback import volume_element
@@ -45,7 +45,8 @@ class EquationSubject(Subject):
             sigma,
             monitor,
         )
-        self._systems: deque[DiscreteProblem] = deque(maxlen=2)
+        self._system: DiscreteProblem | None = None
+        self._x = np.zeros(0)  # the latest solution, of that system
         self._largest_sigma = 0.0  # `auto` soars where K jumps inside a cell
         self._is_regular = False  # whether a space has shown that the problem is not resonant
 
@@ -61,31 +62,35 @@ class EquationSubject(Subject):
         return [(field, box) for field in inside] + on_sides
 
     def approximate(self, space: Space, start: Array | None, accuracy: float | None) -> Array:
-        system = discretise(self._equation, space, self._sigma, projected=False)
-        self._systems.append(system)
+        self._system = None  # which frees its memory first
+        system = self._system = discretise(self._equation, space, self._sigma, projected=False)
         self._largest_sigma = max(self._largest_sigma, system.B.sigma)
         stage = f"adapting, {space.size:,} unknowns"
         stop = Stop(error=accuracy, provisional=self._is_regular or space.size < TELLING_SIZE)
         x = system.solve(stop, lambda: self._monitor(stage), start).x
+        self._x = x
         self._is_regular |= system.notes == []
         return x
+
+    def predictions(self, approximation: Approximation, error: float) -> list[Prediction]:
+        return predictions(self._equation, approximation, error)
 
     def most_unknowns(self, k: int) -> int:
         return most_unknowns(self.box.dimension, k, self._equation)
 
-    def conduction(self, t: Sequence[Array]) -> Sequence[Array | float]:
-        if self._constant_conduction:
-            return self._constant_conduction
-        return self._conduction_at(self.box.place_all(t))
+    def diffusivity(self, t: Sequence[Array]) -> Sequence[Array | float]:
+        if self._constant_diffusivity:
+            return self._constant_diffusivity
+        return self._diffusivity_at(self.box.place_all(t))
 
     @cached_property
-    def _constant_conduction(self) -> Sequence[Array | float]:
+    def _constant_diffusivity(self) -> Sequence[Array | float]:
         """Empty if K varies."""
         if any(field.axes for field in self._equation.K.distinct):
             return []
-        return list(map(float, self._conduction_at([])))
+        return list(map(float, self._diffusivity_at([])))
 
-    def _conduction_at(self, x: Sequence[Array]) -> list[Array]:
+    def _diffusivity_at(self, x: Sequence[Array]) -> list[Array]:
         K, box = self._equation.K, self.box
         values = {field: field.unchecked(x) for field in {K[m, m] for m in box.axes}}
         shortest = min(map(box.width, box.axes))
@@ -94,23 +99,25 @@ class EquationSubject(Subject):
             for m in box.axes
         ]
 
-    def floors(self, k: int, accuracy: float) -> list[Floor]:
+    def minimum_widths(self, k: int, accuracy: float) -> list[MinimumWidths]:
         K, sigma = self._equation.K, choose_sigma(self._equation, k, None, self._sigma)
         inside = HEADROOM * thinnest_for_penalty(K, max(sigma, self._largest_sigma))
-        at_data = DATA_ROUNDING * EPS * sigma / K.range[1] / max(accuracy, FINEST_ACCURACY)
+        relative = sigma if K.weights_penalty else sigma / K.range[1]
+        at_data = DATA_ROUNDING * EPS * relative / max(accuracy, FINEST_ACCURACY)
+        if K.weights_penalty:
+            inside = max(inside, at_data)
         return [
-            Floor(
+            MinimumWidths(
                 inside, *(at_data * (s.kind == "dirichlet" and not s.value.is_zero) for s in pair)
             )
             for pair in self._equation.sides
         ]
 
-    def rounding(self, approximation: Approximation) -> float:
-        system = self.system(approximation.space)
-        return system.rounding_error(approximation.x) if system else 0.0
+    def rounding_error(self) -> float:
+        return self._system.rounding_error(self._x) if self._system else 0.0
 
-    def system(self, space: Space) -> DiscreteProblem | None:
-        return next((system for system in self._systems if system.space is space), None)
+    def latest_system(self) -> DiscreteProblem | None:
+        return self._system
 
 
 class ProjectionSubject(Subject):
@@ -124,6 +131,9 @@ class ProjectionSubject(Subject):
 
     def approximate(self, space: Space, start: Array | None, accuracy: float | None) -> Array:
         return project_on_domain(self._field, self.box, space).coefficients
+
+    def predictions(self, approximation: Approximation, error: float) -> list[Prediction]:
+        return [projection_error(self._field, self.box, approximation.space, error)]
 
     def most_unknowns(self, k: int) -> int:
         return most_unknowns(self.box.dimension, k, None)

@@ -177,7 +177,7 @@ def test_auto_fits_the_layers_of_a_fault_once_there_are_enough_faces():
 def test_grading_leaves_room_for_the_penalty_of_a_jump_inside_a_cell():
     problem = Problem(1, coefficient="where(x < 0.3001, 1e4, 1)", source=1)
     subject = EquationSubject(problem.internal.equation, "auto")
-    (before,) = subject.floors(2, 1e-6)
+    (before,) = subject.minimum_widths(2, 1e-6)
     subject.approximate(Space.named("sparse", 1, 2, 1, [Cells(np.array([0, 0.3, 1]))]), None, None)
-    (after,) = subject.floors(2, 1e-6)
+    (after,) = subject.minimum_widths(2, 1e-6)
     assert after.inside > 100 * before.inside

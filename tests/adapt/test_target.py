@@ -5,7 +5,7 @@ import pytest
 from support import row, stored, write_config
 
 from sgdg_cli import InputError, NumericalError, Problem, Study, System, solve
-from sgdg_cli.adapt import reach
+from sgdg_cli.adapt import feasibility
 from sgdg_cli.adapt.cuts import cuts_of
 from sgdg_cli.solution.subjects import EquationSubject
 
@@ -67,23 +67,8 @@ def test_the_estimate_holds_the_pollution_of_a_strong_singularity():
     adapted(1e-2, **KELLOGG)
 
 
-def test_a_far_too_accurate_space_is_trimmed():
+def test_the_space_is_not_far_too_accurate():
     assert adapted(1e-5, exact=PEAK_AND_LAYER)["L2"] > 2e-6
-
-
-def test_a_trimmed_space_claims_no_less_error_than_the_larger_one(monkeypatch):
-    """At a strong singularity, its solution can be all but equal to the finer one."""
-    honest, seen = EquationSubject.estimate, []
-
-    def blind_on_a_second_look(self, coarse, fine):
-        found = honest(self, coarse, fine)
-        seen.append((fine, found.error))
-        return found._replace(error=1e-12) if len(seen) > 1 and fine is seen[-2][0] else found
-
-    monkeypatch.setattr(EquationSubject, "estimate", blind_on_a_second_look)
-    system = System(Problem(2, exact=PEAK_AND_LAYER), 2, target=1e-5)
-    assert seen[-1][0] is seen[-2][0]
-    assert system.estimate == pytest.approx(seen[-2][1])
 
 
 def test_exact_plays_no_part():
@@ -138,7 +123,7 @@ def test_memory_ends_the_adaptation(monkeypatch):
 
 
 def test_a_hopeless_target_is_given_up_early(monkeypatch):
-    monkeypatch.setattr(reach, "LARGE", 5_000)
+    monkeypatch.setattr(feasibility, "LARGE", 5_000)
     monkeypatch.setattr(EquationSubject, "most_unknowns", lambda self, k: 10**6)
     with pytest.raises(NumericalError, match="it needs over"):
         solve(Problem(2, exact="exp(x*y)"), 1, target=1e-13)

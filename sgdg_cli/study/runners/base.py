@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sgdg_cli.adapt.automatic import automatic_mesh
+from sgdg_cli.adapt.choose import choose_space
+from sgdg_cli.adapt.equidistribution import first_level
 from sgdg_cli.adapt.mesh import Mesh, read_mesh
-from sgdg_cli.adapt.regrade import first_level
 from sgdg_cli.adapt.subject import Choice, Subject
-from sgdg_cli.adapt.target import adapt
 from sgdg_cli.box import Box
 from sgdg_cli.config.cases import Case
 from sgdg_cli.formula.field import Field
@@ -20,7 +20,6 @@ from sgdg_cli.problem.equation import Equation
 from sgdg_cli.problem.reading import Reader, make_reader
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.subjects import Monitor as Monitor
-from sgdg_cli.space.layout import Space
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.runners.relative import Sizes
 
@@ -100,20 +99,24 @@ class Runner(ABC):
 
     def choose(self, case: Case, monitor: Monitor = lambda stage: None) -> Choice:
         """The space of a case. For `mesh: auto` or a target, this takes some solves."""
-        mesh = self.mesh(case)
-        if case.N is None:
-            assert case.target is not None
-            subject, relative = self.subject(case, monitor), case.settings.relative
-            return adapt(subject, mesh, case.k, case.target, relative=relative)
-        check_fits(case.space, self.box.dimension, case.k, case.N, self.equation)
-        if mesh.automatic:
-            # With a reference solution, all rows share one mesh, so that one reference serves.
-            level = case.settings.reference_N - 1 if case.settings.reference_N else case.N
-            if (key := replace(case.solution, N=level)) not in self._meshes:
-                self._meshes[key] = automatic_mesh(self.subject(case, monitor), mesh, case.k, level)
-            mesh = self._meshes[key]
-        cells = mesh.cells(case.k, case.N)
-        return Choice(mesh, Space.named(case.space, self.box.dimension, case.k, case.N, cells))
+        mesh, subject = self.mesh(case), self.subject(case, monitor)
+        if case.N is not None:
+            check_fits(case.space, self.box.dimension, case.k, case.N, self.equation)
+            if mesh.automatic:
+                # With a reference solution, all rows share one mesh, so that one reference serves.
+                level = case.settings.reference_N - 1 if case.settings.reference_N else case.N
+                if (key := replace(case.solution, N=level)) not in self._meshes:
+                    self._meshes[key] = automatic_mesh(subject, mesh, case.k, level)
+                mesh = self._meshes[key]
+        return choose_space(
+            subject,
+            mesh,
+            case.k,
+            name=case.space,
+            N=case.N,
+            target=case.target,
+            relative=case.settings.relative,
+        )
 
     def check_mesh(self, case: Case) -> None:
         """Refuse a given mesh that is not valid on the levels of a case."""

@@ -6,11 +6,10 @@ from math import sqrt
 import numpy as np
 
 from sgdg_cli.adapt.cuts import cuts_of
-from sgdg_cli.adapt.details import Details, Energy
-from sgdg_cli.adapt.estimate import Approximation
-from sgdg_cli.adapt.grading import Floor, Grading
+from sgdg_cli.adapt.grading import Grading, MinimumWidths
 from sgdg_cli.adapt.mesh import Mesh
 from sgdg_cli.adapt.subject import Subject
+from sgdg_cli.adapt.surpluses import Approximation, SquaredNorms, Surpluses
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.space.levels import Levels, closure, count_unknowns, level_set
@@ -23,7 +22,7 @@ SINGULAR_BOLDNESS = 2.5  # at r^0.1, this narrows the cells tenfold in a pass, a
 WORTH_MOVING = 1.1  # the predicted gain in an axis's error; less than this is within its noise
 CONCENTRATED = 3.0  # so uneven a density is followed even if easing hides its gain
 NOISE = 1e-13  # details this small against the function are rounding
-SETTLING_ACCURACY = 1e-7  # relative; rounding this small leaves the first monitors alone
+FIRST_ACCURACY = 1e-7  # relative; rounding this small leaves the first monitors alone
 MOST_PASSES = 16  # each narrows the thinnest cells severalfold, so these reach the limit
 
 
@@ -53,11 +52,13 @@ def first_levels(mesh: Mesh, N: int) -> Levels:
 
 def settled(mesh: Mesh, subject: Subject, k: int, levels: Levels) -> tuple[Mesh, Approximation]:
     """Solve and move the faces, until that gains little. Returns the last mesh that was solved."""
-    floors = subject.floors(k, SETTLING_ACCURACY)
+    floors = subject.minimum_widths(k, FIRST_ACCURACY)
     for remaining in reversed(range(MOST_PASSES)):
         space = mesh.space(k, levels)
         x = subject.approximate(space, None, None)
-        moved, gain = regraded(mesh, Details(space, x, subject.conduction), subject.weights, floors)
+        moved, gain = regraded(
+            mesh, Surpluses(Approximation(space, x), subject.diffusivity), subject.weights, floors
+        )
         if gain < SETTLED or not remaining:
             break
         mesh = moved
@@ -65,7 +66,12 @@ def settled(mesh: Mesh, subject: Subject, k: int, levels: Levels) -> tuple[Mesh,
 
 
 def regraded(
-    mesh: Mesh, details: Details, weights: Energy, floors: Sequence[Floor], *, slow: bool = False
+    mesh: Mesh,
+    details: Surpluses,
+    weights: SquaredNorms,
+    floors: Sequence[MinimumWidths],
+    *,
+    slow: bool = False,
 ) -> tuple[Mesh, float]:
     """A better mesh for a solution on `mesh`, and the factor by which its error should fall.
 
@@ -77,7 +83,7 @@ def regraded(
     power = 2 * space.k + 3
     for m, grading in mesh.automatic.items():
         E, cells = details.monitor(m, weights), space.cells[m]
-        if len(E) == 1 or E.sum() <= weights.value * NOISE**2 * details.total:
+        if len(E) == 1 or E.sum() <= weights.l2 * NOISE**2 * details.total:
             continue
         rho = E ** (1 / power)
         if slow:

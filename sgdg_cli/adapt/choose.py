@@ -1,0 +1,30 @@
+"""Choosing the space of a solve: for a level N, or for a target error."""
+
+from sgdg_cli.adapt.automatic import automatic_mesh
+from sgdg_cli.adapt.mesh import Mesh
+from sgdg_cli.adapt.subject import Choice, Subject
+from sgdg_cli.adapt.target import adapt_to_target
+from sgdg_cli.space.layout import Space
+
+
+def choose_space(
+    subject: Subject,
+    mesh: Mesh,
+    k: int,
+    *,
+    name: str,
+    N: int | None,
+    target: float | None,
+    relative: bool = False,
+) -> Choice:
+    """Return the space `name` of level N, or one that is adapted to a `target` if N is None.
+
+    An automatic mesh and a target take some solves of `subject`. A mesh that has been graded
+    already, for another level, is used as it is.
+    """
+    if N is None:
+        assert target is not None
+        return adapt_to_target(subject, mesh, k, target, relative=relative)
+    if not mesh.is_final:
+        mesh = automatic_mesh(subject, mesh, k, N)
+    return Choice(mesh, Space.named(name, subject.box.dimension, k, N, mesh.cells(k, N)))
