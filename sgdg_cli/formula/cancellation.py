@@ -14,7 +14,6 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.precise import BITS
-from sgdg_cli.formula.steps import steps_of
 from sgdg_cli.memo import memoised
 
 MARGIN = 4  # on the error bounds, for constants that SymPy has folded and rounded
@@ -29,7 +28,6 @@ ONE_PLACE = 1e-4  # of the box: probes this close see the same singular point
 # A formula is sound if rounding does no more than moving its point by this many last places. The
 # error bounds of long derivatives are loose, and at a removable singularity moving does nothing.
 ULPS = 1e4
-_SINGULAR_STEPS = {"sqrt", "pow", "log", "tan", "asin", "acos"}
 
 
 @memoised
@@ -46,20 +44,15 @@ def is_noise(field: Field, box: Box) -> bool:
 
 
 def _exceeds_rounding(field: Field, x: list[Array]) -> bool:
-    value, error = evaluate_rounded(field.expr, x)
+    value, error = evaluate_rounded(field.steps, x)
     return not np.all((np.abs(value) <= MARGIN * error) & np.isfinite(error))
 
 
 def steadied(field: Field, box: Box, order: int = 0) -> Field:
-    """The same function, with the parts marked `steady` that lose their digits somewhere on the
+    """The same function, with the parts marked `guarded` that lose their digits somewhere on the
     box, themselves or in their derivatives up to `order`."""
-    steps = steps_of(field.expr)
-    may_lose = any(
-        (step.name in _SINGULAR_STEPS or (step.name == "raise" and step.constant < 0))
-        and step.node.free_symbols
-        for step in steps
-    )
-    if not may_lose or any(step.name.startswith("function") for step in steps):
+    may_lose = any(own.behaviour is fn.Behaviour.SINGULAR for own in field.critical)
+    if not may_lose or not field.is_formula:
         return field
     return replace(field, expr=_Steadier(field, box, order).mend(field.expr))
 
@@ -83,7 +76,7 @@ class _Steadier:
                 return mended
         # Derivatives multiply the constants, and those products must cancel too.
         exact = expr.xreplace({n: sympy.Float(n, precision=BITS) for n in expr.atoms(sympy.Float)})
-        return fn.steady(exact, fn.steady.RELATIVE * self.size(expr), self.length)
+        return fn.guarded(exact, fn.guarded.RELATIVE * self.size(expr), self.length)
 
     def size(self, expr: Expr) -> float:
         sizes = np.abs(Field(expr).unchecked(self.sample))
@@ -96,7 +89,7 @@ class _Steadier:
             for order in range(1, self.order + 1):
                 orders.append((field := field.derivative(axis), order))
         for field, order in orders:
-            far, near = (evaluate_rounded(field.expr, x) for x in (self.far, self.near))
+            far, near = (evaluate_rounded(field.steps, x) for x in (self.far, self.near))
             scale = size / self.length**order + np.abs(near.value)
             with np.errstate(all="ignore"):
                 sound = np.isfinite(near.value) & (near.error <= LOSS * scale + GROWTH * far.error)
@@ -116,7 +109,7 @@ class _Steadier:
         for m in field.axes:
             x, step = list(self.near), SLOPE_STEP * self.box.width(m)
             x[m] = x[m] + step
-            moved = evaluate_rounded(field.expr, x)
+            moved = evaluate_rounded(field.steps, x)
             change = np.abs(moved.value - near.value) - MARGIN * (moved.error + near.error)
             total += np.fmax(change, 0) / step * EPS * np.abs(x[m])
         return np.max(self.neighbours * np.nan_to_num(total, posinf=0), axis=1)

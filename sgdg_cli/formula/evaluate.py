@@ -7,51 +7,72 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgdg_cli.arrays import EPS, Array, Mask
-from sgdg_cli.formula.functions import Expr
-from sgdg_cli.formula.precise import long_number, precise_value
-from sgdg_cli.formula.steps import COORDINATES, PIECEWISE_CONSTANT, Step, carry_out, steps_of
-from sgdg_cli.formula.wide import Wide, wide_step
+from sgdg_cli.formula.contour import RADII, contour_mean
+from sgdg_cli.formula.precise import precise_values
+from sgdg_cli.formula.steps import PIECEWISE_CONSTANT, Step, carry_out
+from sgdg_cli.formula.wide import Wide, may_overflow, wide_step
 
 MULTIPLIED_POWERS = 8  # up to this exponent, multiplying is faster than pow and as accurate
-_MAY_OVERFLOW = {"exp", "cosh", "sinh", "pow", "raise"}
-# It has 11 bits more than a double on x86, and on some machines none.
-_LONG_EPS = float(np.finfo(np.longdouble).eps)
+WIDE_ERROR = 1e3 * EPS  # relative, after an overflow: that of exp x where it overflows
+BOUND_MARGIN = 4  # on the error bounds, for constants that SymPy has folded and rounded
 
 
 class Rounded(NamedTuple):
-    """Values, and how far rounding may have moved each."""
+    """Values, and bounds on their absolute rounding errors."""
 
     value: Any
     error: Any
 
 
-def evaluate(expr: Expr, x: Sequence[Array]) -> Any:
-    """The values at coordinates that broadcast together. They may be infinite or NaN, but not
-    because a number on the way left the range of doubles."""
-    steps, events = steps_of(expr), set()
+def evaluate(steps: Sequence[Step], x: Sequence[Array]) -> Any:
+    """Return the values at coordinates that broadcast together.
+
+    They may be infinite or NaN, but not because an intermediate result left the range of doubles.
+    """
+    events = set()
     with np.errstate(all="call", call=lambda event, _: events.add(event)):
         values = carry_out(steps, partial(_plain, x))
-    lost = "overflow" in events or ("underflow" in events and len(events) > 1)
-    if lost and any(step.name in _MAY_OVERFLOW for step in steps):
+    left_range = "overflow" in events or ("underflow" in events and len(events) > 1)
+    if left_range and any(map(may_overflow, steps)):
         with np.errstate(all="ignore"):
-            return _wide(expr, x).narrow()
+            return _wide(steps, x)[0].narrow()
     return values
 
 
-def log_size(expr: Expr, x: Sequence[Array]) -> Array:
-    """log |expr|, however large or small the values are."""
+def log_size(steps: Sequence[Step], x: Sequence[Array]) -> Array:
+    """Return the logarithms of the absolute values, however large or small those are."""
     with np.errstate(all="ignore"):
-        return _wide(expr, x).log_size()
+        return _wide(steps, x)[0].log_size()
 
 
-def evaluate_rounded(expr: Expr, x: Sequence[Array]) -> Rounded:
-    """A running error analysis, in which the coordinates and the constants count as exact."""
+def evaluate_rounded(steps: Sequence[Step], x: Sequence[Array]) -> Rounded:
+    """Return the values with a running error bound, for exact coordinates and constants.
+
+    See Higham, Accuracy and Stability of Numerical Algorithms, section 3.3.
+    """
     with np.errstate(all="ignore"):
-        return carry_out(steps_of(expr), partial(_rounded, x, EPS))
+        value, error = carry_out(steps, partial(_rounded, x))
+        is_finite = np.isfinite(value + error)
+        if is_finite.all() or not any(map(may_overflow, steps)):
+            return Rounded(value, error)
+        wide, overflowed = _wide(steps, x)
+        mended = overflowed & ~is_finite
+        value = np.where(mended, wide.narrow(), value)
+        return Rounded(value, np.where(mended, WIDE_ERROR * np.abs(value), error))
 
 
-def _wide(expr: Expr, x: Sequence[Array]) -> Wide:
-    return carry_out(steps_of(expr), partial(wide_step, partial(_plain, x)))
+def _wide(steps: Sequence[Step], x: Sequence[Array]) -> tuple[Wide, Mask]:
+    """Return the values in extended-range arithmetic, and where an intermediate result needs it."""
+    beyond_doubles = []
+
+    def compute(step: Step, args: list[Wide]) -> Wide:
+        result = wide_step(partial(_plain, x), step, args)
+        if may_overflow(step):
+            beyond_doubles.append(result.is_extreme())
+        return result
+
+    result = carry_out(steps, compute)
+    return result, reduce(np.logical_or, beyond_doubles, np.zeros((), dtype=bool))
 
 
 def _plain(x: Sequence[Array], step: Step, args: list[Any]) -> Any:
@@ -66,8 +87,10 @@ def _plain(x: Sequence[Array], step: Step, args: list[Any]) -> Any:
             return reduce(np.add if step.name == "add" else np.multiply, ordered)
         case "raise":
             return _raised(args[0], step.constant)
-        case "steady":
-            return _steady(step.node, x)
+        case "guarded":
+            return _guarded(step, x)
+        case "call":
+            return step.constant(args)
     return step.node.compute(*args)
 
 
@@ -82,58 +105,58 @@ def _raised(base: Any, exponent: float) -> Any:
     return square * base if exponent % 2 else square
 
 
-def _steady(node: Expr, x: Sequence[Array]) -> Array:
-    """Doubles where they are good enough, then long doubles, and many digits at the points left.
+def _guarded(step: Step, x: Sequence[Array]) -> Array:
+    """Evaluate a `guarded` expression: in doubles, and again where they have lost their digits."""
+    steps = step.constant
+    tolerance, length = map(float, step.node.args[1:])
 
-    Those cost a thousand times as much, point by point.
-    """
-    inner, tolerance = node.args[0], float(node.args[1])
-    steps = steps_of(inner)
-
-    def is_lost(value: Array, error: Array) -> Mask:
-        return ~(error <= tolerance + node.RELATIVE * np.abs(value)) | np.isinf(value)
+    def is_accurate(value: Array, error: Array) -> Mask:
+        return (error <= tolerance + step.node.RELATIVE * np.abs(value)) & np.isfinite(value)
 
     with np.errstate(all="ignore"):
-        value, error = evaluate_rounded(inner, x)
-        values = np.array(value)
-        if not (lost := is_lost(values, error)).any():
+        rounded = evaluate_rounded(steps, x)
+        values = np.array(rounded.value)
+        lost = ~is_accurate(values, rounded.error)
+        if not lost.any():
             return values
-        points = np.zeros((int(lost.sum()), len(x)))
-        for m in map(COORDINATES.index, inner.free_symbols):
-            points[:, m] = np.broadcast_to(x[m], values.shape)[lost]
-        better, left = np.empty(len(points)), np.ones(len(points), dtype=bool)
-        if all(step.name != "erf" for step in steps):  # SciPy has it for doubles only
-            axes = list(points.T.astype(np.longdouble))
-            long = carry_out(steps, partial(_rounded, axes, _LONG_EPS))
-            better = long.value.astype(float)
-            left = is_lost(better, long.error)
-    distinct, which = np.unique(points[left], axis=0, return_inverse=True)
-    precise = [precise_value(steps, point, tolerance) for point in distinct.tolist()]
-    better[left] = np.array(precise)[which.ravel()]
-    values[lost] = better
+        points = np.zeros((len(x), int(lost.sum())))
+        for m in (own.constant for own in steps if own.name == "coordinate"):
+            points[m] = np.broadcast_to(x[m], values.shape)[lost]
+        mended, bounds = values[lost], np.broadcast_to(rounded.error, values.shape)[lost]
+        todo = np.arange(len(mended))
+        for radius in length * RADII:
+            mean, error = contour_mean(steps, points[:, todo], radius, _plain)
+            # The circle could step over a narrow feature that the doubles still show.
+            contradicts = np.abs(mean - mended[todo]) > BOUND_MARGIN * (bounds[todo] + error)
+            done = is_accurate(mean, error) & ~contradicts
+            mended[todo[done]] = mean[done]
+            todo = todo[~done]
+            if not len(todo):
+                break
+    if len(todo):
+        mended[todo] = precise_values(steps, points[:, todo], tolerance)
+    values[lost] = mended
     return values
 
 
-def _rounded(x: Sequence[Array], eps: float, step: Step, args: list[Rounded]) -> Rounded:
-    """`eps` is the precision of the coordinates."""
+def _rounded(x: Sequence[Array], step: Step, args: list[Rounded]) -> Rounded:
     if step.name in ("add", "multiply"):
-        return reduce(partial(_rounded_sum if step.name == "add" else _rounded_product, eps), args)
-    if step.name == "number" and eps < EPS:
-        return Rounded(long_number(step), 0.0)
+        return reduce(_rounded_sum if step.name == "add" else _rounded_product, args)
     values = [arg.value for arg in args]
     value = _plain(x, step, values)
-    if step.name == "steady":
+    if step.name == "guarded":
         return Rounded(value, float(step.node.args[1]) + step.node.RELATIVE * np.abs(value))
     if step.name == "where":
         return Rounded(value, np.where(values[0], args[1].error, args[2].error))
     if not args or step.name in PIECEWISE_CONSTANT:
         return Rounded(value, 0.0)
-    error = eps * np.abs(value)
+    error = EPS * np.abs(value)
     if step.name == "pow":  # the exponent of a derivative has been rounded
         error = error * (1 + np.abs(np.log(np.abs(value) + (value == 0))))
     for i, arg in enumerate(args):
         if np.any(arg.error):
-            # Outwards, unless that leaves the domain. So no sign changes, and no cut is crossed.
+            # The argument moves away from 0, so that it crosses no branch cut, unless that takes
+            # it out of the function's domain.
             push = np.copysign(arg.error, arg.value)
             moved = _plain(x, step, [*values[:i], arg.value + push, *values[i + 1 :]])
             if np.isnan(moved).any():
@@ -143,12 +166,12 @@ def _rounded(x: Sequence[Array], eps: float, step: Step, args: list[Rounded]) ->
     return Rounded(value, error)
 
 
-def _rounded_sum(eps: float, a: Rounded, b: Rounded) -> Rounded:
+def _rounded_sum(a: Rounded, b: Rounded) -> Rounded:
     value = a.value + b.value
-    return Rounded(value, a.error + b.error + eps * np.abs(value))
+    return Rounded(value, a.error + b.error + EPS * np.abs(value))
 
 
-def _rounded_product(eps: float, a: Rounded, b: Rounded) -> Rounded:
+def _rounded_product(a: Rounded, b: Rounded) -> Rounded:
     value = a.value * b.value
     inherited = np.abs(a.value) * b.error + (np.abs(b.value) + b.error) * a.error
-    return Rounded(value, inherited + eps * np.abs(value))
+    return Rounded(value, inherited + EPS * np.abs(value))

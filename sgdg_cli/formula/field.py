@@ -3,8 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import sympy
@@ -13,10 +12,17 @@ from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.errors import AT, InputError, Key, PointError
 from sgdg_cli.formula.evaluate import evaluate
-from sgdg_cli.formula.functions import Expr, define, differentiate
+from sgdg_cli.formula.functions import (
+    Critical,
+    Expr,
+    External,
+    call,
+    critical_arguments,
+    differentiate,
+)
+from sgdg_cli.formula.precise import CancellationError
 from sgdg_cli.formula.steps import COORDINATES as COORDINATES
-
-_serial = count(1)
+from sgdg_cli.formula.steps import Step, steps_of
 
 
 @dataclass(frozen=True)
@@ -32,14 +38,12 @@ class Field:
         return cls(to_number(value), key)
 
     @classmethod
-    def from_callable(
-        cls, function: Callable[..., Any], d: int, key: Key = (), *, broadcast: bool = True
-    ) -> "Field":
-        """Wrap ``function(x1, …, xd)``. With `broadcast`, it gets copies of equal shape."""
+    def from_callable(cls, function: Callable[..., Any], d: int, key: Key = ()) -> "Field":
+        """Wrap a user's ``function(x1, …, xd)``, which gets copies of equal shape."""
 
-        def compute(*x: Array) -> Array:
+        def compute(x: Sequence[Array]) -> Array:
             full = np.broadcast_arrays(*x)
-            value = np.asarray(function(*(map(np.array, full) if broadcast else x)))
+            value = np.asarray(function(*map(np.array, full)))
             each = value.shape == full[0].shape
             if not each and value.ndim == 0:
                 # One number must be a constant, and not a sum over all the points by mistake.
@@ -49,17 +53,15 @@ class Field:
                 raise InputError("the function must return one real number for each point", key)
             return value.astype(float, copy=False)
 
-        def partials(*x: Expr) -> NoReturn:
-            raise InputError(
-                "a Python function cannot be differentiated; write it as a formula, or give "
-                "`source`, and `gradient` for an exact solution",
-                key,
-            )
+        return cls.external(compute, d, key)
 
-        return cls(define(f"function{next(_serial)}", compute, partials)(*COORDINATES[:d]), key)
+    @classmethod
+    def external(cls, function: Callable[[Sequence[Array]], Array], d: int, key: Key) -> "Field":
+        """Wrap a trusted function of the list of the coordinates, such as a tensor train."""
+        return cls(call(External(function, key), *COORDINATES[:d]), key)
 
     def __call__(self, x: Sequence[Array]) -> Array:
-        """The values at coordinates that broadcast together. They are finite, or it is an error."""
+        """Return the values at coordinates that broadcast together, or refuse if not finite."""
         values = self.unchecked(x)
         if (
             values.size
@@ -74,12 +76,23 @@ class Field:
         return values
 
     def unchecked(self, x: Sequence[Array]) -> Array:
-        values = evaluate(self.expr, x)
+        """Return the values, which may be infinite or NaN."""
+        try:
+            values = evaluate(self.steps, x)
+        except CancellationError:
+            raise InputError(
+                f"{self.what} loses its digits to cancellation on much of the domain; rewrite its "
+                "0/0 with expm1, log1p or sinc",
+                self.key,
+            ) from None
         shape = np.broadcast(*x).shape if len(x) else ()
         return np.broadcast_to(values, shape)
 
     def derivative(self, axis: int) -> "Field":
-        return Field(differentiate(self.expr, COORDINATES[axis]), self.key, "its derivative")
+        if axis not in self._derivatives:
+            slope = differentiate(self.expr, COORDINATES[axis])
+            self._derivatives[axis] = Field(slope, self.key, "its derivative")
+        return self._derivatives[axis]
 
     def __mul__(self, other: "Field") -> "Field":
         return Field(self.expr * other.expr, other.key, other.what)
@@ -88,6 +101,39 @@ class Field:
     def axes(self) -> list[int]:
         """The axes that the expression mentions."""
         return sorted(COORDINATES.index(symbol) for symbol in self.expr.free_symbols)
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return steps_of(self.expr)
+
+    @cached_property
+    def subexpressions(self) -> list[Expr]:
+        """The distinct nodes of the expression, each after its arguments."""
+        found: dict[Expr, None] = {}
+
+        def visit(node: Expr) -> None:
+            if node not in found:
+                for arg in node.args:
+                    visit(arg)
+                found[node] = None
+
+        visit(self.expr)
+        return list(found)
+
+    @cached_property
+    def critical(self) -> list[Critical]:
+        """The critical arguments of all its functions, other than constants."""
+        found = (own for node in self.subexpressions for own in critical_arguments(node))
+        return [own for own in dict.fromkeys(found) if own.argument.free_symbols]
+
+    @cached_property
+    def is_formula(self) -> bool:
+        """Whether it holds no Python function, so that its form and its derivatives are known."""
+        return not any(isinstance(node, call) for node in self.subexpressions)
+
+    @cached_property
+    def _derivatives(self) -> dict[int, "Field"]:
+        return {}
 
     @property
     def is_zero(self) -> bool:
@@ -112,11 +158,13 @@ class _Printer(sympy.StrPrinter):
 
     def _print_Opaque(self, expr: Expr) -> str:
         name = type(expr).__name__
-        if name == "steady":
+        if name == "guarded":
             inner = expr.args[0]
             rounded = {n: sympy.Float(float(n)) for n in inner.atoms(sympy.Float)}
             return f"({self._print(inner.xreplace(rounded))})"
         args = [self._print(arg) for arg in expr.args]
+        if name == "call":
+            return f"function({', '.join(args[1:])})"
         if name in ("less", "at_most"):
             return f"({args[0]} {'<' if name == 'less' else '<='} {args[1]})"
         return f"{name}({', '.join(args)})"

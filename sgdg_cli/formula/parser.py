@@ -21,13 +21,16 @@ _ALIASES = {
     **{"fabs": "abs", "minimum": "min", "maximum": "max", "power": "pow", "arctan2": "atan2"},
 }
 _OF_SEVERAL_ARGUMENTS = {  # the least and the most that each takes
-    **dict.fromkeys(("atan2", "mod", "pow"), (2, 2)),
+    **dict.fromkeys(("atan2", "mod", "pow", *fn.BESSEL), (2, 2)),
     **dict.fromkeys(("hypot", "min", "max"), (2, limits.FORMULA_NODES)),
     **{"heaviside": (1, 2), "where": (3, 3)},
 }
 _FUNCTIONS = [*fn.OF_ONE_ARGUMENT, *_OF_SEVERAL_ARGUMENTS, "prod", "sum"]
-# Configs written for release 1.0 may have parameters of these names, so they are not reserved.
-_UNRESERVED = {"atan2", "floor", "heaviside", "hypot", "mod"}
+# Configs written for earlier releases may have parameters of these names, so they are not reserved.
+_UNRESERVED = {
+    *("atan2", "floor", "heaviside", "hypot", "mod"),
+    *("erfc", "expm1", "log1p", "sinc", *fn.BESSEL),
+}
 _E = fn.exp(1)
 _COORDINATE = re.compile(r"x_?([0-9]{1,9})", re.IGNORECASE)
 _COMPARISONS: dict[str, Callable[[Expr, Expr], list[Expr]]] = {
@@ -192,6 +195,7 @@ class _Parser:
         if not least <= len(args) <= most:
             wanted = f"{least} argument{'s' * (least > 1)}"
             hint = "; the angle of a point is atan2(y, x)" * (name == "atan" and len(args) == 2)
+            hint += f"; write {name}(order, x)" * (name in fn.BESSEL)
             self.fail(f"{name} takes {wanted}, not {len(args)}{hint}", token)
         if name in ("min", "max"):
             return _balanced(fn.minimum if name == "min" else fn.maximum, args)
@@ -199,6 +203,10 @@ class _Parser:
             self.fail("where() starts with a comparison, as in where(x1 < 1/2, a, b)", token)
         if name in ("asin", "acos"):
             return fn.arc(fn.OF_ONE_ARGUMENT[name], args[0])
+        if name in fn.BESSEL:
+            if args[0].free_symbols:
+                self.fail(f"the order n in {name}(n, x) must be a number", token)
+            args[0] = self.number(constant_value(args[0]), token)
         if name == "pow":
             return self.power(args[0], args[1], token)
         if name == "sqrt" and args[0].is_Integer and 0 <= args[0] < 10**6:

@@ -1,4 +1,8 @@
-"""The value of a formula at one point, with enough digits to outlast its cancellations."""
+"""The values of a formula in 500-bit arithmetic, one point at a time.
+
+This is the last resort next to a 0/0 that is not analytic, such as (exp(r) − 1)/r at r = |x| = 0,
+where `contour.py` does not apply. It costs a thousand times as much as doubles, so it is limited.
+"""
 
 import math
 import operator
@@ -9,12 +13,14 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from sgdg_cli.arrays import Array
 from sgdg_cli.formula.steps import Step, carry_out
 
 # The second derivative of a 0/0 of order n loses (n + 2)·48 bits at the nearest point that is ever
 # asked for, and (n + 2)·70 where the limit is taken. This allows for n = 4.
 BITS = 500
 LIMIT_STEPS = (2.0**-62, 2.0**-70)  # both below the spacing of doubles near 1
+MOST_OPERATIONS = 10**6  # in one evaluation of a formula: some seconds
 
 _mp = mpmath.MPContext()
 _mp.prec = BITS
@@ -33,8 +39,20 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def precise_value(steps: Sequence[Step], point: Sequence[float], tolerance: float) -> float:
-    """Where the formula has no value, its limit, if it has one within `tolerance`."""
+class CancellationError(ArithmeticError):
+    """A formula needs multiple precision at more points than are affordable."""
+
+
+def precise_values(steps: Sequence[Step], points: Array, tolerance: float) -> Array:
+    """Return the values at `points` (d, points), or the limits where the formula has no value."""
+    distinct, which = np.unique(points, axis=1, return_inverse=True)
+    if distinct.shape[1] * len(steps) > MOST_OPERATIONS:
+        raise CancellationError
+    values = [_value_or_limit(steps, point, tolerance) for point in distinct.T.tolist()]
+    return np.array(values)[which.ravel()]
+
+
+def _value_or_limit(steps: Sequence[Step], point: Sequence[float], tolerance: float) -> float:
     value = _shifted(steps, point, 0.0)
     if math.isfinite(value):
         return value
@@ -43,12 +61,6 @@ def precise_value(steps: Sequence[Step], point: Sequence[float], tolerance: floa
         if abs(near - nearer) <= tolerance:
             return nearer
     return value
-
-
-def long_number(step: Step) -> np.longdouble:
-    """A constant, with the digits that a double drops."""
-    rest = _number(step) - float(step.constant) if math.isfinite(step.constant) else 0
-    return np.longdouble(step.constant) + np.longdouble(float(rest))
 
 
 def _shifted(steps: Sequence[Step], point: Sequence[float], shift: float) -> float:

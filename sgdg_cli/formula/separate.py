@@ -54,15 +54,14 @@ class Expansion(NamedTuple):
 
 
 def field_of(train: Train, d: int, key: Key) -> Field:
-    """A function that `separate` will recognise as this train."""
-    field = Field.from_callable(lambda *x: train(x), d, key, broadcast=False)
-    field.expr.func.train = train
-    return field
+    """Return a field that `separate` will recognise as this tensor train."""
+    return Field.external(train, d, key)
 
 
 def train_factor(field: Field) -> Expr | None:
-    """The factor of a product that comes from `field_of`, if there is one."""
-    return next((f for f in sympy.Mul.make_args(field.expr) if hasattr(f, "train")), None)
+    """Return the factor of a product that comes from `field_of`, if there is one."""
+    calls = (f for f in sympy.Mul.make_args(field.expr) if isinstance(f, fn.call))
+    return next((f for f in calls if isinstance(f.args[0].target, Train)), None)
 
 
 def separate(field: Field, box: Box) -> Separation:
@@ -80,7 +79,7 @@ def separate_in_mean(field: Field, box: Box) -> Separation:
 def _separate(field: Field, box: Box, *, in_mean: bool) -> Separation:
     if (factor := train_factor(field)) is not None:
         others = separate(replace(field, expr=field.expr / factor), box)
-        products = (factor.train.times(train, box.dimension) for train in others.trains)
+        products = (factor.args[0].target.times(train, box.dimension) for train in others.trains)
         return replace(others, trains=tuple(products))
     trains, rest, noise, scale = expand(field, box)
     if rest.is_zero:
@@ -133,7 +132,9 @@ def _balanced(term: _Term, x: list[Array]) -> tuple[_Term, Array]:
     """A product with factors of moderate size, as exp(1000·(x + y − 2)) needs, and its values."""
     values = [Field(factor).unchecked(x) for factor in term.values()]
     if not all(1 / LARGEST_FACTOR < np.abs(v).max() < LARGEST_FACTOR for v in values):
-        sizes = {m: float(np.max(log_size(f, x))) for m, f in term.items() if m != _CONSTANT}
+        sizes = {
+            m: float(np.max(log_size(Field(f).steps, x))) for m, f in term.items() if m != _CONSTANT
+        }
         if len(term) > 1 and np.isfinite(total := sum(sizes.values())):
             constant = term.get(_CONSTANT, 1) * fn.exp(total)
             term = {m: term[m] * fn.exp(-size) for m, size in sizes.items()} | {_CONSTANT: constant}

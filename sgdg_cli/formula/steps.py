@@ -1,19 +1,17 @@
 """An expression as a list of steps, which any kind of arithmetic can then carry out."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import sympy
 
 from sgdg_cli import limits
-from sgdg_cli.formula.functions import Expr, steady, where
+from sgdg_cli.formula.functions import Behaviour, Expr, call, guarded, has_behaviour, where
 
 COORDINATES = sympy.symbols(f"x1:{limits.DIMENSION + 1}")
 
 PIECEWISE_CONSTANT = {"less", "at_most", "sign", "floor"}
-_PARTIAL = {"sqrt", "pow", "log", "asin", "acos"}  # functions that lack a value on a whole interval
 
 Number = TypeVar("Number")
 
@@ -24,14 +22,13 @@ class Step(NamedTuple):
 
     name: str
     node: Expr
-    constant: Any  # the number, the axis of the coordinate, or the exponent
+    constant: Any  # the number, the axis, the exponent, a Python callable, or guarded steps
     operands: tuple[int, ...]  # earlier steps
     spent: list[int]  # earlier steps that no later one needs
 
 
-@lru_cache(maxsize=4096)
 def steps_of(expr: Expr) -> list[Step]:
-    """Each distinct part is computed once.
+    """Return the steps of an expression, in which each distinct subexpression is computed once.
 
     A factor that is 0 on a whole region switches its product off there, even if another factor has
     no value: as in heaviside(x)·x^1.5, or in the derivatives of max(x, 0)^1.5.
@@ -57,7 +54,7 @@ def steps_of(expr: Expr) -> list[Step]:
 
 
 def carry_out(steps: Sequence[Step], compute: Callable[[Step, list[Number]], Number]) -> Number:
-    """The result of the last step. `compute` gets a step and the results of its operands."""
+    """Return the result of the last step. `compute` gets a step and the results of its operands."""
     results: dict[int, Number] = {}
     for i, step in enumerate(steps):
         results[i] = compute(step, [results[j] for j in step.operands])
@@ -70,7 +67,7 @@ def _gates(node: Expr) -> list[Expr]:
     """The piecewise constant factors of a product whose other factors may lack a value."""
     if not node.is_Mul:
         return []
-    gates = [f for f in node.args if f.free_symbols and _is_piecewise_constant(f)]
+    gates = [f for f in node.args if _is_piecewise_constant(f) and f.free_symbols]
     return gates if gates and any(map(_may_lack_values, node.args)) else []
 
 
@@ -81,10 +78,7 @@ def _is_piecewise_constant(node: Expr) -> bool:
 
 
 def _may_lack_values(node: Expr) -> bool:
-    return any(
-        type(part).__name__ in _PARTIAL or (part.is_Pow and part.exp < 0)
-        for part in sympy.preorder_traversal(node)
-    )
+    return any(has_behaviour(part, Behaviour.SINGULAR) for part in sympy.preorder_traversal(node))
 
 
 def _describe(node: Expr) -> tuple[str, Any, Sequence[Expr]]:
@@ -96,4 +90,8 @@ def _describe(node: Expr) -> tuple[str, Any, Sequence[Expr]]:
         return "raise", float(node.exp), [node.base]
     if node.is_Add or node.is_Mul:
         return "add" if node.is_Add else "multiply", None, node.args
-    return type(node).__name__, None, () if isinstance(node, steady) else node.args
+    if isinstance(node, guarded):
+        return "guarded", steps_of(node.args[0]), ()
+    if isinstance(node, call):
+        return "call", node.args[0].target, node.args[1:]
+    return type(node).__name__, None, node.args

@@ -1,4 +1,4 @@
-"""Arithmetic that cannot overflow, for formulas such as cosh(1000·x)/cosh(1000)."""
+"""Extended-range arithmetic, for formulas such as cosh(1000·x)/cosh(1000)."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgdg_cli.arrays import Array
+from sgdg_cli.arrays import Array, Mask
 from sgdg_cli.formula.steps import Step
 
 LN2 = log(2)
 LARGEST = 2.0**50  # of the exponents, which stay whole numbers up to here
 OF_ZERO = -(2.0**60)  # the exponent of 0 lies below any other, so that it never sets a sum's scale
 DIRECT_POWERS = 1000  # up to this power, a mantissa stays within the range of doubles
+EXTREME = 500  # the exponent of a number whose square is at the end of the range of doubles
 BEYOND_DOUBLES = 2200  # an exponent at which any double has become 0 or infinite
 
 
 class Wide(NamedTuple):
-    """mantissa·2^exponent"""
+    """The number mantissa·2^exponent, whose exponent has no limit."""
 
     mantissa: Array
     exponent: Array
@@ -29,16 +30,28 @@ class Wide(NamedTuple):
         return cls(mantissa, np.where(mantissa == 0, OF_ZERO, exponent + more))
 
     def narrow(self, shift: Any = 0.0) -> Array:
-        """The nearest double to this number over 2^shift."""
+        """Return the nearest double to this number over 2^shift."""
         exponent = np.clip(self.exponent - shift, -BEYOND_DOUBLES, BEYOND_DOUBLES)
         return np.ldexp(self.mantissa, exponent.astype(np.intc))
+
+    def is_extreme(self) -> Mask:
+        """Tell where a product of two such numbers would leave the range of doubles."""
+        return (self.mantissa != 0) & (np.abs(self.exponent) > EXTREME)
 
     def log_size(self) -> Array:
         return np.log(np.abs(self.mantissa)) + self.exponent * LN2
 
 
+def may_overflow(step: Step) -> bool:
+    """Tell whether a step can leave the range of doubles when its operands are moderate."""
+    return step.name in ("pow", "raise") or getattr(step.node, "scaled", None) is not None
+
+
 def wide_step(plain: Callable[[Step, list[Any]], Any], step: Step, args: list[Wide]) -> Wide:
-    """One step. Functions that neither make nor tame huge numbers are left to `plain`."""
+    """Carry out one step. One that neither makes nor tames huge numbers is left to `plain`."""
+    if scaled := getattr(step.node, "scaled", None):
+        mantissa, exponent = scaled(*(arg.narrow() for arg in args))
+        return _product(Wide.of(mantissa), _exp(exponent))
     match step.name:
         case "add":
             return _sum(args)
@@ -50,15 +63,6 @@ def wide_step(plain: Callable[[Step, list[Any]], Any], step: Step, args: list[Wi
             return _power(args[0], args[1].narrow())
         case "sqrt":
             return _power(args[0], 0.5)
-        case "exp":
-            return _exp(args[0].narrow())
-        case "cosh" | "sinh":
-            x = args[0].narrow()
-            half = _exp(np.abs(x))
-            rest = 1 + np.exp(-2 * np.abs(x))
-            if step.name == "sinh":
-                rest = -np.expm1(-2 * np.abs(x)) * np.sign(x)
-            return Wide.of(half.mantissa * rest, half.exponent - 1)
         case "log":
             return Wide.of(np.where(args[0].mantissa < 0, np.nan, args[0].log_size()))
         case "abs":

@@ -5,8 +5,7 @@ and lies where its argument vanishes or is extreme. The argument itself varies s
 finds those places however narrow the feature is. All places are fractions of the box.
 """
 
-from collections.abc import Iterator
-from enum import Enum, auto
+from collections.abc import Callable, Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -15,37 +14,22 @@ import sympy
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
-from sgdg_cli.formula import functions as fn
+from sgdg_cli.formula.extremes import STEPS, along_axes, local_minima, on_unit_box
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.functions import Expr
-from sgdg_cli.formula.interfaces import interfaces
-from sgdg_cli.measure.descent import STEPS, Landscape
-from sgdg_cli.measure.sheets import Sheet, planes_of, sheets_of
+from sgdg_cli.formula.functions import Behaviour, Critical, Expr, critical_arguments
+from sgdg_cli.formula.interfaces import STEEP, argument_range, interfaces, roots_on_axis
+from sgdg_cli.measure.sheets import Sheet, sheets_of
 from sgdg_cli.memo import memoised
 
 NARROW = 1 / 16  # of the volume; every rule has many points on a larger feature
-STEEP = 8.0  # an exponent, or the range of an argument of exp or tanh, that can make it so narrow
-STARTS = 24  # of the search for extremes
 MOST_SPOTS = 12  # of one argument; more distinct extremes than this are a ridge
 MOST_CROSSINGS = 64  # of the spots of the factors of one product
-SAMPLES = 256  # that tell the range of an argument
 SPECK = 16  # cores: a smaller closed surface has no room for a nest of boxes
 CORE = 256  # times the nudge: this close to a point, its distance still has four digits
 
 
-class _Kind(Enum):
-    GROWTH = auto()  # the function varies on the scale 1 of its argument, and grows with it
-    STEP = auto()  # it varies on the scale 1, near 0
-    POLE = auto()  # it has no scale, and it or a derivative is unbounded at 0
-    KINK = auto()  # it is smooth up to 0, from either side
-
-
-_KINDS = {
-    "exp": _Kind.GROWTH,
-    **dict.fromkeys(("tanh", "atan", "erf"), _Kind.STEP),
-    **dict.fromkeys(("sqrt", "log", "pow"), _Kind.POLE),
-    **dict.fromkeys(("abs", "sign"), _Kind.KINK),
-}
+# These vary on the scale 1 of their argument. A power, a logarithm or a kink has no scale.
+_HAS_SCALE = (Behaviour.EXPONENTIAL, Behaviour.TRANSITION)
 
 
 class Spot(NamedTuple):
@@ -73,20 +57,19 @@ def core_radius(box: Box) -> float:
 
 def is_legible(field: Field) -> bool:
     """Whether `features` can see all of it. A Python function hides its parts."""
-    names = (type(node).__name__ for node in field.expr.atoms(sympy.Function))
-    return not any(name.startswith("function") for name in names)
+    return field.is_formula
 
 
 @memoised
 def features(field: Field, box: Box) -> Features:
     spots: dict[Expr, list[Spot]] = {}
     sheets: list[Sheet] = []
-    for node in dict.fromkeys(sympy.postorder_traversal(field.expr)):
+    for node in field.subexpressions:
         inner = [spots[arg] for arg in node.args]
         own = [spot for part in inner for spot in part]
         if node.is_Mul:
             own += _crossings(inner)
-        for argument, kind, power in _arguments(node):
+        for kind, argument, power in _arguments(node):
             found = _features_of(Field(argument), box, kind, power)
             own += found[0]
             sheets += found[1]
@@ -96,32 +79,14 @@ def features(field: Field, box: Box) -> Features:
     return Features(spots[field.expr], list(dict.fromkeys(sheets)), edges)
 
 
-def _arguments(node: Expr) -> Iterator[tuple[Expr, _Kind, float]]:
-    """What decides where a node is sharp, how it does, and the power to which it is raised."""
-    name, args = type(node).__name__, node.args
-    power = abs(float(args[1])) if name in ("Pow", "pow") and args[1].is_Number else 1.0
-    if name == "pow" and args[1].free_symbols:
-        yield args[1] * fn.log(args[0]), _Kind.GROWTH, 1.0
-    if node.is_Pow and (node.exp < 0 or not node.exp.is_Integer or power > STEEP):
-        yield from ((factor, _Kind.POLE, power) for factor in _factors(node.base))
-    elif name in ("less", "at_most", "min", "max"):
-        yield from ((factor, _Kind.KINK, 1.0) for factor in _factors(args[0] - args[1]))
-    elif name == "atan2":
-        yield args[0] ** 2 + args[1] ** 2, _Kind.POLE, 1.0
-        yield args[0], _Kind.KINK, 1.0
-    elif name in ("sinh", "cosh"):
-        yield from ((sign * args[0], _Kind.GROWTH, 1.0) for sign in (1, -1))
-    elif name == "floor":
-        yield fn.sin(sympy.pi * args[0]), _Kind.KINK, 1.0
-    elif name == "tan":
-        yield fn.cos(args[0]), _Kind.POLE, 1.0
-    elif name in ("asin", "acos"):
-        yield 1 - args[0] ** 2, _Kind.POLE, 1.0
-    elif (kind := _KINDS.get(name)) in (_Kind.POLE, _Kind.KINK):
-        yield from ((factor, kind, power) for factor in _factors(args[0]))
-    elif kind:
-        yield args[0], kind, 1.0
-        yield from ((base, _Kind.KINK, 1.0) for base in _squared(args[0]))
+def _arguments(node: Expr) -> Iterator[Critical]:
+    """Return the critical arguments of a node, with products split into their factors."""
+    for behaviour, argument, exponent in critical_arguments(node):
+        if behaviour in _HAS_SCALE:
+            yield Critical(behaviour, argument)
+            yield from (Critical(Behaviour.BRANCH, base) for base in _squared(argument))
+        else:
+            yield from (Critical(behaviour, factor, exponent) for factor in _factors(argument))
 
 
 def _squared(expr: Expr) -> list[Expr]:
@@ -136,21 +101,20 @@ def _factors(expr: Expr) -> list[Expr]:
 
 @memoised
 def _features_of(
-    argument: Field, box: Box, kind: _Kind, power: float
+    argument: Field, box: Box, kind: Behaviour, power: float
 ) -> tuple[list[Spot], list[Sheet]]:
     if not argument.axes or not is_legible(argument):
         return [], []
-    if kind in (_Kind.GROWTH, _Kind.STEP):
-        values = np.nan_to_num(argument.unchecked(box.sample(SAMPLES, seed=400, closed=True)))
-        if values.max() < values.min() + STEEP:
+    if kind in _HAS_SCALE:
+        low, high = argument_range(argument, box)
+        if high < low + STEEP:
             return [], []
-    starts = np.random.default_rng(0).random((box.dimension, STARTS))
     spots, switches, extremes = [], [argument], []
     for sign in (-1, 1):
-        landscape = Landscape(argument, box, sign)
-        extremes.append(landscape.descend(starts))
+        landscape = on_unit_box(argument, box, sign)
+        extremes.append(local_minima(argument, box, sign))
         # Where an exponential is least, it may still be a denominator.
-        here = _Kind.STEP if kind is _Kind.GROWTH and sign > 0 else kind
+        here = Behaviour.TRANSITION if kind is Behaviour.EXPONENTIAL and sign > 0 else kind
         narrow = _narrow(landscape, extremes[-1], argument.axes, here, power)
         found = _distinct(narrow, core_radius(box))
         many = len(found) > MOST_SPOTS or len(found) > 1 == len(argument.axes)
@@ -164,31 +128,38 @@ def _features_of(
     for switch in dict.fromkeys(switches):
         if len(switch.axes) > 1:
             sheets += sheets_of(switch, box, np.hstack(extremes))
-        elif switch.axes and kind is not _Kind.KINK:  # a mere kink is among the edges
+        elif switch.axes and kind is not Behaviour.BRANCH:  # a mere kink is among the edges
             widths = np.where(np.arange(box.dimension) == switch.axes[0], 0, np.inf)
-            spots += [Spot(np.full(box.dimension, root), widths) for root in planes_of(switch, box)]
+            roots = box.fraction(switch.axes[0], roots_on_axis(switch, box, switch.axes[0]))
+            spots += [Spot(np.full(box.dimension, root), widths) for root in roots]
     # Rounding may give a sign to a function that only touches 0, in a speck around a spot.
     least = SPECK * core_radius(box)
     return spots, [s for s in sheets if min(map(s.region.width, range(box.dimension))) > least]
 
 
 def _narrow(
-    landscape: Landscape, extremes: Array, axes: list[int], kind: _Kind, power: float
+    landscape: Callable[[Array], Array],
+    extremes: Array,
+    axes: list[int],
+    kind: Behaviour,
+    power: float,
 ) -> list[Spot]:
     """The extremes of an argument that the function turns into narrow features."""
     heights = landscape(extremes)
     extremes, heights = extremes[:, np.isfinite(heights)], heights[np.isfinite(heights)]
     # The change in the argument that changes the function altogether.
     units = {
-        _Kind.GROWTH: np.ones(len(heights)),
-        _Kind.STEP: np.maximum(1, -heights),
+        Behaviour.EXPONENTIAL: np.ones(len(heights)),
+        Behaviour.TRANSITION: np.maximum(1, -heights),
     }.get(kind, np.abs(heights) / max(power, 1))
-    changed = landscape(landscape.along_axes(extremes)) > (heights + units)[:, None, None]
+    changed = (
+        landscape(np.clip(along_axes(extremes, axes), 0, 1)) > (heights + units)[:, None, None]
+    )
     widths = np.full(extremes.T.shape, np.inf)
     widths[:, axes] = np.where(changed, np.abs(STEPS)[:, None], np.inf).min(axis=1)
     widths[widths >= 1] = np.inf
     kept = np.minimum(widths, 1).prod(axis=1) <= NARROW
-    if kind is _Kind.KINK and len(axes) == 1:
+    if kind is Behaviour.BRANCH and len(axes) == 1:
         kept &= units > 0
     return list(map(Spot, extremes.T[kept], widths[kept]))
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sgdg_cli.arrays import Array, Indices
+from sgdg_cli.arrays import Array, Indices, Mask
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.roots import bisect
 
 LINES = 256  # on which roots are counted
 STEPS = 33  # along such a line; an odd number keeps round numbers off the nodes
-FINE_STEPS = 1021  # for a function of one variable, whose line is the only one
 MOST_ROOTS = 6  # on a line through an oblique surface, each of which costs a bisection
 GRAZING = 0.2  # the tangent of the angle below which a line grazes a surface
 MISSED = 0.05  # the share of a surface that the lines so far must graze, for it to get more
@@ -31,7 +31,6 @@ class Sheet:
     region: Box
     axis: int
     count: int = 1
-    steps: int = STEPS
     is_spare: bool = False  # other sheets have the same zeros, but graze some of them
 
     def roots(self, t: Array, within: float) -> Array:
@@ -42,14 +41,17 @@ class Sheet:
         wanted = np.arange(self.count)[:, None] % np.maximum(crossed[:, -1], 1)
         step = (crossed > wanted[:, :, None]).argmax(axis=2)
         lines = np.arange(len(values))
-        positive, low = values[lines, step] > 0, scan[lines, step]
-        x, width = self.box.place_all(t), (scan[lines, step + 1] - low) / 2
-        # The same count for every call, or a sample and its density would see different roots.
-        for _ in range(int(np.log2(2 * self.region.width(self.axis) / self.steps / within))):
-            x[self.axis] = self.box.place(self.axis, low + width)
-            low = low + width * ((self.switch.unchecked(x) > 0) == positive)
-            width /= 2
-        return np.where(crossed[:, -1] > 0, low + width, scan[lines, np.abs(values).argmin(axis=1)])
+        before, x = values[lines, step, None] > 0, self.box.place_all(t[:, :, None])
+
+        def has_crossed(trials: Array) -> Mask:
+            x[self.axis] = self.box.place(self.axis, trials)
+            return (self.switch.unchecked(x) > 0) != before
+
+        # The same bits for every call, or a sample and its density would see different roots.
+        bits = int(np.log2(2 * self.region.width(self.axis) / STEPS / within))
+        low, high = bisect(has_crossed, scan[lines, step], scan[lines, step + 1], bits)
+        closest = scan[lines, np.abs(values).argmin(axis=1)]
+        return np.where(crossed[:, -1] > 0, (low + high) / 2, closest)
 
     def root_counts(self, t: Array) -> Indices:
         """On each line. A zero that the switch only touches, as on a side, is none."""
@@ -65,7 +67,7 @@ class Sheet:
 
     def _scan(self, t: Array) -> tuple[Array, Array]:
         """The nodes along each line, and the switch at them: (lines, nodes)."""
-        nodes = self.region.place(self.axis, np.linspace(0, 1, self.steps + 1))
+        nodes = self.region.place(self.axis, np.linspace(0, 1, STEPS + 1))
         x, lines = self.box.place_all(t[:, :, None]), np.arange(t.shape[1])
         x[self.axis] = self.box.place(self.axis, nodes)
         values = np.array(np.broadcast_to(self.switch.unchecked(x), (len(lines), len(nodes))))
@@ -79,13 +81,6 @@ class Sheet:
         x[self.axis] = self.box.place(self.axis, scan[lines, i, None])
         values[lines, i] = self.switch.unchecked(x)[:, 0]
         return scan, values
-
-
-def planes_of(switch: Field, box: Box) -> Array:
-    """The roots of a function of one variable."""
-    line, (m,) = np.zeros((box.dimension, 1)), switch.axes
-    sheet = Sheet(switch, box, Box.unit(box.dimension), m, steps=FINE_STEPS)
-    return replace(sheet, count=sheet.root_counts(line)[0]).roots(line, box.nudge(m) / 256)[:, 0]
 
 
 def sheets_of(switch: Field, box: Box, extremes: Array) -> list[Sheet]:

@@ -17,7 +17,7 @@ from sgdg_cli.basis.legendre import gauss, legendre
 from sgdg_cli.box import Box
 from sgdg_cli.errors import AT, PointError
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.functions import steady
+from sgdg_cli.formula.functions import guarded
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.memo import memoised
 
@@ -102,7 +102,7 @@ class _Builder:
         self.n, self.effort = len(self.axes), EFFORT[len(self.axes)]
         self.widths = np.array([box.width(m) for m in self.axes])
         self.cost = (self.effort.nodes + 2) ** self.n  # of one tile
-        self.noise = AMPLIFIED * steady.RELATIVE if field.expr.has(steady) else 0.0
+        self.noise = AMPLIFIED * guarded.RELATIVE if field.expr.has(guarded) else 0.0
         at = interfaces((field,), box)
         self.planes = [
             np.unique([*box.bounds[m], *(x for axis, x in at.cuts if axis == m)]) for m in self.axes

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sgdg_cli import Problem
-from sgdg_cli.formula.functions import steady
+from sgdg_cli.formula.functions import guarded
 
 
 def read(exact):
@@ -18,7 +18,7 @@ def read(exact):
     ],
 )
 def test_a_true_singularity_is_left_to_doubles(exact):
-    assert not read(exact).expr.has(steady)
+    assert not read(exact).expr.has(guarded)
 
 
 @pytest.mark.parametrize(
