@@ -1,6 +1,8 @@
-"""The 1D forms whose Kronecker products make up B(w, v).
+"""The 1D forms whose Kronecker products make up the bilinear form B(w, v).
 
-All are divided by the volume of the box, so that the basis of the unit box stays orthonormal.
+Here w is the trial function, v the test function and a a 1D weight. Sums run over the faces in Γ,
+which are the interior, periodic and Dirichlet ones. All forms are divided by the width of the axis,
+and so B by the volume of the box, so that the basis of the unit box stays orthonormal.
 """
 
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from sgdg_cli.space.jumps import JumpPenalty
 
 @dataclass(frozen=True)
 class Axis:
-    """One axis of the box. `kinds` are the boundary conditions at its two ends."""
+    """One axis of the box with its mesh. `kinds` are the boundary conditions at its two ends."""
 
     k: int
     cells: Cells
@@ -27,40 +29,41 @@ class Axis:
 
     @cached_property
     def one(self) -> Weight:
+        """The weight a = 1."""
         return Weight.piecewise_constant(self.k, np.ones(self.cells.count))
 
     @cached_property
     def jump(self) -> Trace:
-        """[v] = v⁻ − v⁺ on the faces of Γ: interior, periodic and Dirichlet ones."""
+        """The jump [v] = v⁻ − v⁺ on the faces in Γ. It is zero on the other faces."""
         left, right = self._shares
         return Trace(np.sign(left), -np.sign(right))
 
     def average(self, a: Weight, order: int) -> Trace:
-        """{a ∂^order w}, each side with its own value of a."""
+        """Return the average {a ∂^order w}, in which each side has its own value of a."""
         left, right = self._shares
         return Trace(left * a.left, right * a.right, order)
 
     def mass(self, a: Weight) -> Form:
-        """∫ a w v"""
+        """Return the form ∫ a w v."""
         return self._form(Integral(a.mass))
 
     def stiffness(self, a: Weight) -> Form:
-        """∫ a w′v′ − Σ {a w′}[v] − Σ {a v′}[w]"""
+        """Return the form ∫ a w′v′ − Σ {a w′}[v] − Σ {a v′}[w]."""
         consistency = self.flux(a, 1)
         volume = self.width**-2 * self._form(Integral(a.mass, test=1, trial=1))
         return volume - consistency - consistency.T
 
     def slope(self, a: Weight) -> Form:
-        """∫ a w v′ − Σ {a w}[v]"""
+        """Return the form ∫ a w v′ − Σ {a w}[v], a factor of the mixed derivatives."""
         return self.width**-1 * self._form(Integral(a.mass, test=1)) - self.flux(a, 0)
 
     def flux(self, a: Weight, order: int = 0) -> Form:
-        """Σ {a ∂^order w}[v]"""
+        """Return the consistency term Σ {a ∂^order w}[v]."""
         faces = ((self.jump, self.average(a, order)),)
         return self.width ** -(1 + order) * Form(self.k, self.cells, faces=faces)
 
     def penalty(self, sigma: float, a: Weight | None = None) -> JumpPenalty:
-        """Σ σ/h [w][v], or with a weight Σ σ{a}/h [w][v]"""
+        """Return the penalty Σ σ/h [w][v], or Σ σ{a}/h [w][v] if a weight is given."""
         weights = self.penalty_weights(sigma)
         if a is not None:
             average = self.average(a, 0)
@@ -68,12 +71,15 @@ class Axis:
         return JumpPenalty(self.k, self.cells, self.jump, weights)
 
     def penalised_stiffness(self, a: Weight, sigma: float) -> Form:
-        """The whole form of −(a u′)′ with the weighted penalty, which is linear in a."""
+        """Return the whole form of −(a u′)′ with the weighted penalty. It is linear in a."""
         return self.stiffness(a) + self.penalty(sigma, a).form
 
     def penalty_weights(self, sigma: float) -> Array:
-        """σ/h on each face. h is the mean width of the finest cells beside it, whatever the level
-        of the basis functions."""
+        """Return σ/h on each face, divided by the width of the axis.
+
+        h is the mean width of the finest cells beside the face, whatever the level of the basis
+        functions.
+        """
         before, after = self.cells.beside_faces()
         h = (before + after) / 2
         if self.kinds[0] != "periodic":
@@ -81,7 +87,7 @@ class Axis:
         return self.has_diffusion * sigma / h / self.width**2
 
     def at_end(self, end: int) -> Form:
-        """w v at one end"""
+        """Return the form w·v at the low (0) or high (1) end of the axis."""
         left, right = np.zeros((2, self.cells.count + 1))
         left[-1], right[0] = end, 1 - end
         value = Trace(left, right)
@@ -89,8 +95,11 @@ class Axis:
 
     @cached_property
     def _shares(self) -> tuple[Array, Array]:
-        """The share of each side in the average on each face, which is that of its cell in their
-        joint width. A periodic face is the first one."""
+        """The weights of the left and the right value in the average on each face.
+
+        They are proportional to the widths of the two cells. The first face stands for both ends of
+        a periodic axis.
+        """
         before, after = self.cells.beside_faces()
         left, right = before / (before + after), after / (before + after)
         low, high = self.kinds

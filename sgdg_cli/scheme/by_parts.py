@@ -1,4 +1,4 @@
-"""Where u is known, the source can be integrated by parts:
+"""The load of a known solution u, integrated by parts:
 
     ∫ f v + Σ_Neumann ∫ (K∇u·n) v = ∫ K∇u·∇v − Σ_Γ ∫ {K∇u}·[v] + ∫ (b·∇u + c u) v
 
@@ -23,14 +23,17 @@ from sgdg_cli.problem.equation import Equation, total_flux
 from sgdg_cli.projection.integrand import GOOD_SEPARATION, integrand_of
 from sgdg_cli.scheme.weights import coefficient_trains
 
-APPROXIMATE = 1e-6  # a smaller error in K, against its least value, hardly shows in a table
-MOST_RANK = 2048  # of a product of K and ∂u: its cores must fit in some hundred megabytes
+NEGLIGIBLE_ERROR = 1e-6  # a smaller error in K, relative to its least value, hardly shows in tables
+MAX_RANK = 2048  # the tensor train of K·∂u must fit in some hundred megabytes
 
 
 @dataclass(frozen=True)
 class ByParts:
-    """`K` has the terms that add up to each entry, `fluxes` those of K∇u with their axes, and
-    `rest` is b·∇u + c·u."""
+    """The integrands of the load in its integrated form.
+
+    `K` holds functions that add up to each entry of K. `fluxes` holds the terms of the flux, each
+    with the axis of its component. `rest` is b·∇u + c·u, or c·u in conservative form.
+    """
 
     K: dict[Field, list[Field]]
     fluxes: list[tuple[int, Field]]
@@ -39,7 +42,7 @@ class ByParts:
 
 @memoised
 def by_parts(equation: Equation) -> ByParts | None:
-    """None if the source is better integrated as it is."""
+    """Return the integrands, or None if the source is better integrated as it is."""
     K, box, u, gradient = equation.K, equation.box, equation.exact, equation.gradient
     # A projected K is not the one that u belongs to.
     if u is None or gradient is None or any(train_factor(f) is not None for f in K.distinct):
@@ -65,19 +68,23 @@ def by_parts(equation: Equation) -> ByParts | None:
 
 
 def _approximation(equation: Equation, gradient: tuple[Field, ...]) -> dict[Field, list[Field]]:
-    """The entries of K as the matrix has them, if they are inexact and can multiply ∇u."""
+    """Return each entry of K as the sum of functions by which the matrix approximates it.
+
+    The result is empty if the approximation is accurate, or if its products with ∇u cannot be
+    formed exactly at an affordable rank.
+    """
     K, box = equation.K, equation.box
     if box.collapsed_sides:  # K is unbounded, and the matrix's approximation depends on the mesh
         return {}
     if not any(len(entry.axes) > 1 and has_switches(entry) for entry in K.distinct):
         return {}
     found = {entry: coefficient_trains(entry, box, K.range[0]) for entry in K.distinct}
-    if max(doubt for _, doubt in found.values()) <= APPROXIMATE:
+    if max(doubt for _, doubt in found.values()) <= NEGLIGIBLE_ERROR:
         return {}
     slopes = [separate(slope, box) for slope in gradient]
     rank = max(train.rank for trains, _ in found.values() for train in trains)
     rank *= max((train.rank for slope in slopes for train in slope.trains), default=1)
-    if rank > MOST_RANK or any(slope.error for slope in slopes):
+    if rank > MAX_RANK or any(slope.error for slope in slopes):
         return {}
     return {
         entry: [field_of(train, box.dimension, entry.key) for train in trains]

@@ -1,10 +1,11 @@
-"""The right-hand side:
+"""The load functional, which is the right-hand side of the scheme:
 
     L(v) = ∫ f v − Σ_Dirichlet ∫ (K∇v·n − σ/h v) g + Σ_{Neumann, Robin} ∫ g v
            + Σ_Dirichlet ∫ ½ (β_m − b·n) g v
 
-The paper prints the penalty term with the opposite sign, which is an erratum. The weighted
-penalty has σ·K_mm/h in place of σ/h.
+Wang, Tang, Guo and Cheng print the penalty term with the opposite sign, which is a misprint. The
+weighted penalty has σ·K_mm/h in place of σ/h. The *moments* of a function on a side are its
+integrals against the basis of that side, divided by the side's area.
 """
 
 import numpy as np
@@ -22,21 +23,21 @@ from sgdg_cli.space.traces import add_trace
 
 
 def load_vector(B: BilinearForm) -> Projection:
-    """L of each basis function, and the largest doubt of the integrals."""
+    """Return L of each basis function, and the largest relative uncertainty of the integrals."""
     load = _Load(B)
     load.add_source()
     for side in B.equation.all_sides():
         if side.kind == "dirichlet":
             load.add_dirichlet(side)
         elif side.kind != "periodic":
-            load.add_flux(side)
+            load.add_neumann_or_robin(side)
     if B.equation.is_singular:
         load.fix_mean()
     return Projection(load.b, load.doubt)
 
 
 class _Load:
-    """The terms of L, added one by one."""
+    """The load vector `b`, to which the terms of L are added one by one."""
 
     def __init__(self, B: BilinearForm) -> None:
         self.B, self.equation, self.box, self.space = B, B.equation, B.equation.box, B.space
@@ -44,21 +45,22 @@ class _Load:
         self.b, self.doubt = np.zeros(B.space.size), 0.0
 
     def add_source(self) -> None:
+        """Add ∫ f v, or the terms that integration by parts makes of it."""
         source = self.by_parts.rest if self.by_parts else self.equation.f
-        self.b += self.noted(project(source, self.box, self.space))
+        self.b += self._recorded(project(source, self.box, self.space))
         for m, flux in self.by_parts.fluxes if self.by_parts else ():
             axis = self.B.axes[m]
             shares = axis.average(axis.one, 0)
             divergence = Divergence(m, axis.width, shares.left, shares.right)
-            self.b += self.noted(project_divergence(flux, self.box, self.space, divergence))
+            self.b += self._recorded(project_divergence(flux, self.box, self.space, divergence))
 
-    def add_flux(self, side: Side) -> None:
-        """A Neumann or Robin side. By parts, the source has taken K∇u·n along, and αu is left."""
+    def add_neumann_or_robin(self, side: Side) -> None:
+        """Add ∫ g v on a side. Integration by parts accounts for the flux, and leaves g = αu."""
         u = self.equation.exact
         g = side.alpha * u if self.by_parts and u else side.value
         if not g.is_zero:
             face = self.space.without(side.axis)
-            moments = self.noted(project(g, side.face(self.box), face))
+            moments = self._recorded(project(g, side.face(self.box), face))
             add_trace(
                 self.b,
                 self.space,
@@ -70,20 +72,21 @@ class _Load:
             )
 
     def add_dirichlet(self, side: Side) -> None:
+        """Add the symmetry, penalty and inflow terms of a Dirichlet side."""
         if side.value.is_zero:
             return
         m, box, space, equation = side.axis, self.box, self.space, self.equation
         face = space.without(m)
-        g = self.noted(project(side.value, side.face(box), face))
+        g = self._recorded(project(side.value, side.face(box), face))
 
         def times_g(factor: Field) -> Array:
             if not factor.axes:
                 return factor.unchecked([]) * g
             inside = box.side(m, side.end, inside=True)
-            return self.noted(project(factor * side.value, inside, face))
+            return self._recorded(project(factor * side.value, inside, face))
 
         def times_entry(n: int) -> Array:
-            """The moments of K_mn·g, with the K_mn that the matrix has."""
+            """Return the moments of K_mn·g, with the same approximation of K as the matrix."""
             entry = equation.K[m, n]
             terms = self.by_parts.K[entry] if self.by_parts else [entry]
             terms = self.B.entry_as_assembled(m, n) if equation.K.weights_penalty else terms
@@ -113,6 +116,7 @@ class _Load:
         mean /= mean_of(weight, box)[0]
         self.b[0], self.doubt = self.B.mean_weight * mean, max(self.doubt, doubt)
 
-    def noted(self, projection: Projection) -> Array:
+    def _recorded(self, projection: Projection) -> Array:
+        """Return the coefficients of a projection, and record its uncertainty."""
         self.doubt = max(self.doubt, projection.doubt)
         return projection.coefficients

@@ -1,4 +1,10 @@
-"""A coefficient as a short sum of products of 1D weights, to any accuracy."""
+"""The separated representation of a coefficient: a short sum of products of 1D weights.
+
+Each product turns a term of the bilinear form into a Kronecker product of 1D matrices. A summand of
+the coefficient is separated as a ridge function (ridges.py) if it is one, since that needs the
+fewest products. Otherwise, or if more accuracy is needed than the ridge function's fit has, its
+tensor train is expanded (nested.py).
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -11,19 +17,20 @@ from sgdg_cli.formula.separate import field_of
 from sgdg_cli.formula.train import Train
 from sgdg_cli.scheme.nested import NestedProducts
 from sgdg_cli.scheme.ridges import RidgeProducts, split_ridges
-from sgdg_cli.scheme.weights import Product, Sampler, coefficient_trains
+from sgdg_cli.scheme.weights import RankOneTerm, Sampler, coefficient_trains
 
 # From this dimension on, it pays to give all factors one sign, at the price of more products.
 SHIFTED_DIMENSION = 3
 
-_Source = Callable[[float], list[Product]]  # for the error that is allowed
+_Expansion = Callable[[float], list[RankOneTerm]]  # returns the terms for an absolute error
 
 
 class Products:
-    """The products that make up a coefficient on a box or a side.
+    """A coefficient on a box or a side, as a sum of rank-one terms that is truncated on demand.
 
-    `scale` is the size against which an error counts as small, such as the least value of K.
-    Ridges are the shortest way, and serve for as long as they are accurate enough.
+    Errors are relative to `scale`, such as the least value of K. `doubt` is the relative error that
+    remains with all terms. `is_short` says that the formula itself is a sum of products, so that
+    there is nothing to truncate.
     """
 
     def __init__(
@@ -39,42 +46,43 @@ class Products:
         self._ridge_error = max((ridge.least_error for ridge in self._ridges), default=0.0)
         if self._ridges and (doubt or self._ridge_error):
             self._whole, self.doubt = coefficient_trains(field, box, scale)
-        if self.doubt or doubt:  # a rough part is approximated within the bounds of the whole
+        if self.doubt or doubt:  # only an approximation of the whole keeps its bounds
             self._ridges, self._ridge_error = [], inf
         self.is_short = not self._ridges and all(train.is_product for train in self._whole)
 
     def as_fields(self) -> list[Field]:
-        """Functions whose sum is the coefficient, or its approximation if that is inexact."""
+        """Return functions whose sum is the coefficient, or its approximation if it has one."""
         if not self.doubt:
             return [self.field]
         return [field_of(train, self.box.dimension, self.field.key) for train in self._whole]
 
-    def within(self, accuracy: float) -> list[Product]:
-        """Products whose sum is off by about `accuracy` times the scale."""
+    def within(self, accuracy: float) -> list[RankOneTerm]:
+        """Return terms whose sum has an error of about `accuracy` times the scale."""
         error = accuracy * self.scale
-        sources = self._with_ridges if error >= self._ridge_error else self._without_ridges
-        return [product for source in sources for product in source(error) if product.number]
+        expansions = self._with_ridges if error >= self._ridge_error else self._without_ridges
+        return [product for expand in expansions for product in expand(error) if product.number]
 
     @cached_property
-    def _with_ridges(self) -> list[_Source]:
+    def _with_ridges(self) -> list[_Expansion]:
         ridges = [ridge.within for ridge in self._ridges]
-        return [*map(self._source, self._beside_ridges), *ridges]
+        return [*map(self._expansion, self._beside_ridges), *ridges]
 
     @cached_property
-    def _without_ridges(self) -> list[_Source]:
-        return [*map(self._source, self._whole)]
+    def _without_ridges(self) -> list[_Expansion]:
+        return [*map(self._expansion, self._whole)]
 
-    def _source(self, train: Train) -> _Source:
+    def _expansion(self, train: Train) -> _Expansion:
         if not train.is_product:
             return NestedProducts(train, self._sampler, self._shifted).within
-        product = _plain(train, self._sampler)
+        product = _rank_one_term(train, self._sampler)
         return lambda _: [product]
 
 
-def _plain(train: Train, sampler: Sampler) -> Product:
+def _rank_one_term(train: Train, sampler: Sampler) -> RankOneTerm:
+    """Return a tensor train of rank one as a product of weights."""
     samples = sampler.for_trains([train])
     number, weights = train.scale, {}
     for m, along in samples.items():
         size, weights[m] = along.normalised(train.factors[m](along.points).ravel())
         number *= size
-    return Product(float(number), weights)
+    return RankOneTerm(float(number), weights)

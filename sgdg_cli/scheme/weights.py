@@ -1,4 +1,4 @@
-"""The 1D factors of a coefficient, as the scheme needs them."""
+"""The 1D factors of a coefficient, reduced to the integrals and traces that the scheme needs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,20 +16,24 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import separate
 from sgdg_cli.formula.train import Factor, Train, rule_for
 
-ROUGH = 0.02  # past this relative error, a separation might not even be positive
-STAIRCASE_CELLS = 2**16  # in all: its ranks, and so the cost of a step, grow with the cells
-FEWEST_STEPS = 16  # along an axis, for a staircase to resemble the coefficient at all
-COARSE_STEPS = 64  # along an axis, at most, of a staircase that only serves an error estimate
-STAIRCASE_SAMPLES = 4096  # points for the mean error of a staircase
-STAIRCASE_RANK = 1e-13  # smaller singular values, against the first, are round-off
-EXTRA_POINTS = 6  # Gauss points beyond k: with them a smooth weight seldom needs a second panel
+# A low-rank approximation with a larger error, relative to the coefficient's least value, might not
+# be positive. A piecewise-constant one, or staircase, is used in its place.
+MAX_SEPARATION_ERROR = 0.02
+STAIRCASE_CELLS = 2**16  # its ranks, and so the cost of a product with the matrix, grow with this
+MIN_STEPS = 16  # with fewer cells along an axis, a staircase hardly resembles the coefficient
+COARSE_STEPS = 64  # the most cells along an axis of a staircase that only serves an error estimate
+STAIRCASE_SAMPLES = 4096  # the points from which the mean error of a staircase is estimated
+STAIRCASE_RANK = 1e-13  # a singular value below this fraction of the first is round-off
+EXTRA_POINTS = 6  # with k + 6 Gauss points, a smooth weight seldom needs a cell to be subdivided
 
 
 @dataclass(frozen=True, eq=False)
 class Weight:
-    """A function a(x) on one axis, as the scheme needs it.
+    """A function a(x) on one axis.
 
-    `mass` is its mass matrix on each cell; `left` and `right` are its limits at each face.
+    `mass` holds its weighted mass matrix on each cell, with the shape (cells, k + 1, k + 1). `left`
+    and `right` hold its one-sided limits on each of the cells + 1 faces, where the ends wrap
+    around.
     """
 
     mass: Array
@@ -38,19 +42,23 @@ class Weight:
 
     @classmethod
     def piecewise_constant(cls, k: int, values: Array) -> "Weight":
+        """Return the weight that has these values on the cells."""
         wrapped = np.concatenate([values[-1:], values, values[:1]])
         return cls(values[:, None, None] * np.eye(k + 1), wrapped[:-1], wrapped[1:])
 
 
-class Product(NamedTuple):
-    """A number times weights by axis. On the other axes the weight is 1."""
+class RankOneTerm(NamedTuple):
+    """A number times a product of 1D weights. An axis that has no entry has the weight 1."""
 
     number: float
     weights: Mapping[int, Weight]
 
 
 class Samples:
-    """The `points` of one axis at which a function's values make a `Weight`."""
+    """The `points` of one axis at which a function is evaluated to make a `Weight`.
+
+    They are those of a quadrature rule, followed by points just left and just right of each face.
+    """
 
     def __init__(
         self, k: int, rule: Rule, box: Box, axis: int, known: dict[object, Weight]
@@ -61,13 +69,13 @@ class Samples:
         self.points = box.place(axis, t)
 
     def weight(self, values: Array) -> Weight:
-        """The weight that has these values at the `points`."""
+        """Return the weight that has these values at the `points`."""
         inside = len(self._rule.points)
         left, right = values[inside:].reshape(2, -1).copy()
         return Weight(self._rule.masses(self._k, values[:inside]), left, right)
 
     def normalised(self, values: Array) -> tuple[float, Weight]:
-        """The value of the largest size, and the weight divided by it."""
+        """Return the value of largest magnitude, and the weight divided by that value."""
         number = float(values[np.argmax(np.abs(values))])
         values, rule = values / (number or 1.0), self._rule
         # Axes that are alike then share their forms and operators.
@@ -78,14 +86,14 @@ class Samples:
 
 
 class Sampler:
-    """Chooses the points for the weights of one coefficient."""
+    """The source of sample points for one coefficient. Equal weights are made only once."""
 
     def __init__(self, box: Box, k: int, cells: Sequence[Cells]) -> None:
         self._box, self._k, self._cells = box, k, cells
         self._known: dict[object, Weight] = {}
 
     def for_trains(self, trains: Sequence[Train]) -> dict[int, Samples]:
-        """Points that resolve the trains, on each axis along which they vary."""
+        """Return points that resolve the tensor trains, for each axis along which they vary."""
         box, k = self._box, self._k
         count = max(k + EXTRA_POINTS, 2 * k + 1)
         axes = sorted({m for train in trains for m in train.factors})
@@ -94,27 +102,30 @@ class Sampler:
 
 
 def coefficient_trains(field: Field, box: Box, scale: float) -> tuple[Sequence[Train], float]:
-    """A separation of a coefficient, and its largest error relative to `scale`.
+    """Return tensor trains that add up to a coefficient, and their error relative to `scale`.
 
-    One that does not separate, such as a round inclusion, becomes a fine staircase, which keeps
-    its bounds.
+    A coefficient without an accurate low-rank approximation, such as a round inclusion, is replaced
+    by a piecewise-constant one on a fine grid, which stays within its bounds. The error is then the
+    mean, and otherwise the largest.
     """
     separation = separate(field, box)
-    if separation.error <= ROUGH * scale:
+    if separation.error <= MAX_SEPARATION_ERROR * scale:
         return separation.trains, separation.error / scale
     train = _staircase(field, box)
     x = box.sample(STAIRCASE_SAMPLES, seed=700)
-    return [train], float(np.abs(train(x) - field(x)).mean() / scale) or ROUGH
+    return [train], float(np.abs(train(x) - field(x)).mean() / scale) or MAX_SEPARATION_ERROR
 
 
 def _staircase(field: Field, box: Box) -> Train:
-    """The values at the centres of a grid of cells, as an exact train.
+    """Return the piecewise-constant interpolant of a function on a fine grid, as a tensor train.
 
-    The coarse version takes a random point of each cell, so it shares no bias with the fine one.
+    It takes the value at the centre of each cell. The coarse version, for error estimates, takes a
+    random point of each cell, so that it shares no bias with the fine one. The tensor of values is
+    decomposed by Oseledets's TT-SVD.
     """
     axes = [m for m in field.axes if m in box.axes]
     n = 2 ** (STAIRCASE_CELLS.bit_length() // len(axes))
-    if n < FEWEST_STEPS:
+    if n < MIN_STEPS:
         cause = (
             "it is too rough to separate: in more than four variables, jumps must follow the axes"
         )
