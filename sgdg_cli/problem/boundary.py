@@ -32,12 +32,12 @@ _Keyed = tuple[Mapping[str, Any], Key]  # a condition, and the entry that it com
 
 
 def read_sides(read: Reader, boundary: Any, equation: Equation) -> tuple[tuple[Side, Side], ...]:
-    """Return the two sides of each axis, for an equation that has none yet.
+    """Return the two sides of each axis of space, for an equation that has none yet.
 
     Their data come from the exact solution, if there is one.
     """
     K, u = equation.K, equation.exact
-    conditions = _conditions(boundary, K.box.dimension)
+    conditions = _conditions(boundary, read.d)
 
     def side(axis: int, end: int) -> Side:
         if (axis, end) in K.box.collapsed_sides:
@@ -57,7 +57,7 @@ def read_sides(read: Reader, boundary: Any, equation: Equation) -> tuple[tuple[S
             return _without_flux(typed, K)
         return _placed(typed, K.box, derived=u is not None)
 
-    return tuple((side(m, 0), side(m, 1)) for m in K.box.axes)
+    return tuple((side(m, 0), side(m, 1)) for m in range(read.d))
 
 
 def typed_sides(read: Reader, boundary: Any) -> tuple[Side, ...]:

@@ -265,6 +265,7 @@ class Equation:
     density: Field = UNIT_DENSITY  # ρ, times the Jacobian |J| under a map
     has_density: bool = False  # whether ρ was given
     integral: float | None = None  # ∫u over the domain, if it is prescribed
+    is_steady: bool = True  # or else it is the operator of a time-dependent problem
 
     @property
     def box(self) -> Box:
@@ -330,9 +331,14 @@ class Equation:
     def has_dirichlet(self) -> bool:
         return any(side.kind == "dirichlet" for side in self.all_sides())
 
-    @cached_property
+    @property
     def is_singular(self) -> bool:
-        """Whether no side and no reaction fixes u, so that the steady problem needs ∫u."""
+        """Whether this is a steady problem in which only ∫u can fix the solution."""
+        return self.is_steady and self.has_no_sink
+
+    @cached_property
+    def has_no_sink(self) -> bool:
+        """Whether there is no Dirichlet side, Robin side or reaction."""
         return (
             not self.has_dirichlet
             and vanishes(self.c, self.box, self.box)

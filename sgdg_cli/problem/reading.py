@@ -1,7 +1,8 @@
 """From formulas, numbers and callables to fields, numbers and the box."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from inspect import Parameter, signature
 from numbers import Real
 from typing import Any
 
@@ -39,6 +40,8 @@ class Reader:
             return steadied(field, self.box, order) if self.box else field
         if callable(data):
             count = self.d if self.variables is None else len(self.variables)
+            if self.box and self.box.dimension > self.d:  # the box of space and time
+                count += takes_time(data, self.d)
             return self._placed(Field.from_callable(data, count, key))
         if not isinstance(data, Real) or isinstance(data, bool):
             raise InputError(f"expected a formula or a number, not {data!r}", key)
@@ -82,7 +85,9 @@ def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:
     read = Reader(d, known)
     for typed, data in parameters.items():
         name, key = check_parameter_name(str(typed), d), ("parameters", typed)
-        if isinstance(data, str):
+        if isinstance(data, Definition):
+            value = data
+        elif isinstance(data, str):
             value = parse_definition(data, d, known, key)
         else:
             value = Definition(read(data, key).expr)
@@ -139,6 +144,16 @@ def _make_box(d: int, domain: Any) -> Box:
             cause += " of the ends"
             raise InputError(f"{cause}; shift or rescale the axis", ("domain", m))
     return Box(tuple((float(low), float(high)) for low, high in domain))
+
+
+def takes_time(function: Callable[..., Any], d: int) -> bool:
+    """Return whether a Python function needs one more argument than x1, …, xd, which is then t."""
+    try:
+        parameters = signature(function).parameters.values()
+    except (TypeError, ValueError):  # a compiled function may not say
+        return False
+    positional = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
+    return sum(p.kind in positional and p.default is p.empty for p in parameters) == d + 1
 
 
 def is_list(data: Any) -> bool:

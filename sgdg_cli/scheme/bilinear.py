@@ -21,6 +21,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.domain.regularise import regularised
 from sgdg_cli.formula.field import Field
+from sgdg_cli.memo import copy_with
 from sgdg_cli.problem.consistency import largest_magnitude
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import mean_of
@@ -131,6 +132,10 @@ class BilinearForm:
         """The form of the transposed matrix."""
         flipped = not self.is_transposed
         return BilinearForm(self.equation, self.space, self.sigma, transposed=flipped)
+
+    def with_data(self, equation: Equation) -> "BilinearForm":
+        """Return the same form for an equation that differs only in f and in the boundary data."""
+        return copy_with(self, equation=equation)
 
     def products(self, accuracy: float = 0.0) -> list[Product]:
         """B as a sum of Kronecker products, with coefficients as in `apply`."""
