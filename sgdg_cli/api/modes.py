@@ -25,7 +25,7 @@ def eigenmodes(
 ) -> tuple[Array, list[Solution]]:
     """The `count` least λ with −∇·(K∇u) + c·u = λu, rising, and each one's u, with ∫u² = 1.
 
-    The problem's `source` and `exact` play no part, so ``source=0`` will do. A `target` is the
+    The problem's `source` and `exact` play no part, and may be left out. A `target` is the
     absolute error of the eigenvalues. The other arguments are those of `solve`.
     """
     request = Request.of(problem, k, N, target, mesh, space, sigma)

@@ -27,19 +27,20 @@ class Internal(NamedTuple):
     read: Reader  # for formulas that use the problem's parameters
     keys: dict[str, Any]  # as a config has them
     arguments: dict[str, Any]  # as they were given
+    has_data: bool  # without any, it is an operator, and is not yet checked as a steady problem
 
     @property
     def has_functions(self) -> bool:
         """Whether some data are Python functions, whose values may change between solves."""
         return _holds_function(self.arguments)
 
-    def fresh_equation(self) -> Equation:
+    def fresh_equation(self, *, steady: bool = True) -> Equation:
         """Return the equation for one solve or study, which then owns all that it learns.
 
         Nothing that is known about a Python function is carried over, so it is checked again.
         """
-        if self.has_functions:
-            return define_equation(self.keys["dimension"], **self.arguments)
+        if self.has_functions or (steady and not self.has_data):
+            return define_equation(self.keys["dimension"], steady=steady, **self.arguments)
         box = self.equation.box.with_memo(Memo(self.equation.box.memo))
         return copy_with(self.equation, K=copy_with(self.equation.K, box=box))
 
@@ -50,6 +51,8 @@ class Problem:
     Wherever a config takes a formula, a number or a function ``f(x1, …, xd)`` of NumPy arrays will
     do. Functions are not differentiated: if `exact` or `coefficient` is one, give `source`. Give
     `gradient`, the d partial derivatives of `exact`, for the H¹ error. A `map` takes formulas only.
+
+    For `eigenmodes`, neither `source` nor `exact` is needed.
 
     Raises `InputError` if the problem is not well posed, or its data contradict each other.
     """
@@ -90,12 +93,14 @@ class Problem:
             "parameters": parameters or {},
             "penalty": penalty,
         }
-        equation = define_equation(self.dimension, gradient=gradient, **data)
+        has_data = any(x is not None for x in (exact, source, integral)) or _has_value(boundary)
+        equation = define_equation(self.dimension, gradient=gradient, steady=has_data, **data)
         self.internal = Internal(
             equation,
             make_reader(self.dimension, data["parameters"]),
             {"dimension": self.dimension, **_plain(data)},
             _snapshot({**data, "gradient": gradient}),
+            has_data,
         )
 
     @property
@@ -117,6 +122,13 @@ def _snapshot(data: Any) -> Any:
     if isinstance(data, Mapping):
         return {name: _snapshot(value) for name, value in data.items()}
     return [_snapshot(item) for item in data] if is_list(data) else data
+
+
+def _has_value(boundary: Any) -> bool:
+    """Whether a boundary condition, or any of several, prescribes a value."""
+    if not isinstance(boundary, Mapping):
+        return False
+    return "value" in boundary or any(map(_has_value, boundary.values()))
 
 
 def _holds_function(data: Any) -> bool:

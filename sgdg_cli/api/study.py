@@ -82,9 +82,8 @@ class Study:
 
 def _runner_of(problem: Problem, definition: Definition) -> Runner:
     internal = _with_parameters(problem, definition).internal
-    return kind_of(definition).runner_of(
-        internal.fresh_equation(), internal.read, internal.arguments
-    )
+    equation = internal.fresh_equation(steady="source" not in foreign_keys(definition.study))
+    return kind_of(definition).runner_of(equation, internal.read, internal.arguments)
 
 
 def _with_parameters(problem: Problem, definition: Definition) -> Problem:

@@ -4,7 +4,8 @@ Following a hint must give the problem that the user meant. So a word from anoth
 answered with what the key means here, since its sign or its units may differ there.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from sgdg_cli.spelling import meant
 
@@ -80,3 +81,10 @@ def unknown_choice(word: str, spellings: dict[str, str]) -> str | None:
 def cells_as_level(cells: int) -> str:
     level = (cells - 1).bit_length()
     return f"{LEVELS}: N = {level} gives {2**level:,}"
+
+
+def mesh_by_axis(meshes: Iterable[Any]) -> str:
+    """For a list of meshes, where a list of faces is expected."""
+    entries = (f"x{m}: {mesh}".replace("'", "") for m, mesh in enumerate(meshes, 1))
+    example = ", ".join(entries)[:200]
+    return f"a list holds the faces of one mesh. For a mesh on each axis, write {{{example}}}"

@@ -4,15 +4,17 @@ import re
 from functools import partial
 from typing import Any
 
-from sgdg_cli.config.hints import LEVELS, unknown_choice, unknown_key
+from sgdg_cli.config.hints import LEVELS, mesh_by_axis, unknown_choice, unknown_key
 from sgdg_cli.config.syntax import (
     FORMULA,
+    FORMULAS,
     VECTOR,
     EntryError,
     Syntax,
     array,
     choice,
     entry,
+    is_list,
     shown,
     swept,
 )
@@ -77,7 +79,9 @@ def _mesh(value: Any) -> Any:
 
 
 def _axis_mesh(value: Any) -> Any:
-    mesh = VECTOR.read(value)
+    if is_list(value) and any(map(is_list, value)):
+        raise ValueError(mesh_by_axis(value))
+    mesh = FORMULAS.read(value)
     if isinstance(mesh, list):
         if {str(face).lower() for face in mesh} & {*_MESH_WORDS}:
             raise ValueError(

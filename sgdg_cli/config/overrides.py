@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from sgdg_cli import limits
+from sgdg_cli.config.keys import Config, entries
 from sgdg_cli.config.reader import key_spelling, parse_entry
 from sgdg_cli.errors import InputError, Key
 
 Overrides = dict[Key, Any]  # None removes an entry
 
 _RIVALS = {"N": "target", "target": "N"}  # a config has one of the two
+_VECTORS = ("velocity", "map")
 _MERGED = ("parameters", "solver")  # a mapping for these changes only the entries that it names
 
 
@@ -39,6 +41,7 @@ def overridden(keys: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
     """A config with its overrides. Those of the study's keys hold in its `series` blocks too."""
     if not overrides:
         return keys
+    _refuse_bare_parameters(keys, overrides)
     of_series = {key: value for key, value in overrides.items() if key[0] == "series"}
     general = {key: value for key, value in overrides.items() if key not in of_series}
     rivals = [(_RIVALS[str(k[0])],) for k in general if k[0] in _RIVALS and general[k] is not None]
@@ -56,6 +59,16 @@ def overridden(keys: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
     return keys
 
 
+def _refuse_bare_parameters(keys: Mapping[str, Any], overrides: Overrides) -> None:
+    """`eps=1e-3` is the likely slip for `parameters.eps=1e-3`."""
+    blocks = keys["series"] if isinstance(keys.get("series"), list) else []
+    given = [each.get("parameters") for each in (keys, *blocks) if isinstance(each, Mapping)]
+    for name in (str(name) for each in given if isinstance(each, Mapping) for name in each):
+        for key in overrides:
+            if len(key) == 1 and key[0] not in entries(Config) and key[0] == name.lower():
+                raise InputError(f"unknown key; for the parameter, write parameters.{name}", key)
+
+
 def _key(path: str) -> Key:
     """`series[2].sigma` or `series.2.sigma`. Places count from 1, as they do in messages."""
     key: Key = ()
@@ -69,6 +82,8 @@ def _key(path: str) -> Key:
 
 def _value(key: Key, text: str) -> Any:
     """Text needs no quotes here: a title may hold a colon, and # starts no comment."""
+    if key[-1] in _VECTORS and re.fullmatch(r"[^\[\]{}()'\"]*,[^\[\]{}]*", text):
+        text = f"[{text}]"  # the dimension tells 1,2 from a number with a decimal comma
     if text not in ("", "null") and text[0] not in "[{'\"!":
         text = json.dumps(text, ensure_ascii=False)
     return parse_entry(text, key)

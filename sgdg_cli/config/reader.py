@@ -158,7 +158,7 @@ class _Builder:
                 items[-1] += f", {item}"
             else:
                 items.append(item)
-        if flow and _OPEN_LISTS.intersection(key) and _has_decimal_commas(events):
+        if flow and _OPEN_LISTS.intersection(key) and _has_decimal_commas(events, key):
             cause = "write decimals with a point, and put a space after each comma of a list"
             raise LineError(cause, _line(events[0]), key)
         return items
@@ -211,14 +211,20 @@ def _is_cut_short(value: Any) -> bool:
     return isinstance(value, str) and value.count("(") > value.count(")")
 
 
-def _has_decimal_commas(events: Sequence[Any]) -> bool:
-    """As in [0,5, 1,5]: a bare comma joins two runs of digits, and another has a space after it."""
+def _has_decimal_commas(events: Sequence[Any], key: Key) -> bool:
+    """As in [0,5, 1,5]: a bare comma joins two runs of digits, and another has a space after it.
+
+    Among eigenvalues, [19,739] counts too, but [1,4] and [1,4,16] are taken as they stand.
+    """
     if not all(isinstance(event, yaml.ScalarEvent) and not event.style for event in events):
         return False
     text = "".join(
         a.value + ("," if b.start_mark.index == a.end_mark.index + 1 else ", ")
         for a, b in pairwise([*events, *events[-1:]])
     ).removesuffix(", ")
+    if key == ("exact_eigenvalues",) and re.fullmatch(r"[-−]?\d+,\d+", text):
+        first, second = text.replace("−", "-").split(",")
+        return len(second) > 1 or int(second) < int(first)
     return bool(re.search(r"(^|, )[-−]?\d+,\d+([eE][-+]?\d+)?(, |$)", text)) and ", " in text
 
 

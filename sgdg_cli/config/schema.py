@@ -29,7 +29,7 @@ def read_keys(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def json_schema() -> dict[str, Any]:
-    defaults = asdict(Config()) | {"name": None}
+    defaults: dict[str, Any] = asdict(Config()) | {"name": None}
     block = "A block of the tables. It overrides some of the study's settings."
     solver = "When the solver stops."
     study = "A convergence study of -div(K grad u) + b . grad u + c u = f."

@@ -11,6 +11,8 @@ from typing import Any
 
 from sgdg_cli import limits
 from sgdg_cli.config.hints import cells_as_level, unknown_choice
+from sgdg_cli.errors import InputError
+from sgdg_cli.names import axis_name
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 RANGE = re.compile(r"([0-9]{1,9}) ?(?:\.\.\.?|…|-|–|—|:|to) ?([0-9]{1,9})")
@@ -58,9 +60,27 @@ def as_number(value: Any) -> float | None:
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
+def computed_number(value: Any) -> float | None:
+    """The same, but it may also be a product or a power, such as 2×10^-3.
+
+    A sum or a difference is none, since `1e-2 - 1e-4` is more likely meant as a range.
+    """
+    if (number := as_number(value)) is not None or not isinstance(value, str):
+        return number
+    if not re.search(r"\d", value) or re.search(r"[\d)] ?[-+−–]", value):
+        return None
+    from sgdg_cli.formula.field import constant_value  # these load SymPy
+    from sgdg_cli.formula.parser import parse
+
+    try:
+        return as_number(constant_value(parse(value, 1, {}, variables=[]).expr))
+    except InputError:
+        return None
+
+
 def whole(least: int, most: int) -> Syntax:
     def read(value: Any) -> int:
-        number = as_number(value)
+        number = computed_number(value)
         if not isinstance(number, int) or number < least:
             raise ValueError(f"expected a whole number of at least {least}, not {shown(value)}")
         if number > most:
@@ -75,7 +95,7 @@ def level(least: int) -> Syntax:
     syntax = whole(least, limits.LEVEL)
 
     def read(value: Any) -> Any:
-        if isinstance(number := as_number(value), int) and number > limits.LEVEL:
+        if isinstance(number := computed_number(value), int) and number > limits.LEVEL:
             hint = cells_as_level(number)
             raise ValueError(f"{number} is past the limit of {limits.LEVEL}. {hint}")
         return syntax.read(value)
@@ -85,8 +105,10 @@ def level(least: int) -> Syntax:
 
 def positive(most: float = limits.MAGNITUDE) -> Syntax:
     def read(value: Any) -> float:
-        number = as_number(value)
-        if number is None or not 1 / limits.MAGNITUDE <= number < most:
+        number = computed_number(value)
+        if number is not None and 0 < number < (least := 1 / limits.MAGNITUDE):
+            raise ValueError(f"{number:g} is below the limit of {least:g}")
+        if number is None or not 0 < number < most:
             comma = isinstance(value, str) and "," in value
             hint = "; write decimals with a point, and a list in [ ]" * comma
             bound = f" below {most:g}" * (number is not None and number >= most)
@@ -94,7 +116,8 @@ def positive(most: float = limits.MAGNITUDE) -> Syntax:
         return number
 
     number = {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": most}
-    power = {"type": "string", "pattern": "^[0-9.]+[eE][+-]?[0-9]+$"}  # to YAML 1.1, 1e-3 is text
+    # To YAML 1.1, 1e-3 is text, as 10^-3 is.
+    power = {"type": "string", "pattern": "^[0-9.]+([eE][+-]?[0-9]+$| ?[*/^×·⁻])"}
     return Syntax(read, {"anyOf": [number, power]})
 
 
@@ -192,10 +215,24 @@ def listed(value: Any) -> Any:
     depths = list(accumulate((c == "(") - (c == ")") for c in text))
     is_tuple = text.startswith("(") and text.endswith(")") and 0 not in depths[:-1]
     commas = [i for i, c in enumerate(text) if c == "," and depths[i] == is_tuple]
-    if not commas or (not is_tuple and any(text[i - 1 : i + 2 : 2].isdecimal() for i in commas)):
-        return value
     ends = [0, *commas, len(text) - 1] if is_tuple else [-1, *commas, len(text)]
-    return [item for start, end in pairwise(ends) if (item := text[start + 1 : end].strip())]
+    items = [text[start + 1 : end] for start, end in pairwise(ends)]
+    if not commas or (not is_tuple and may_have_decimal_commas(items)):
+        return value
+    return [item.strip() for item in items if item.strip()]
+
+
+def may_have_decimal_commas(items: Sequence[str]) -> bool:
+    """Whether some commas between these texts may lie within a number, as in `0,5` or `1,000`.
+
+    Those of `1e-3,1e-4` and `0.5,1` cannot, and nobody would type `1,2,4` for two numbers.
+    """
+    joins = [
+        bool(re.search(r"(?<![\w.])(?<![eE][-+−])\d+$", a) and re.match(r"\d+(?![\d.])", b))
+        for a, b in pairwise(items)
+    ]
+    is_padded = any(re.match(r"0\d", item) for item in items)
+    return any(joins) and not (all(joins) and len(items) > 2 and not is_padded)
 
 
 def formula(value: Any) -> float | str:
@@ -213,12 +250,33 @@ def formulas(value: Any, depth: int = 2) -> Any:
     return formula(value)
 
 
+def by_axis(value: Any) -> Any:
+    """The list that `{x: a, y: b}` or `{x1: a, x2: b}` spells. All else stays as it is."""
+    if not isinstance(value, Mapping):
+        return value
+    given = {axis_name(re.sub(r"^s(?=\d)|^x_", "x", str(name)), 3): x for name, x in value.items()}
+    axes = [f"x{m + 1}" for m in range(len(value))]
+    if given.keys() != set(axes) or not axes:
+        names = ", ".join(map(str, value))
+        raise ValueError(f"name each axis once, as x, y, z or x1, x2, …, not as {shown(names)}")
+    return [given[name] for name in axes]
+
+
 def array(items: dict[str, Any], **bounds: int) -> dict[str, Any]:
     return {"type": "array", "items": items, **bounds}
 
 
 FORMULA = Syntax(formula, {"type": ["string", "number"]})
-# A formula for each axis, or for each eigenvalue.
-VECTOR = Syntax(
+# One formula, or a list of them.
+FORMULAS = Syntax(
     lambda value: formulas(listed(value), 1), {"anyOf": [FORMULA.schema, array(FORMULA.schema)]}
+)
+_BY_AXIS = {
+    "type": "object",
+    "patternProperties": {"^(x[0-9]*|y|z)$": FORMULA.schema},
+    "additionalProperties": False,
+}
+# A formula for each axis.
+VECTOR = Syntax(
+    lambda value: FORMULAS.read(by_axis(value)), {"anyOf": [*FORMULAS.schema["anyOf"], _BY_AXIS]}
 )

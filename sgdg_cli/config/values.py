@@ -6,15 +6,17 @@ from typing import Any
 from sgdg_cli import limits
 from sgdg_cli.config.syntax import (
     FORMULA,
+    FORMULAS,
     NUMBER,
     RANGE,
-    VECTOR,
     Syntax,
     array,
+    by_axis,
     choice,
     formulas,
     is_list,
     listed,
+    may_have_decimal_commas,
     or_auto,
     positive,
     several,
@@ -70,12 +72,12 @@ def _file_stem(value: Any) -> str:
 
 
 def _eigenvalues(value: Any) -> list[float | str]:
-    found = VECTOR.read(value)
+    found = FORMULAS.read(value)
     return found if isinstance(found, list) else [found]
 
 
 def _targets(value: Any) -> list[float]:
-    if isinstance(value, str) and re.search(r"\d,\d", value):
+    if isinstance(value, str) and may_have_decimal_commas(value.split(",")):
         raise ValueError(f"write decimals with a point, and a list in [ ], not {shown(value)}")
     return sorted(_POSITIVE_NUMBERS.read(value), reverse=True)
 
@@ -90,9 +92,11 @@ NESTED = Syntax(lambda value: value, {})  # it holds keys of its own, which are 
 FLAG = Syntax(_flag, {"type": "boolean"})
 TEXT = Syntax(_text, {"type": "string"})
 FILE_STEM = Syntax(_file_stem, {"type": "string", "pattern": r'^[^./\\<>:"|?*-][^/\\<>:"|?*]*$'})
-COEFFICIENT = Syntax(formulas, {"anyOf": [*VECTOR.schema["anyOf"], array(array(FORMULA.schema))]})
-DOMAIN = Syntax(formulas, array(array(FORMULA.schema, minItems=2, maxItems=2)))
-EIGENVALUES = Syntax(_eigenvalues, VECTOR.schema)
+COEFFICIENT = Syntax(formulas, {"anyOf": [*FORMULAS.schema["anyOf"], array(array(FORMULA.schema))]})
+DOMAIN = Syntax(
+    lambda value: formulas(by_axis(value)), array(array(FORMULA.schema, minItems=2, maxItems=2))
+)
+EIGENVALUES = Syntax(_eigenvalues, FORMULAS.schema)
 DIMENSIONS = Syntax(_dimensions, _DIMENSIONS.schema)
 SIGMA = Syntax(
     _sigma, {"anyOf": [positive().schema, {"type": "string", "pattern": "[A-Za-z*/^+]"}]}

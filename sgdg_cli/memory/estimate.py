@@ -63,8 +63,13 @@ def check_fits(space: str, d: int, k: int, N: int, equation: Equation | None) ->
     check_size(space, d, k, N, memory_needed(space, d, k, N, equation) - WORKSPACE)
 
 
-def check_size(space: str, d: int, k: int, N: int, needed: int, *, here: bool = True) -> None:
-    """Refuse a case that cannot be indexed or, if it is to run `here`, does not fit."""
+def check_size(
+    space: str, d: int, k: int, N: int, needed: int, *, here: bool = True, is_first: bool = False
+) -> None:
+    """Refuse a case that cannot be indexed or, if it is to run `here`, does not fit.
+
+    A space that `is_first` is where the adaptation for a target starts, so the user gave no N.
+    """
     unknowns = count_unknowns(space, d, k, N)
     if unknowns > limits.UNKNOWNS:
         obstacle = f"the limit is {limits.UNKNOWNS:,} unknowns"
@@ -73,10 +78,17 @@ def check_size(space: str, d: int, k: int, N: int, needed: int, *, here: bool = 
     else:
         return
     count = f"{unknowns:,}" if unknowns < 10**15 else f"{float(unknowns):.1e}"
+    size = (
+        f"has {count} unknowns and needs about {describe_bytes(needed)} of memory, but {obstacle}"
+    )
+    if is_first:
+        cause = f"in dimension {d} with k = {k}, even the first space for a target {size}"
+        raise InputError(
+            f"{cause}. Lower k or the dimension: a cell has (k + 1)^d unknowns", ("k",)
+        )
     raise InputError(
-        f"the {space} space with d = {d}, k = {k}, N = {N} has {count} unknowns and needs about "
-        f"{describe_bytes(needed)} of memory, but {obstacle}. Lower N or k; N is a "
-        "level, with 2^N cells on each axis",
+        f"the {space} space with d = {d}, k = {k}, N = {N} {size}. Lower N or k; N is a level, "
+        "with 2^N cells on each axis",
         ("N",),
     )
 

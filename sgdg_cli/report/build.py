@@ -64,7 +64,7 @@ def _tables(result: Record, selection: Selection, digits: int | None) -> Iterato
             *definitions(columns),
             *layout.notes,
             *footer.row_notes(blocks, partial(footer.remarks_of, related)),
-            *footer.estimate_notes(result, columns),
+            *footer.estimate_notes(blocks, columns),
         ]
         if (digits or 0) > RIGHT_DIGITS and any(part.role == "error" for part in parts):
             notes.append(f"Only about {RIGHT_DIGITS} significant digits of an error are reliable.")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sgdg_cli.config.sweeps import PREFIX, swept_values
 from sgdg_cli.names import ORDER, UNCERTAINTY
 from sgdg_cli.report.blocks import LABEL, Block, blocks_of
-from sgdg_cli.report.footer import notes_of
+from sgdg_cli.report.footer import notes_of, remarks_of
 from sgdg_cli.report.model import INFINITE
 from sgdg_cli.report.options import TableOptions
 from sgdg_cli.report.plain import printable
@@ -154,9 +154,7 @@ def _remarks(columns: Sequence[Column], row: Row) -> Iterator[str]:
         has_uncertainty = row.is_marked(column.name)
         if column.is_marked(row) and not has_uncertainty and column.value(row, None) is not None:
             yield f"{column.name} is an estimate"
-        if remark := column.remark(row):
-            # The unknowns carry the remarks on other columns, which name them.
-            yield remark if column.name == SGDOF.name else f"{column.name}: {remark}"
+    yield from remarks_of(columns, row, named=True)
 
 
 def _cell(name: str, value: Any, specs: dict[str, str]) -> str:

@@ -1,5 +1,6 @@
 """The text under a table: its settings, the notes on its rows, and what its marks mean."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
@@ -8,7 +9,7 @@ from sgdg_cli.report.blocks import LABEL, Block, common_sigma, label_text
 from sgdg_cli.report.model import ESTIMATE
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import Row
-from sgdg_cli.study.columns import Column
+from sgdg_cli.study.columns import Column, Order
 
 T = TypeVar("T")
 
@@ -87,38 +88,61 @@ def notes_of(row: Row) -> list[str]:
     return [*noise, *row.notes]
 
 
-def remarks_of(columns: Sequence[Column], row: Row) -> list[str]:
-    return [remark for column in columns if (remark := column.remark(row))]
+def remarks_of(columns: Sequence[Column], row: Row, *, named: bool = False) -> list[str]:
+    """Each remark on a row once, after the names of the numbers that it concerns.
+
+    The table of one quantity needs no name. In CSV all are `named`, a quantity by its column.
+    """
+    subjects: dict[str, dict[str, None]] = defaultdict(dict)
+    for column in columns:
+        if remark := column.remark(row):
+            is_of_quantity = named and column.about in row.quantities
+            subjects[remark][column.name if is_of_quantity else column.about] = None
+    everything = {column.about for column in columns} - {""}
+    if not named and len(everything) == 1 and everything <= row.quantities.keys():
+        return list(subjects)
+    return [f"{', '.join(names)}: {remark}" for remark, names in subjects.items()]
 
 
 def row_notes(blocks: list[Block], notes: Callable[[Row], list[str]]) -> list[str]:
-    def sizes(note: str, block: Block) -> str:
-        return _sizes([row for row in block.rows if note in notes(row)])
-
-    lines = []
-    for note in dict.fromkeys(n for block in blocks for row in block.rows for n in notes(row)):
-        cases = "; ".join(map("".join, _by_label(blocks, partial(sizes, note))))
-        lines.append(f"Note ({cases}): {note}.")
-    return lines
+    """Each note once, with the rows that have it."""
+    found = dict.fromkeys(note for block in blocks for row in block.rows for note in notes(row))
+    return [f"Note ({_rows_with(blocks, notes, note)}): {note}." for note in found]
 
 
-def _caveat(column: Column, row: Row) -> str:
+def _rows_with(blocks: list[Block], facts: Callable[[Row], list[str]], fact: str) -> str:
+    """Name the rows of which something is said, as in `k = 1, N = 3, 4; k = 2, N = 4`."""
+
+    def sizes(block: Block) -> str:
+        return _sizes([row for row in block.rows if fact in facts(row)])
+
+    return "; ".join(map("".join, _by_label(blocks, sizes)))
+
+
+def _caveats(column: Column, row: Row) -> list[str]:
+    """What the mark of an estimate means in one cell, if that has one."""
+    if column.name not in row.estimates or column.name in row.lower_bounds:
+        return []
     if column.name in row.divergent:
-        return "{name} may be off by any amount"
+        return ["{name} may be off by any amount"]
     if column.name in row.reference_limited:
-        return "{name} may be off by up to {spread}, by the estimated error of the reference"
-    return column.caveat
+        return ["{name} may be off by up to {spread}, by the estimated error of the reference"]
+    return [column.caveat]
 
 
-def estimate_notes(result: Record, columns: Sequence[Column]) -> list[str]:
-    parts = []
+def estimate_notes(blocks: list[Block], columns: Sequence[Column]) -> list[str]:
+    """What the marks in some columns mean, each with its largest uncertainty and its rows."""
+    rows, parts = [row for block in blocks for row in block.rows], []
     for column in columns:
-        name, spreads = column.name, dict[str, float]()
-        for row in result.rows:
-            if name in row.estimates and name not in row.lower_bounds:
-                caveat = _caveat(column, row)
-                spreads[caveat] = max(spreads.get(caveat, LEAST_SPREAD), row.estimates[name])
-        for caveat, spread in spreads.items():
-            percent = float(f"{100 * spread:.2g}")
-            parts.append(caveat.format(name=name, spread=f"{percent:g}%"))
+        caveats = partial(_caveats, column)
+        for caveat in (found := dict.fromkeys(each for row in rows for each in caveats(row))):
+            spread = max(row.estimates[column.name] for row in rows if caveat in caveats(row))
+            percent = float(f"{100 * max(spread, LEAST_SPREAD):.2g}")
+            text = caveat.format(name=column.name, spread=f"{percent:g}%")
+            # Where all marks of a column mean its usual thing, they point to the rows themselves.
+            is_usual = list(found) == [column.caveat]
+            parts.append(text if is_usual else f"{text} ({_rows_with(blocks, caveats, caveat)})")
+    orders = [column for column in columns if isinstance(column, Order)]
+    if any(column.is_marked(row) for column in orders for row in rows):
+        parts.append("a marked order is that of the differences between successive levels")
     return [f"{ESTIMATE} marks an estimate: {'; '.join(parts)}."] if parts else []

@@ -92,6 +92,10 @@ class Order(Column):
     def is_due(self, coarser: Row | None) -> bool:
         return coarser is not None
 
+    def is_marked(self, row: Row) -> bool:
+        """Whether it is not the order of the printed errors."""
+        return self.of.name in row.orders
+
 
 def _doublings(coarser: Row, row: Row) -> float:
     """How often the cells of an axis double between two rows, or for a target the unknowns."""

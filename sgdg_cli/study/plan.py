@@ -115,9 +115,10 @@ class Plan:
         """Refuse cases past a limit, the largest first. Memory counts only if they run `here`."""
         with self.source.locating():
             for case in sorted(self.cases, key=self.memory, reverse=True):
-                key = "reference_N" if case.settings.reference_N else "N"
+                is_first, space = case.N is None, self.runner(case).largest_space(case)
+                key = "k" if is_first else "reference_N" if case.settings.reference_N else "N"
                 try:
-                    check_size(*self.runner(case).largest_space(case), self.memory(case), here=here)
+                    check_size(*space, self.memory(case), here=here, is_first=is_first)
                     key = "error_points"
                     if (points := case.settings.error_points) != "auto" and case.N is not None:
                         check_error_points(points, case.problem.dimension, case.N)

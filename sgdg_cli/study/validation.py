@@ -1,11 +1,12 @@
 """From a config as it is typed to a `Config`, or to an error that names the key at fault."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from sgdg_cli.config.cases import cases_of
+from sgdg_cli.config.cases import Case, cases_of
+from sgdg_cli.config.hints import mesh_by_axis
 from sgdg_cli.config.keys import FORMAT_1_KEYS, Config, foreign_keys
 from sgdg_cli.config.plain import build
 from sgdg_cli.config.schema import KEYS, read_keys
@@ -26,6 +27,7 @@ def validate(keys: Mapping[str, Any], overridden: Collection[Key] = ()) -> Confi
         config = replace(config, domain=[[0, 1]] * config.dimension)
     cases = cases_of(config)
     _check_parameters(config, overridden)
+    _check_meshes(config, cases)
     completed = kind_of(config).complete(config, cases)
     _check_keys_of_kind(config, has_study="study" in keys)
     if not (config.norms or config.quantities or config.matrix_stats):
@@ -40,6 +42,15 @@ def _without_blanks(data: Mapping[str, Any]) -> dict[str, Any]:
         if value is None and key in KEYS and key not in optional:
             raise InputError("it has no value; give one, or remove the line", (key,))
     return {key: value for key, value in data.items() if value is not None or key not in optional}
+
+
+def _check_meshes(config: Config, cases: Sequence[Case]) -> None:
+    """A list holds faces, so formulas of s in one are meant as a mesh for each axis."""
+    for case in cases:
+        if isinstance(mesh := case.settings.mesh, list) and "s" not in case.problem.parameters:
+            words = {token.text for text in _texts(mesh) for token in tokenize(text)}
+            if "s" in words:
+                raise InputError(mesh_by_axis(mesh), case.key(config, "mesh"))
 
 
 def _check_parameters(config: Config, overridden: Collection[Key]) -> None:

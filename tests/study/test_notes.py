@@ -1,7 +1,7 @@
 """Notes appear where they are due, and nowhere else."""
 
 import pytest
-from support import row
+from support import made_up, row
 
 from sgdg_cli import Study, format_tables
 
@@ -41,3 +41,15 @@ def test_a_jump_that_u_does_not_feel_has_none_and_neither_has_a_kink(keys):
 )
 def test_a_smooth_textbook_problem_has_no_note(keys):
     assert "Note" not in format_tables(Study(**keys, k=2, N="2..5").run())
+
+
+def test_each_uncertainty_of_a_reference_names_its_rows_and_marks_its_orders():
+    result = made_up(k=[1, 2], estimates={"L2": 0.12}, reference_limited=["L2"])
+    result.rows[-1] |= {"divergent": ["L2"], "orders": {"L2": -0.79}}
+    text = " ".join(format_tables(result).split())
+    assert (
+        "12%, by the estimated error of the reference (k = 1, N = 2, 3, 4; k = 2, N = 2, 3)" in text
+    )
+    assert "any amount (k = 2, N = 4)" in text
+    assert " ~-0.79 " in text
+    assert " 3.00 " in text

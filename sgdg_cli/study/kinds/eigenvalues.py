@@ -1,8 +1,7 @@
 """`study: eigenvalues` finds the least eigenvalues of the operator."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sgdg_cli import limits
@@ -11,10 +10,10 @@ from sgdg_cli.config.keys import Config, Definition
 from sgdg_cli.errors import InputError
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import Row, eigenvalue_name
-from sgdg_cli.study.columns import ESTIMATE, LEVEL, SGDOF, TARGET, Column, Stored
+from sgdg_cli.study.columns import ESTIMATE, LEVEL, SGDOF, TARGET, Column
 from sgdg_cli.study.kinds.base import Curve, Kind, Layout, has_targets, target_notes
 from sgdg_cli.study.kinds.elliptic import check_spaces
-from sgdg_cli.study.series import Derived, Series
+from sgdg_cli.study.series import Series
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation
@@ -42,7 +41,9 @@ class Eigenvalues(Kind):
         if config.exact is not None:
             cause = "an eigenvalue study takes no u; give the true values as `exact_eigenvalues`"
             raise InputError(cause, ("exact",))
-        count = config.count or min(len(config.exact_eigenvalues), limits.EIGENVALUES) or 1
+        if (count := config.count or len(config.exact_eigenvalues) or 1) > limits.EIGENVALUES:
+            cause = f"{count} values are past the limit of {limits.EIGENVALUES}; give fewer"
+            raise InputError(cause, ("exact_eigenvalues",))
         return replace(config, count=count)
 
     def runner(self, problem: Definition) -> "Runner":
@@ -61,10 +62,9 @@ class Eigenvalues(Kind):
         columns = [c for i, series in enumerate(everything) for c in _columns(series, i)]
         subject = f"Eigenvalue{'s' * (len(everything) != 1)}, errors and orders of accuracy."
         legends = dict.fromkeys(note for series in everything for note in _legend(series))
-        sizes = [LEVEL, _Unknowns(SGDOF.name, SGDOF.heading, spec="", columns=columns)]
+        sizes = [LEVEL, SGDOF]
         sizes = [TARGET, *sizes, ESTIMATE] if has_targets(record) else sizes
-        silent = [replace(c, remarks={}) if isinstance(c, Derived) else c for c in columns]
-        return [Layout("eigenvalues", subject, sizes + silent, [*target_notes(record), *legends])]
+        return [Layout("eigenvalues", subject, sizes + columns, [*target_notes(record), *legends])]
 
     def curves(self, record: Record) -> list[Curve]:
         curves = []
@@ -82,20 +82,6 @@ class Eigenvalues(Kind):
         return [f"$\\lambda_{{{i + 1}}} = {x:z.6g}$" for i, x in enumerate(row.eigenvalues)]
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Unknowns(Stored):
-    """It carries the remarks on all eigenvalues of its table, so that each is made once."""
-
-    columns: Sequence[Column] = field(compare=False)
-
-    def remark(self, row: Row) -> str | None:
-        names = defaultdict(list)
-        for column in self.columns:
-            if remark := column.remark(row):
-                names[remark].append(column.about)
-        return "; ".join(f"{', '.join(which)}: {remark}" for remark, which in names.items())
-
-
 def _columns(series: Series, index: int) -> list[Column]:
     values = series.values(f"$\\lambda_{{{index + 1}}}$")
     if series.is_known:
@@ -110,7 +96,7 @@ def _columns(series: Series, index: int) -> list[Column]:
 
 
 def _legend(series: Series) -> list[str]:
-    notes = [] if series.is_known else [EXTRAPOLATED if series.fits else NO_ERRORS]
+    notes = series.legend(EXTRAPOLATED) if series.is_known or series.fits else [NO_ERRORS]
     return notes + [RELATIVE] * series.relative
 
 

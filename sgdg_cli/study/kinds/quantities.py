@@ -49,7 +49,7 @@ def _columns(series: Series) -> list[Column]:
 
 def _legend(series: Series, keys: QuantityKeys) -> list[str]:
     if not series.is_known:
-        return [LEGEND] if series.fits else []
+        return series.legend(LEGEND)
     if not isinstance(given := keys.get("exact", ""), str):
         return [f"The exact value is given as {value_text(given)}."]
     exact, *others = {row.exact_quantities[series.name] for row in series.rows}
