@@ -19,7 +19,7 @@ from sgdg_cli.report.model import (
     spans,
 )
 from sgdg_cli.report.options import TableOptions
-from sgdg_cli.report.paging import ARTICLE, STANDALONE, Page, Part, parts_of, text_width
+from sgdg_cli.report.paging import ARTICLE, FOOTNOTE, STANDALONE, Page, Part, parts_of, text_width
 from sgdg_cli.uncertain import PLUS_MINUS
 
 MOST_FLOATS = 16  # between page breaks: LaTeX holds back only so many, and old ones 18
@@ -74,6 +74,8 @@ def _floats(table: Table, labels: set[str], options: TableOptions) -> Iterator[s
     caption = f"{title} {tex.typeset(table.subject, maths=maths)}"
     notes = " ".join(tex.typeset(note, maths=maths) for note in table.notes)
     parts = parts_of(table, page, powers=options.powers)
+    # One line of notes is centred, as the table is. More are set as a paragraph.
+    is_paragraph = text_width(" ".join(table.notes)) * FOOTNOTE.em > page.width
     for i, part in enumerate(parts):
         lines = [
             r"\begin{table}[htbp]",
@@ -85,7 +87,8 @@ def _floats(table: Table, labels: set[str], options: TableOptions) -> Iterator[s
             *_tabular(table, part, page, options),
         ]
         if notes and part.has_notes:
-            lines.append(rf"\par\smallskip{{\footnotesize {notes}\par}}")
+            opening = r"\parbox{\linewidth}{" if is_paragraph else "{"
+            lines.append(rf"\par\smallskip{opening}\footnotesize {notes}\par}}")
         yield "\n".join([*lines, r"\end{table}"])
     if notes and not parts[-1].has_notes:  # a float cannot break across pages, and text can
         yield rf"{{\footnotesize\noindent Notes on Table~\thetable. {notes}\par}}"

@@ -11,6 +11,7 @@ from sgdg_cli.report.tex import maths_pieces, split_at_dollars
 
 NARROWEST = 88  # the lines of captions and notes, under a narrow table
 GAP = "  "  # between columns of text
+_TIED_EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"  # no line ends within "k = 2"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,7 +38,9 @@ def text_table(table: Table, options: TableOptions) -> str:
         lines += [*map(aligned, rows), rule]
     width = max(len(rule), NARROWEST)
     for note in table.notes:
-        lines += textwrap.wrap(printable(note), width, subsequent_indent="  ")
+        tied = printable(note).replace(" = ", _TIED_EQUALS)
+        wrapped = textwrap.wrap(tied, width, subsequent_indent="  ")
+        lines += [line.replace(_TIED_EQUALS, " = ") for line in wrapped]
     caption = textwrap.wrap(printable(table.caption), width)
     return "\n".join(line.rstrip() for line in (*caption, *lines))
 

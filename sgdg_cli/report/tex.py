@@ -31,7 +31,7 @@ _SYMBOLS = {
     **{letter: letter for letter in "KNcdehkpux"},
 }
 _SYMBOL = "|".join([*sorted(_SYMBOLS, key=len, reverse=True), r"[xs]\d+", r"lambda\d+(?! = )"])
-_SYMBOL += "".join(f"|{name}(?= = )" for name in _SETTINGS)
+_SYMBOL += "".join(f"|{name}(?= = )" for name in [*_SETTINGS, "[A-Za-z]"])
 _NUMBER = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?!\w|\.\d)"
 _NUMBERS = rf"{_NUMBER}(?:, {_NUMBER})*"
 _FORMULA = re.compile(
@@ -156,7 +156,7 @@ def _formula(match: re.Match[str]) -> str:
     name = match["symbol"]
     if eigenvalue := re.fullmatch(r"lambda(\d+)", name):
         return rf"$\lambda_{{{eigenvalue[1]}}}$"
-    symbol = _SYMBOLS.get(name) or _SETTINGS.get(name) or f"{name[0]}_{{{name[1:]}}}"
+    symbol = _SYMBOLS.get(name) or setting_symbol(name) or f"{name[0]}_{{{name[1:]}}}"
     if not match["value"]:
         return f"${symbol}$"
     value = _setting_value(match["value"])
