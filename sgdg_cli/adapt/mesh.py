@@ -8,10 +8,12 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.adapt.grading import Grading, MinimumWidths
+from sgdg_cli.adapt.shishkin import Shishkin
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.names import box_axis_name
+from sgdg_cli.problem.equation import Equation
 from sgdg_cli.problem.reading import Reader, is_list, read_number
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Levels
@@ -77,7 +79,7 @@ class Automatic:
         return self.grading.on_level(level)
 
 
-AxisMesh = Listed | Mapped | Automatic
+AxisMesh = Listed | Mapped | Shishkin | Automatic
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,9 @@ def _thinnest_cell(box: Box, axis: int) -> float:
     return limits.THINNEST_CELL * box.nudge(axis) / Box.unit(1).nudge(0)
 
 
-def read_mesh(read: Reader, box: Box, data: Any, *, adaptive: bool = False) -> Mesh:
+def read_mesh(
+    read: Reader, box: Box, data: Any, equation: Equation | None, *, adaptive: bool = False
+) -> Mesh:
     """From one mesh for all axes, or a mapping from `default`, `x1`, … to meshes. With none, the
     mesh is uniform, but for an `adaptive` space."""
     d = box.dimension
@@ -172,20 +176,31 @@ def read_mesh(read: Reader, box: Box, data: Any, *, adaptive: bool = False) -> M
             raise InputError(f"{name} is given twice; keep one", key)
         given[name] = entry, key
     default = given.get("default", ("uniform", ("mesh",)))
-    return Mesh(box, tuple(_axis(read, box, m, *given.get(f"x{m + 1}", default)) for m in box.axes))
+    return Mesh(
+        box,
+        tuple(_axis(read, box, equation, m, *given.get(f"x{m + 1}", default)) for m in box.axes),
+    )
 
 
-def _axis(read: Reader, box: Box, axis: int, data: Any, key: Key) -> AxisMesh:
+def _axis(
+    read: Reader, box: Box, equation: Equation | None, axis: int, data: Any, key: Key
+) -> AxisMesh:
     word = data.strip().lower() if isinstance(data, str) else None
     if word == "uniform":
         return Listed(Cells.uniform(0), key)
     if word == "auto":
         return Automatic(Grading.through([]), key)
+    if word == "shishkin":
+        if equation is None:
+            raise InputError("a Shishkin mesh needs an equation, whose layers it resolves", key)
+        return Shishkin.of(equation, axis, key)
     if is_list(data):
         faces = [read_number(read, face, (*key, i)) for i, face in enumerate(data)]
         return Listed(Grading.through(_inner_fractions(box, axis, faces, key)).cells, key)
     if word is None and not callable(data):
-        cause = f"expected uniform, auto, a formula in s, or a list of faces, not {data!r}"
+        cause = (
+            f"expected uniform, auto, shishkin, a formula in s, or a list of faces, not {data!r}"
+        )
         raise InputError(cause, key)
     return Mapped(read, data, key)
 

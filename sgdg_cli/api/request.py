@@ -49,7 +49,7 @@ class Request:
             target = positive_number(target, "target")
             if space != "sparse":
                 raise InputError("the levels adapt, so `space` does not apply", ("target",))
-        axes = read_mesh(read, equation.box, mesh, adaptive=N is None)
+        axes = read_mesh(read, equation.box, mesh, equation, adaptive=N is None)
         return cls(k, N, target, axes, space, sigma)
 
     def choose(self, subject: Subject) -> Choice:

@@ -94,8 +94,8 @@ class Runner(ABC):
 
     def mesh(self, case: Case) -> Mesh:
         """The mesh of a case as it is given, before any adaptation."""
-        given = case.settings.mesh
-        return read_mesh(self.reader(case), self.box, given, adaptive=case.target is not None)
+        given, adaptive = case.settings.mesh, case.target is not None
+        return read_mesh(self.reader(case), self.box, given, self.equation, adaptive=adaptive)
 
     def choose(self, case: Case, monitor: Monitor = lambda stage: None) -> Choice:
         """The space of a case. For `mesh: auto` or a target, this takes some solves."""
