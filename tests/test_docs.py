@@ -5,12 +5,13 @@ import re
 import pytest
 from support import ROOT
 
-from sgdg_cli import Study
+from sgdg_cli import Result, Study
 from sgdg_cli.config import schema as config_schema
 from sgdg_cli.config.plain import field_names
 from sgdg_cli.storage.row import Row
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"  # .ci/tutorial.py follows it
 
 
 def blocks(page, language):
@@ -30,7 +31,9 @@ def test_the_python_examples_run(folder):
     }
 
 
-@pytest.mark.parametrize("text", [text for page in PAGES for text in blocks(page, "yaml")])
+@pytest.mark.parametrize(
+    "text", [text for page in PAGES if page != TUTORIAL for text in blocks(page, "yaml")]
+)
 def test_the_configs_run(folder, text):
     (folder / "a.yaml").write_text(text, encoding="utf-8")
     assert Study.from_file("a.yaml").run().finished
@@ -50,3 +53,15 @@ def test_every_key_of_a_row_is_documented():
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_start_page_lists_every_page():
+    docs = ROOT / "docs"
+    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", (docs / "index.md").read_text("utf-8"), re.M)
+    pages = {page.relative_to(docs).as_posix() for page in docs.rglob("*.md")}
+    assert pages - set(listed) == {"index.md"}
+
+
+def test_the_readme_shows_the_table_that_its_first_command_prints():
+    tables = str(Result.load(ROOT / "results/ex_3d_const.json"))
+    assert tables.startswith(blocks(ROOT / "README.md", "text")[0])
