@@ -11,7 +11,7 @@ from typing import Any
 
 from tabulate import tabulate
 
-from sgdg_cli import Problem, System
+from sgdg_cli import Problem, SgdgError, System
 
 TOLERANCE = 1e-8
 FLOW_SPACES = [(2, 2, 7), (3, 2, 5), (4, 1, 5), (4, 2, 4)]
@@ -68,6 +68,34 @@ PLANE = {
     "rotating anisotropy, 1e3": {"coefficient": ROTATING},
 }
 
+# Each has the contrast C over the unit box.
+PRODUCTS = {
+    "exponential": "C^(sum(xi)/d)",
+    "oscillating": "prod(C^(sin(5*pi*xi)/(2*d)))",
+    "layers along one axis": "where(sin(8*pi*x1) > 0, C, 1)",
+    "layers along each axis": "prod(where(sin(4*pi*xi) > 0, C^(1/d), 1))",
+}
+UNSYMMETRIC_SOURCE = "exp(x1 + x2/2)"  # a constant would excite the radial functions alone
+ROUND_DOMAINS = {
+    2: {
+        "disc": {
+            "domain": [[0, 1], [0, "2*pi"]],
+            "map": ["s1*cos(s2)", "s1*sin(s2)"],
+            "boundary": {"s2": "periodic"},
+            "source": UNSYMMETRIC_SOURCE,
+        },
+        "triangle": {"map": ["s1", "s1*s2"]},
+    },
+    3: {
+        "ball": {
+            "domain": [[0, 1], [0, "pi"], [0, "2*pi"]],
+            "map": ["s1*sin(s2)*cos(s3)", "s1*sin(s2)*sin(s3)", "s1*cos(s2)"],
+            "boundary": {"s3": "periodic"},
+            "source": UNSYMMETRIC_SOURCE,
+        }
+    },
+}
+
 
 def timed(problem: Problem, N: int, tolerance: float | None, **options: Any) -> tuple[int, float]:
     start = time.process_time()
@@ -103,11 +131,45 @@ def flows() -> None:
     show(rows, ["d, k, N", "mesh", *(f"K = {K:g}" for K in FLOW_COEFFICIENTS)])
 
 
+def weighted(d: int, N: int) -> None:
+    """The weighted penalty with `sigma: auto`, beside the uniform one."""
+    products = {
+        f"{name}, {contrast:.0e}": {"coefficient": formula, "parameters": {"C": contrast}}
+        for name, formula in PRODUCTS.items()
+        for contrast in (1e2, 1e8)
+    }
+    boards = {name: data for name, data in ANY_DIMENSION.items() if "checkerboard" in name}
+    rows = []
+    for name, data in ({"K = 1": {}} | products | boards | ROUND_DOMAINS.get(d, {})).items():
+        row = [name]
+        for penalty in ("weighted", "uniform"):
+            try:
+                problem = Problem(d, **{"source": 1, **data}, penalty=penalty)
+                row += timed(problem, N, TOLERANCE)
+            except SgdgError:
+                row += [None, None]
+        rows.append(row)
+    rows = [[name, count, count / rows[0][1], *rest] for name, count, *rest in rows]
+    headers = ["iterations", "against K = 1", "seconds", "uniform: iterations", "seconds"]
+    show(rows, [f"weighted, d = {d}, k = 2, N = {N}", *headers])
+
+
 def show(rows: list[Any], headers: list[str]) -> None:
-    print(tabulate(rows, headers, tablefmt="github", floatfmt=".2f"), end="\n\n", flush=True)
+    print(
+        tabulate(rows, headers, tablefmt="github", floatfmt=".2f", missingval="refused"),
+        end="\n\n",
+        flush=True,
+    )
 
 
-TABLES = {"2d": lambda: coefficients(2, 8), "3d": lambda: coefficients(3, 6), "flows": flows}
+TABLES = {
+    "2d": lambda: coefficients(2, 8),
+    "3d": lambda: coefficients(3, 6),
+    "flows": flows,
+    "weighted-2d": lambda: weighted(2, 8),
+    "weighted-3d": lambda: weighted(3, 6),
+    "weighted-5d": lambda: weighted(5, 3),
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or TABLES:

@@ -50,19 +50,24 @@ def system(equation, space, sigma, points=9):
         h = np.diff(faces) * box.width(m)
         penalised = sigma * any(not K[m, n].is_zero for n in box.axes)
 
+        def weight(grid, m=m):
+            return K[m, m](grid.x)[:, None] if K.weights_penalty else 1
+
         def face(grid, jump, average, penalty):
             mixed = grid.integral(jump, average)
-            return penalty * grid.integral(jump, jump) - mixed - mixed.T
+            return grid.integral(jump, penalty * jump) - mixed - mixed.T
 
         for i in range(0 if sides[0].kind == "periodic" else 1, len(h)):
             left, right = (Grid(box, space, points, m, (faces[i] + s) % 1) for s in (-STEP, STEP))
             average = (h[i - 1] * left.flux(K, m) + h[i] * right.flux(K, m)) / (h[i - 1] + h[i])
-            A += face(left, left.values - right.values, average, 2 * penalised / (h[i - 1] + h[i]))
+            mean = (h[i - 1] * weight(left) + h[i] * weight(right)) / (h[i - 1] + h[i])
+            penalty = 2 * penalised * mean / (h[i - 1] + h[i])
+            A += face(left, left.values - right.values, average, penalty)
         for side in sides:
             on = Grid(box, space, points, m, abs(side.end - STEP))
             outward = side.normal * on.flux(K, m)
             if side.kind == "dirichlet":
-                penalty = sigma / h[-side.end]
+                penalty = sigma * weight(on) / h[-side.end]
                 A += face(on, on.values, outward, penalty)
                 b += on.integral(penalty * on.values - outward, side.value(on.x))
             elif side.kind != "periodic" and side.inflow_value is None:

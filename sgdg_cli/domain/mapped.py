@@ -25,7 +25,8 @@ from sgdg_cli.formula.parser import parse
 
 KEY = ("map",)
 VOTES = 65  # points, on the sign of det J; an odd number cannot tie
-SAMPLES = 256  # for a mean of |J| that is right within a small factor
+SAMPLES = 256  # for means of |J| and G that are right within a small factor
+MARGIN = 0.1  # of each axis, which those means leave out if sides collapse
 Matrix = tuple[tuple[Field, ...], ...]
 
 
@@ -94,6 +95,8 @@ class MappedBox(Box):
 
     def typical_scales(self) -> tuple[float, list[float]]:
         s = self.sample(SAMPLES, seed=1300)
+        if self.collapsed_sides:  # where G is unbounded
+            s = self.place_all(np.clip(self.fractions(s), MARGIN, 1 - MARGIN))
         stretch = float(self.volume_element(s).mean())
         G = metric(self)
         lengths = [self.width(m) * sqrt(stretch / G[m][m](s).mean()) for m in self.axes]

@@ -56,7 +56,7 @@ def numerical_flux(B: BilinearForm, side: Side) -> Functional:
         terms.add_prescribed(side)
     box = B.equation.box
     area = box.volume / box.width(side.axis)
-    return Functional(area * terms.weights, area * terms.offset, terms.doubt)
+    return Functional(area * terms.weights, float(area * terms.offset), terms.doubt)
 
 
 class _Terms:

@@ -7,9 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from sgdg_cli import limits
+from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
-from sgdg_cli.basis.legendre import end_values, gauss, legendre
+from sgdg_cli.basis.legendre import end_values
+from sgdg_cli.basis.quadrature import Rule, adapted_rule
 from sgdg_cli.errors import InputError
+from sgdg_cli.formula.interfaces import has_switches
 from sgdg_cli.formula.tokens import tokenize
 from sgdg_cli.memo import memoised
 from sgdg_cli.names import Auto
@@ -98,14 +101,17 @@ def _trace_constant(K: Coefficient, axis: int, k: int, cells: Cells) -> float:
     box, field, count = K.box, K[axis, axis], k + EXTRA_POINTS
     affordable = int(np.clip(MOST_POINTS // (cells.count * count), 2, LINES))
     lines, nudge = 1 if field.axes == [axis] else affordable, box.nudge(axis)
-    edges = cells.faces[:-1] + nudge, cells.faces[1:] - nudge
-    t = np.column_stack([cells.place(gauss(count)[0]), *edges])
-    x = [through[:, None, None] for through in box.sample(lines, seed=800)]
-    x[axis] = box.place(axis, t[None])
-    a = field(x)
-    points, weights = gauss(count)
-    inside, ends = legendre(k - 1, points), end_values(k - 1)
-    mass = (inside.T * (weights * a[..., :count])[..., None, :]) @ inside
-    on_faces = a[..., count:, None]
-    traces = (np.sqrt(np.abs(on_faces)) if K.weights_penalty else on_faces) * ends
-    return float(np.linalg.eigvalsh(traces @ np.linalg.solve(mass, traces.mT)).max())
+    through = box.sample(lines, seed=800)
+
+    def on_lines(t: Array) -> Array:
+        """a at the fractions t of the axis: (points, lines)."""
+        return field([box.place(m, t[:, None]) if m == axis else x for m, x in enumerate(through)])
+
+    rule = Rule.plain(cells, count)
+    if K.weights_penalty and has_switches(field):
+        # A jump may leave a sliver of large K beside a face, which a plain rule misjudges.
+        rule = adapted_rule(on_lines, cells, count, nudge, np.empty(0))
+    masses = np.array([rule.masses(k - 1, a) for a in on_lines(rule.points).T])
+    ends = np.stack([on_lines(cells.faces[:-1] + nudge), on_lines(cells.faces[1:] - nudge)]).T
+    traces = (np.sqrt(np.abs(ends)) if K.weights_penalty else ends)[..., None] * end_values(k - 1)
+    return float(np.linalg.eigvalsh(traces @ np.linalg.solve(masses, traces.mT)).max())

@@ -26,6 +26,11 @@ def project_coefficient(
     K: Coefficient, k: int, cells: Sequence[Cells]
 ) -> tuple[Coefficient, float]:
     """K_h, and the doubt of its integrals."""
+    if K.box.collapsed_sides:
+        cause = (
+            "the pulled-back K is unbounded at a collapsed side, and has no projection; remove it"
+        )
+        raise InputError(cause, ("project_coefficient",))
     d, N, doubt = K.box.dimension, cells[0].level, 0.0
     projected: dict[Field, Field] = {}
     for field in K.distinct:

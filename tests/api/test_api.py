@@ -152,7 +152,7 @@ def test_a_saved_solution_loads_whole(u, folder):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format": 3}, "upgrade"),
+        ({"format": 4}, "upgrade"),
         ({"coefficients": np.zeros(3)}, "damaged"),
         ({"levels": np.array([[0, 0], [0, 2]])}, "downward-closed"),
         ({"coefficients": np.array([{}], dtype=object)}, "damaged"),
