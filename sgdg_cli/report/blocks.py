@@ -131,7 +131,8 @@ def _settings(config: Config, settings: Settings, place: Place, sigma: str | Non
     changing = [name for name, entry in entries(Settings).items() if entry.in_series]
     asked = {name: str(getattr(settings, name)) for name in changing}
     if place.series is not None and any("penalty" in block for block in config.series):
-        asked["penalty"] = config.series[place.series].get("penalty", config.penalty) or "default"
+        penalty = config.series[place.series].get("penalty", config.penalty)
+        asked = {"penalty": penalty or "default", **asked}
     default_mesh = "auto" if place.target else "uniform"
     label = config.label_of(place.series)
     return {

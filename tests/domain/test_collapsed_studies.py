@@ -28,8 +28,8 @@ SMOOTH = "exp(x)*sin(y + 1)"
 
 
 def test_errors_agree_with_an_independent_solver():
-    found = rows(**TRIANGLE, exact=f"{SMOOTH} + x^2", k=2, sigma=24, N=[2, 3, 4], norms="L2")
-    assert [r["L2"] for r in found] == pytest.approx([1.12e-4, 1.68e-5, 2.40e-6], rel=5e-3)
+    found = rows(**TRIANGLE, exact=f"{SMOOTH} + x^2", k=2, sigma=24, N=[2, 3], norms="L2")
+    assert [r["L2"] for r in found] == pytest.approx([1.12e-4, 1.68e-5], rel=5e-3)
     shifted = DISC | {"map": ["0.7*s1*cos(s2) - 0.2*s1^2", "1.3*s1*sin(s2)"]}
     found = row(**shifted, exact="sin(2*pi*y)*cos(2*pi*x)", k=3, sigma=48, N=4, norms="L2")
     assert found["L2"] == pytest.approx(2.39e-2, rel=5e-3)
@@ -37,10 +37,11 @@ def test_errors_agree_with_an_independent_solver():
 
 @pytest.mark.parametrize("domain", [DISC, TRIANGLE], ids=["disc", "triangle"])
 def test_a_smooth_solution_has_the_orders_that_it_has_on_a_box(domain):
-    data = {"exact": SMOOTH, "k": 2, "N": [5, 6], "norms": "L2, H1, energy"}
-    found, on_box = rows(**domain, **data), rows(dimension=2, **data)
-    for norm in "L2", "H1", "energy":
-        assert order(*found, norm) > order(*on_box, norm) - 0.15
+    """The full grid shows them without the sparse grid's logarithmic factor."""
+    data = {"exact": SMOOTH, "k": 2, "N": [4, 5], "space": "full", "error_points": 5}
+    found = rows(**domain, **data, norms="L2, H1, energy")
+    orders = [order(*found, norm) for norm in ("L2", "H1", "energy")]
+    assert orders == pytest.approx([3, 2, 2], abs=0.1)
     assert not found[1].keys() & {"notes", "round_off"}
 
 

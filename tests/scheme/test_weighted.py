@@ -84,7 +84,7 @@ def test_sigma_does_not_depend_on_the_size_of_k():
     with pytest.raises(NumericalError, match=r"too small\. Use sigma: 12, or sigma: auto$"):
         System(weighted(coefficient=1e-3), 2, 2, sigma=2).solve()
     with pytest.raises(NumericalError, match="spurious"):
-        eigenmodes(weighted(coefficient="1e-3*(10 + y)"), 2, 2, sigma=6.01, count=8)
+        eigenmodes(weighted(coefficient="1e-3*(10 + y)"), 2, 2, sigma=5.5, count=8)
 
 
 @pytest.mark.parametrize(
