@@ -15,7 +15,6 @@ from sgdg_cli.memo import Memo, memoised
 
 # A pure table depends on degrees, cells and levels only, and never on a problem's data.
 TABLE_ARGUMENTS = {"int", "bool", "str", "bytes", "Cells", "Levels", "Level", "_Grids", "tuple"}
-SYMBOLIC = {"by_parts", "_shifted", "differentiate", "steps_of", "has_switches"}
 
 
 def module_level_caches():
@@ -32,7 +31,7 @@ def module_level_caches():
 
 
 def test_module_level_caches_hold_only_pure_tables():
-    caches = [cache for cache in module_level_caches() if cache.__name__ not in SYMBOLIC]
+    caches = list(module_level_caches())
     assert "gauss" in {cache.__name__ for cache in caches}
     for cache in caches:
         for parameter in inspect.signature(cache).parameters.values():
@@ -81,9 +80,6 @@ def test_a_python_function_may_change_between_runs_of_a_study():
 
 
 def remembered():
-    for cache in module_level_caches():
-        if cache.__name__ in SYMBOLIC:
-            cache.cache_clear()
     gc.collect()
     return sum(len(item) for item in gc.get_objects() if type(item) is Memo)
 

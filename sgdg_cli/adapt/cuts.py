@@ -8,12 +8,14 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
+from sgdg_cli.formula.asymptotics import CONTRACTION, approach, extrapolate
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.interfaces import Interfaces, interfaces
+from sgdg_cli.formula.interfaces import BESIDE, Interfaces, interfaces
 
 SAME_PLANE = 1e-9  # of the axis: two formulas for one plane may differ by this
-NEAR, FAR = 1e-10, 1e-7  # distances from a plane, as fractions of the axis
-SIDEWAYS = 1e-3  # along a tangent plane; a curved surface has left it by more than NEAR there
+MARGIN = 1e-7  # of the axis: a plane this close to a side needs no face of its own
+NEARLY_A_JUMP = 0.1  # a gap that closes more slowly than this power of the distance needs one
+SIDEWAYS = 1e-3  # along a tangent plane; a curved surface has clearly left it there
 FAINT = 1e-6  # a jump this small against the data's size is taken for rounding
 POINTS = 256  # at which the data's size is taken
 
@@ -32,7 +34,7 @@ def cuts_of(data: Sequence[tuple[Field, Box]], box: Box) -> list[list[float]]:
             points = at.points[:, at.points[m] == x]
             points = np.hstack([points, _crossings(at.cuts, points[:, :1])])
             points[m] = x
-            if FAR < t < 1 - FAR and _is_rough(field, where, m, points):
+            if MARGIN < t < 1 - MARGIN and _is_rough(field, where, m, points):
                 found[m].append(t)
         for m in where.axes:
             found[m] += _flat_parts(field, where, m, at)
@@ -48,7 +50,7 @@ def _flat_parts(field: Field, box: Box, axis: int, at: Interfaces) -> list[float
     aside[axis] = 0
     found = []
     for fraction, point in zip(t.tolist(), upright.T[first], strict=True):
-        if point[axis] in known or not FAR < fraction < 1 - FAR:
+        if point[axis] in known or not MARGIN < fraction < 1 - MARGIN:
             continue
         points = box.inside(np.column_stack([point - aside, point + aside]))
         if _is_rough(field, box, axis, points):
@@ -72,18 +74,16 @@ def _is_rough(field: Field, box: Box, axis: int, points: Array) -> bool:
     fields = [field]
     with suppress(InputError):  # it may hold a Python function
         fields.append(field.derivative(axis))
-    step = np.eye(box.dimension)[:, [axis]] * box.width(axis)
+    normal = np.eye(box.dimension)[:, [axis]]
     sample = box.sample(POINTS, seed=0)
     for each in fields:
-        with np.errstate(all="ignore"):
-            near, far = (
-                np.array([each.unchecked(list(points + s * distance * step)) for s in (-1, 1)])
-                for distance in (NEAR, FAR)
-            )
-            gap, wider = np.abs(near[1] - near[0]), np.abs(far[1] - far[0])
-            size = np.nan_to_num(np.abs(each.unchecked(sample))).max()
-            if np.any((gap > wider / 2) & (gap > FAINT * max(size, 1e-300))):
-                return True
+        below, above = (approach(each.unchecked, box, points, s * normal, BESIDE) for s in (-1, 1))
+        with np.errstate(invalid="ignore"):
+            gap = extrapolate(above - below)
+        size = np.nan_to_num(np.abs(each.unchecked(sample))).max()
+        persists = ~gap.is_zero | (gap.ratio > CONTRACTION**-NEARLY_A_JUMP)
+        if np.any(persists & (np.abs(gap.last) > FAINT * size)):
+            return True
     return False
 
 

@@ -1,30 +1,32 @@
 """A map must be continuous, regular and one-to-one. The checks look at seeded points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from sgdg_cli import limits
-from sgdg_cli.arrays import Array
+from sgdg_cli.arrays import Array, Mask
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.domain.mapped import KEY, MappedBox
 from sgdg_cli.errors import AT, InputError, PointError, describe_point
+from sgdg_cli.formula.asymptotics import Function, limit_at
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces, jumps
+from sgdg_cli.formula.roots import bisect
 
 POINTS = 1024  # finds a fault on a hundredth of the box almost surely
-# A Jacobian is taken as singular where its size changes by a factor of `STEEP` between two points
-# `NEAR` and `FAR` from that place, as fractions of the box. That catches s^1.01 at s = 0.
-NEAR, FAR, STEEP = 1e-13, 1e-9, 1.05
+# The least distance at which the limit of a Jacobian is taken, in units of `Box.nudge`. It is well
+# above the error with which `lowest` locates an extremum.
+NEAREST = 2**14
 FLAT = 1e-10  # the volume that the unit tangents span, at which they count as dependent
 SIDE_POINTS = 192  # in all, in the search for an overlap
 DEPTH = 1e-8  # of those points below their side, so that sides which only touch are no overlap
 COLLAPSED_DEPTH = 0.1  # the same below a collapsed side, near which distinct points look alike
 APART = 1e-4  # of an axis: two preimages that are closer are one, found twice
-BISECTIONS = 60  # more than a double has bits
+ROOT_BITS = 52  # as many as a double has
 ON_A_FACE = 1e-11  # of an axis: the roots of a kink's condition are found to this
 
 
@@ -106,13 +108,17 @@ def _check_regular(box: MappedBox) -> None:
         if (
             least < 0
             and squareness(np.c_[point]) > FLAT
-            and not _varies_steeply(volume, box, point)
+            and not _vanishes_or_blows_up(volume, box, point)
         ):
             raise InputError(
                 f"the map folds over: its Jacobian changes sign at {_both(box, _fold(box, point))}",
                 KEY,
             )
-        if least <= 0 or _varies_steeply(volume, box, point) or squareness(np.c_[point]) <= FLAT:
+        if (
+            least <= 0
+            or _vanishes_or_blows_up(volume, box, point)
+            or squareness(np.c_[point]) <= FLAT
+        ):
             raise InputError(
                 f"the map degenerates: its Jacobian vanishes at {_both(box, point)}. It may do so "
                 "only on a whole side that collapses, through a factor of the formulas, as s1 is "
@@ -120,7 +126,7 @@ def _check_regular(box: MappedBox) -> None:
                 KEY,
             )
         steepest, point = lowest(lambda s: -stretch(s), box, marks)
-        if -steepest > limits.MAGNITUDE or _varies_steeply(stretch, box, point):
+        if -steepest > limits.MAGNITUDE or _vanishes_or_blows_up(stretch, box, point):
             raise InputError(
                 f"the map degenerates: its derivative is not finite at {_both(box, point)}. To "
                 "grade the cells, use `mesh`",
@@ -128,27 +134,22 @@ def _check_regular(box: MappedBox) -> None:
             )
 
 
-def _varies_steeply(size: Callable[[Array], Array], box: MappedBox, point: Sequence[float]) -> bool:
-    """Whether `size` behaves like a power of the distance from a point."""
-    t = box.fractions(np.c_[point])
-    inward = np.where(t < 0.5, 1, -1) * np.sqrt(np.arange(1, box.dimension + 1))[:, None]
-    steps = np.geomspace(NEAR, FAR, 3)
-    # The lesser of two steps, since one of them may cross a kink.
-    changes = np.diff(np.log(np.abs(size(np.array(box.place_all(t + inward * steps))))))
-    return not np.abs(changes).min() < np.log(STEEP) / 2
+def _vanishes_or_blows_up(size: Function, box: MappedBox, point: Sequence[float]) -> bool:
+    """Tell whether `size` tends to zero or to infinity at a point."""
+    limit = limit_at(size, box, np.c_[point], NEAREST)
+    return bool(limit.is_zero[0] or limit.is_infinite[0])
 
 
 def _fold(box: MappedBox, reversed_at: Sequence[float]) -> Array:
     """Where the Jacobian changes sign, between a point with the wrong sign and a regular one."""
     s = np.array(box.sample(POINTS, seed=1202))
     good, bad = s[:, (box.orientation * np.linalg.det(box.jacobian(s))).argmax()], reversed_at
-    for _ in range(BISECTIONS):
-        middle = (good + bad) / 2
-        if box.orientation * np.linalg.det(box.jacobian(np.c_[middle]))[0] > 0:
-            good = middle
-        else:
-            bad = middle
-    return good
+
+    def is_reversed(t: Array) -> Mask:
+        on_segment = good[:, None] + np.outer(bad - good, t)
+        return (box.orientation * np.linalg.det(box.jacobian(on_segment)) <= 0).reshape(t.shape)
+
+    return good + (bad - good) * bisect(is_reversed, np.zeros(1), np.ones(1), ROOT_BITS)[0]
 
 
 def _check_one_to_one(box: MappedBox) -> None:

@@ -101,7 +101,7 @@ def limit_along(
     return extrapolate(approach(function, box, points, directions, nearest))
 
 
-def limit_at(function: Function, box: Box, points: Array) -> Limit:
+def limit_at(function: Function, box: Box, points: Array, nearest: float = NEAREST) -> Limit:
     """Return the limits at `points` (d, points), from an oblique direction inside the box."""
     low, high = np.array(box.bounds).T[:, :, None]
     # The irrational slopes keep the way off any plane that is likely to be special.
@@ -110,7 +110,7 @@ def limit_at(function: Function, box: Box, points: Array) -> Limit:
     # The narrowest axis must move by more than its own rounding too.
     steps = np.array([box.nudge(m) * box.width(m) for m in box.axes])
     stretch = (steps / slopes[box.axes, 0]).max() / steps.max()
-    return limit_along(function, box, points, directions, NEAREST * stretch)
+    return limit_along(function, box, points, directions, nearest * stretch)
 
 
 def limit_on_side(function: Function, box: Box, axis: int, end: int) -> Limit:

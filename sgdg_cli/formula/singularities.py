@@ -14,6 +14,7 @@ from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.memo import memoised
 
 SAMPLES = 256  # many of them lie on sides, edges and corners
+MOST_POINTS = 1024  # on the interfaces
 NOISE = 0.01  # of a function's median size: a smaller value that grows may be a rounding error
 
 
@@ -25,31 +26,49 @@ class Singularity(NamedTuple):
 
 
 @memoised
-def strongest_singularity(field: Field, box: Box) -> Singularity | None:
+def strongest_singularity(
+    field: Field, box: Box, origin: Field | None = None
+) -> Singularity | None:
     """Return the point of the closed box at which a formula grows fastest, if it is unbounded.
 
-    That can only be where one of its singular arguments vanishes: on an interface if the argument
-    changes sign, and otherwise at an extremum of it or on a side. The arguments vary slowly, so
-    those places are found however small the region is in which the formula is large.
+    If `field` is derived from a simpler `origin`, such as its gradient is, the search is confined
+    to the places where that is not smooth.
     """
-    singular = (c.argument for c in field.critical if c.behaviour is Behaviour.SINGULAR)
-    arguments = [Field(g) for g in dict.fromkeys(singular) if set(Field(g).axes) & set(box.axes)]
-    if not arguments:
+    points = _suspect_points(origin or field, box)
+    if not points.size:
         return None
-    samples = np.array(box.sample(SAMPLES, seed=603, closed=True))
-    candidates = [interfaces((field,), box).points, samples]
-    for argument in arguments:
-        if argument.is_formula:
-            for sign in (1,) if is_sum_of_squares(argument.expr) else (1, -1):
-                candidates.append(np.array(box.place_all(local_minima(argument, box, sign))))
-    points = _onto_sides(np.hstack(candidates), box)
     limit = limit_at(field.unchecked, box, points)
-    typical = np.median(np.nan_to_num(np.abs(field.unchecked(list(samples)))))
+    if not limit.is_infinite.any():
+        return None
+    typical = np.median(np.nan_to_num(np.abs(field.unchecked(box.sample(SAMPLES, seed=603)))))
     unbounded = np.flatnonzero(limit.is_infinite & (np.abs(limit.last) > NOISE * typical))
     if not len(unbounded):
         return None
     worst = unbounded[limit.exponent[unbounded].argmax()]
     return Singularity(points[:, worst].tolist(), float(limit.exponent[worst]))
+
+
+@memoised
+def _suspect_points(field: Field, box: Box) -> Array:
+    """Return points (d, points) that include those at which a formula is not smooth.
+
+    There one of its critical arguments vanishes: on an interface if the argument changes sign, and
+    otherwise at an extremum of it or on a side. The arguments vary slowly, so those places are
+    found however small the region is in which the formula is large.
+    """
+    rough = [c for c in field.critical if c.behaviour in (Behaviour.SINGULAR, Behaviour.BRANCH)]
+    if not rough or not box.axes:
+        return np.empty((box.dimension, 0))
+    on_interfaces = interfaces((field,), box).points
+    points = [on_interfaces[:, :: 1 + on_interfaces.shape[1] // MOST_POINTS]]
+    points.append(np.array(box.sample(SAMPLES, seed=603, closed=True)))
+    singular = (Field(c.argument) for c in rough if c.behaviour is Behaviour.SINGULAR)
+    for argument in dict.fromkeys(singular):
+        # The extrema of a function of one variable are among the interfaces, or on the sides.
+        if argument.is_formula and len(set(argument.axes) & set(box.axes)) > 1:
+            for sign in (1,) if is_sum_of_squares(argument.expr) else (1, -1):
+                points.append(np.array(box.place_all(local_minima(argument, box, sign))))
+    return _onto_sides(np.hstack(points), box)
 
 
 def _onto_sides(points: Array, box: Box) -> Array:

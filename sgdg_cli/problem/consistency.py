@@ -21,6 +21,7 @@ from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import has_switches, interfaces, jumps
 from sgdg_cli.formula.separate import separate
+from sgdg_cli.formula.singularities import strongest_singularity
 from sgdg_cli.problem.equation import ROUNDING, UNCHECKED_MARGIN, Coefficient, Equation, total_flux
 from sgdg_cli.projection.integrand import integrand_of
 
@@ -28,28 +29,25 @@ POINTS = 2048  # finds a fault on a thousandth of the box 7 times in 8
 ON_A_FACE = 1e-11  # of the axis: well above rounding, and below the thinnest cell
 AGREEMENT = 1e-9  # data typed with a dozen digits pass
 SYMMETRY = 1e-13  # relative: two spellings of an entry of K differ by rounding alone
-UNBOUNDED = 0.01  # a function that grows faster than r^−UNBOUNDED towards a point has no bound
 # |∇u|² grows like r^−2 at a point or line source. Kellogg's solution, at r^−1.8, has none.
 SOURCE_GROWTH = 1.98
 TANGENT = 1e-5  # a smaller cosine with the normal of an interface is the error of that normal
 
 
 def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
-    """Refuse NaN, infinity and poles. Unless `closed`, the sides are left out."""
+    """Refuse a function that lacks a value somewhere, or, if `closed`, that is unbounded."""
     scale = largest_magnitude(field, box, closed=closed)
     if 0 < scale < 1 / limits.MAGNITUDE and closed and not has_switches(field):
         cause = f"it is below the limit of {1 / limits.MAGNITUDE:g} in size; rescale it"
         raise InputError(cause, field.key)
-    if not closed or not has_switches(field):
-        return
-    point, exponent = _peak(field, box)
-    if (at := interfaces((field,), box)).points.size:
-        pole = jumps(partial(_values, field), at, box, scale)[1]
-        point, exponent = (
-            (at.points[:, pole.argmax()].tolist(), 1) if pole.any() else (point, exponent)
-        )
-    if exponent > UNBOUNDED:
-        raise PointError(f"{field.what} is not finite at {AT}", point, field.key)
+    if closed and (found := strongest_singularity(field, box)):
+        cause = f"{field.what} is not finite at {AT}"
+        if field.key[:1] == ("reaction",):
+            cause += (
+                ". An unbounded c is not supported: smooth it, as in -1/sqrt(r^2 + a^2), or solve "
+                "the radial equation multiplied by r^2"
+            )
+        raise PointError(cause, found.point, field.key)
 
 
 def check_square_integrable(field: Field, box: Box) -> None:
@@ -57,7 +55,7 @@ def check_square_integrable(field: Field, box: Box) -> None:
     if not has_switches(field):
         return check_finite(field, box)
     largest_magnitude(field, box, closed=False)
-    if _peak(field, box)[1] > UNBOUNDED or interfaces((field,), box).points.size:
+    if interfaces((field,), box).points.size or strongest_singularity(field, box):
         _check_integrable(replace(field, expr=field.expr**2, what="its square"), box, box.names)
 
 
@@ -79,9 +77,9 @@ def check_coefficients(K: Coefficient, c: Field) -> None:
                 )
     _ = K.range
     for entry in {K[m, m] for m in K.diffusive_axes if has_switches(K[m, m])}:
-        point, exponent = _peak(Field(1 / entry.expr), K.away_from_zero(UNCHECKED_MARGIN))
-        if exponent > UNBOUNDED:
-            raise PointError(f"K must be positive: it is 0 at {AT}", point, entry.key)
+        inverse = Field(1 / entry.expr)
+        if found := strongest_singularity(inverse, K.away_from_zero(UNCHECKED_MARGIN)):
+            raise PointError(f"K must be positive: it is 0 at {AT}", found.point, entry.key)
 
 
 def check_match(
@@ -214,9 +212,9 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
                 "be continuous",
                 u.key,
             )
-    point, exponent = _peak(Field(sympy.Add(*(slope.expr**2 for slope in gradient))), box)
-    if exponent > SOURCE_GROWTH:
-        raise PointError(f"its gradient is not finite at {AT}", point, u.key)
+    square = Field(sympy.Add(*(slope.expr**2 for slope in gradient)))
+    if (found := strongest_singularity(square, box, u)) and found.exponent > SOURCE_GROWTH:
+        raise PointError(f"its gradient is not finite at {AT}", found.point, u.key)
 
 
 def _is_crossed(equation: Equation, points: Array, normals: Array) -> Array:
@@ -232,19 +230,6 @@ def _is_crossed(equation: Equation, points: Array, normals: Array) -> Array:
     return crossed
 
 
-def _peak(field: Field, box: Box) -> tuple[list[float], float]:
-    """Where |field| is largest, and the a for which it grows like r^−a towards that point."""
-    _, point = lowest(lambda x: -np.nan_to_num(np.abs(field.unchecked(x)), posinf=0), box)
-    low, high = np.array(box.bounds).T
-    inward = np.where(np.array(point) < (low + high) / 2, 1, -1) * (high - low)
-    directions = inward * np.sqrt(np.arange(1, box.dimension + 1))
-    x = np.array(point)[:, None] + np.outer(directions, [1e-7, 1e-8, 1e-9])
-    with np.errstate(all="ignore"):
-        # The lesser of two steps, since one of them may cross a jump.
-        growth = np.diff(np.log10(np.abs(field.unchecked(list(x))))).min()
-    return point, float(np.nan_to_num(growth, posinf=0))
-
-
 def _values(field: Field, x: Array) -> Array:
     return field(list(x))
 
@@ -256,7 +241,7 @@ def largest_magnitude(field: Field, box: Box, *, closed: bool = True) -> float:
 
 def _size(field: Field, box: Box) -> float:
     """The largest value, or a typical one if there is no largest."""
-    if has_switches(field) and _peak(field, box)[1] > UNBOUNDED:
+    if strongest_singularity(field, box):
         return float(np.quantile(np.abs(field(box.sample(POINTS, 603))), 0.75))
     return largest_magnitude(field, box, closed=False)
 

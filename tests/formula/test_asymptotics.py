@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sgdg_cli import InputError, Problem
 from sgdg_cli.box import Box
 from sgdg_cli.formula.asymptotics import extrapolate, is_unbounded_on_side, vanishes_on_side
 from sgdg_cli.formula.extremes import lowest
@@ -78,3 +79,10 @@ def test_the_search_follows_an_oblique_valley():
     value, point = lowest(parse("(x + y - 1)^2 + 0.01*(x - y - 0.2)^2", 2, {}), Box.unit(2))
     assert value < 1e-10
     assert point == pytest.approx([0.6, 0.4], abs=1e-4)
+
+
+def test_an_unbounded_reaction_is_refused_and_a_large_one_is_not():
+    with pytest.raises(InputError, match=r"not finite at x = \(0, 0, 0\).*smooth it"):
+        Problem(3, domain=[[-20, 30]] * 3, reaction="-1/hypot(x, y, z)", source=1)
+    problem = Problem(1, domain=[[1e-4, 2000]], reaction="-1/(4*pi*x)", source=1)
+    assert problem.internal.equation.least_reaction == pytest.approx(-795.77, rel=1e-5)
