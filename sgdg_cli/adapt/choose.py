@@ -2,9 +2,11 @@
 
 from sgdg_cli.adapt.automatic import automatic_mesh
 from sgdg_cli.adapt.mesh import Mesh
+from sgdg_cli.adapt.neighbours import with_forward_neighbours
 from sgdg_cli.adapt.subject import Choice, Subject
 from sgdg_cli.adapt.target import adapt_to_target
 from sgdg_cli.space.layout import Space
+from sgdg_cli.space.levels import closure
 
 
 def choose_space(
@@ -28,3 +30,21 @@ def choose_space(
     if not mesh.is_final:
         mesh = automatic_mesh(subject, mesh, k, N)
     return Choice(mesh, Space.named(name, subject.box.dimension, k, N, mesh.cells(k, N)))
+
+
+def refined_space(choice: Choice, steps: int) -> Space:
+    """Return the space of a target after some refinements, for a reference solution.
+
+    Each step adds all forward neighbours. The first also adds the levels that the data need, which
+    may be finer along several axes at once.
+    """
+    assert choice.finer is not None
+    space, levels = choice.space, choice.space.levels
+    for _ in range(steps):
+        levels = closure([*with_forward_neighbours(levels), *choice.beyond])
+    finest = [
+        max(cells.level + steps, *(level[m] for level in levels))
+        for m, cells in enumerate(space.cells)
+    ]
+    N = max(cells.level for cells in choice.finer.space.cells)  # as a mesh formula has had it
+    return Space(space.k, levels, choice.mesh.cells(space.k, N, finest))

@@ -5,10 +5,12 @@ from functools import cached_property
 from math import hypot, sqrt
 
 from sgdg_cli.adapt.contributions import Contributions
-from sgdg_cli.adapt.neighbours import outermost
+from sgdg_cli.adapt.resolution import next_level_error
 from sgdg_cli.adapt.subject import Subject
 from sgdg_cli.adapt.surpluses import Approximation, SquaredNorms, Surpluses
 from sgdg_cli.space.levels import Level, Levels
+
+NOTICEABLE = 0.1  # a level with less of an error changes its L² norm by under 0.5%
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,7 @@ class ErrorModel:
         """Return the model for errors down to `goal`, in spaces of up to `capacity` unknowns."""
         space = solution.space
         surpluses = Surpluses(solution, subject.diffusivity)
-        measured = surpluses.weighted(weights)
-        next_level = sqrt(sum(measured[l] for l in outermost(space.levels))) / 2 ** (space.k + 1)
-        predictions = subject.predictions(solution, max(goal, next_level))
+        predictions = subject.predictions(solution, max(goal, next_level_error(solution)))
 
         from_data: dict[Level, float] = {}
         unaffordable = 0.0
@@ -61,3 +61,8 @@ class ErrorModel:
     def error(self, levels: Levels) -> float:
         """Return the predicted error of the solution on these levels."""
         return hypot(sqrt(self.contributions.missing_from(levels)), self.unaffordable)
+
+    def levels_that_data_need(self, error: float) -> Levels:
+        """Return the levels on which the data predict a noticeable part of this error."""
+        least = (NOTICEABLE * error) ** 2
+        return tuple(sorted(level for level, part in self.from_data.items() if part > least))

@@ -61,15 +61,14 @@ class Prediction:
         """Return the predicted error of a space with these levels."""
         return float(sum(self._outside(levels).values()) ** (1 / self.power))
 
-    def hidden(self, levels: Levels) -> "Prediction":
-        """Return the part outside a space that the trend of its own levels does not announce."""
-        outside = self._outside(levels)
-        total = sum(outside.values())
+    def hidden_error(self, levels: Levels) -> float:
+        """Return the part of that error which the trend of a space's own levels does not announce.
+
+        No comparison of the space with coarser ones can reveal this part.
+        """
         last = sum(self.parts.get(level, 0.0) for level in outermost(levels))
-        if total <= CONVERGING * last:
-            return replace(self, parts={})
-        share = 1 - CONVERGING * last / total
-        return replace(self, parts={level: share * part for level, part in outside.items()})
+        excess = sum(self._outside(levels).values()) - CONVERGING * last
+        return float(max(excess, 0.0) ** (1 / self.power))
 
     def contributions(self, solved: Levels, goal: float) -> dict[Level, float]:
         """Return the parts that a solution on the `solved` levels does not measure.
@@ -97,6 +96,13 @@ class Symbol(NamedTuple):
         return np.asarray(sum(terms) + self.reaction)
 
 
+def next_level_error(solution: Approximation) -> float:
+    """Return the size that the next surpluses would have if the solution were smooth."""
+    space, x = solution
+    last = x[..., space.indices_of(tuple(outermost(space.levels)) or space.levels)]
+    return float(np.linalg.norm(last)) / 2 ** (space.k + 1)
+
+
 def predictions(equation: Equation, solution: Approximation, error: float) -> list[Prediction]:
     """Return what each datum predicts, on the cells of a solution.
 
@@ -104,7 +110,7 @@ def predictions(equation: Equation, solution: Approximation, error: float) -> li
     """
     space, box, negligible = solution.space, equation.box, NEGLIGIBLE * error**2
     found = []
-    if not equation.f.is_zero:
+    if equation.f.axes:
         symbol = _typical_symbol(equation, equation.f, box)
         parts = wavelet_energies(
             integrand_of(equation.f, box), box, space, lambda w: symbol(w) ** -2.0, negligible

@@ -17,6 +17,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.scheme.mass import l2_norm
 from sgdg_cli.space.layout import Space
+from sgdg_cli.space.levels import Levels
 
 
 class ErrorScale(NamedTuple):
@@ -37,7 +38,8 @@ class Choice(NamedTuple):
 
     If it was chosen for a target, `start` is nearly the approximation in it, `estimate` is the
     error of that, and `system` is the linear system that gave it, if there is one. `finer` is the
-    approximation in a larger space that the estimate came from.
+    approximation in a larger space that the estimate came from, and `beyond` are the levels on
+    which the data predict a noticeable part of the error.
     """
 
     mesh: Mesh
@@ -46,6 +48,7 @@ class Choice(NamedTuple):
     estimate: float | None = None
     system: DiscreteProblem | None = None
     finer: Approximation | None = None
+    beyond: Levels = ()
 
 
 class Subject(ABC):

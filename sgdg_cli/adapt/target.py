@@ -24,7 +24,6 @@ from sgdg_cli.adapt.model import ErrorModel
 from sgdg_cli.adapt.neighbours import (
     support_count,
     with_admissible_neighbours,
-    with_forward_neighbours,
 )
 from sgdg_cli.adapt.selection import (
     ENRICHMENT_SIZE,
@@ -77,8 +76,9 @@ def adapt_to_target(
         if trial or model.error(levels) <= goal:
             trial = _verify(task, mesh, solution, model, levels, goal)
             if trial.error <= trial.goal:
-                start, estimate = trial.approximation, trial.scale.error(trial.error)
-                return Choice(mesh, *start, estimate, subject.latest_system(), solution)
+                estimate, system = trial.scale.error(trial.error), subject.latest_system()
+                beyond = model.levels_that_data_need(trial.error)
+                return Choice(mesh, *trial.approximation, estimate, system, solution, beyond)
             scale, goal, weights = trial.scale, trial.goal, trial.estimate.weights
             model = replace(model, weights=weights)
             history.append(Progress(trial.approximation.space.size, trial.error))
@@ -186,14 +186,3 @@ def _solve(subject: Subject, space: Space, known: Approximation, error: float) -
     """Return the approximation in a space, accurate enough to measure this `error`."""
     start = first_guess(known, space)
     return Approximation(space, subject.approximate(space, start, ALGEBRAIC_ERROR * error))
-
-
-def finer_space(choice: Choice, steps: int) -> Space:
-    """Return the space of a target, with its forward neighbours added `steps` times."""
-    assert choice.finer is not None
-    space, levels = choice.space, choice.space.levels
-    for _ in range(steps):
-        levels = with_forward_neighbours(levels)
-    N = max(cells.level for cells in choice.finer.space.cells)
-    finest = [cells.level + steps for cells in space.cells]
-    return Space(space.k, levels, choice.mesh.cells(space.k, N, finest))

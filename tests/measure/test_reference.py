@@ -5,7 +5,7 @@ from support import row, rows
 
 from sgdg_cli import Problem
 from sgdg_cli.measure.dirichlet import has_jump
-from sgdg_cli.measure.reference import Tail, order_at
+from sgdg_cli.measure.reference import TruncationError, order_at
 
 HARMONIC = "exp(x)*sin(y)"
 
@@ -78,30 +78,35 @@ def test_the_tail_of_geometric_steps_is_summed(cosine):
         steps = [0.7**level for level in range(low + 1, high + 1)]
         return (cosine * sum(steps) ** 2 + (1 - cosine) * sum(s**2 for s in steps)) ** 0.5
 
-    tail, measured = Tail.beyond(6, distance, distance), distance(4, 6)
+    tail, measured = TruncationError.extrapolated(6, distance, distance), distance(4, 6)
     assert tail.size == pytest.approx(distance(6, 200))
-    assert tail.uncertainty(measured, 2) == pytest.approx(2 * (distance(4, 200) - measured))
+    assert tail.effect_on(measured, 2) == pytest.approx(2 * (distance(4, 200) - measured))
     assert 2 ** -order_at(4, distance) == pytest.approx(0.7)
 
 
 def test_a_lucky_last_step_does_not_raise_the_order():
     steps = {3: 1.0, 4: 1.0, 5: 0.25}
-    assert Tail.beyond(5, lambda _, high: steps[high], None).order == pytest.approx(1)
+    assert TruncationError.extrapolated(
+        5, lambda _, high: steps[high], None
+    ).order == pytest.approx(1)
 
 
 def test_an_order_near_zero_is_not_taken_for_convergence():
-    assert [Tail(step=1, order=order).converges for order in (0.1, 0.3)] == [False, True]
+    assert [TruncationError(increment=1, order=order).converges for order in (0.1, 0.3)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_misfit_on_the_boundary_overrules_steps_that_shrink():
-    tail = Tail(step=1, order=1)
+    tail = TruncationError(increment=1, order=1)
     assert tail.at_least(2, 0.5) == tail
     assert not tail.at_least(51, 50).converges
     assert tail.at_least(51, 50).size >= 50
 
 
 def test_a_maximum_that_the_last_step_left_alone_may_still_move():
-    assert Tail(step=1, order=1).uncertainty_of_maximum(change=0) == pytest.approx(0.5)
+    assert TruncationError(increment=1, order=1).effect_on_maximum(change=0) == pytest.approx(0.5)
 
 
 def test_steps_at_round_off_say_nothing_of_convergence():

@@ -8,8 +8,9 @@ from itertools import count
 
 import numpy as np
 
+from sgdg_cli.adapt.choose import refined_space
 from sgdg_cli.adapt.subject import Choice, Subject
-from sgdg_cli.adapt.target import finer_space
+from sgdg_cli.adapt.surpluses import Approximation
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.config.cases import REFERENCE_STEPS, Case
@@ -47,7 +48,7 @@ from sgdg_cli.study.runners.quantities import (
 )
 from sgdg_cli.study.runners.reference import Reference, Solve
 from sgdg_cli.study.runners.relative import Sizes
-from sgdg_cli.study.runners.unfitted import with_mesh_note
+from sgdg_cli.study.runners.unfitted import with_mesh_note, with_resolution_notes
 from sgdg_cli.threads import serial_blas
 
 
@@ -110,6 +111,8 @@ class EllipticRunner(EquationRunner):
         else:
             check_rounding(discrete.rounding_error(solved.x), float(np.linalg.norm(solved.x)))
             row = with_mesh_note(bare_row(case, choice, self.box), choice, self.box, self.equation)
+        if case.N is not None and not self.exact:
+            row = with_resolution_notes(row, self.equation, Approximation(choice.space, solved.x))
         seconds += row.seconds or 0.0
         row = replace(row, sigma=discrete.B.sigma, iterations=solved.iterations, seconds=seconds)
         if discrete.notes:
@@ -150,8 +153,10 @@ class EllipticRunner(EquationRunner):
         )
         if reference:
             floors = {name: NEAR_ROUND_OFF * e for name, e in measured.floors(rounding).items()}
+            if case.N is None:
+                reference.include(0, Approximation(choice.space, solved.x))
             solve, is_true = self._solver(case, monitor), case.settings.error_points == "auto"
-            row = reference.judge(row, case.N or 0, floors, solve, true_norms=is_true)
+            row = reference.judge(row, case.N or 0, measured.rms, floors, solve, true_norms=is_true)
         if row.round_off != list(row.errors):  # or else there is no order to drop
             row = with_mesh_note(row, choice, self.box, self.equation)
         return replace(row, seconds=seconds), solved
@@ -168,7 +173,7 @@ class EllipticRunner(EquationRunner):
         case counts as 0."""
         d, top = self.box.dimension, case.settings.reference_N
         if case.N is None or top is None:
-            top, spaces = REFERENCE_STEPS, partial(finer_space, choice)
+            top, spaces = REFERENCE_STEPS, partial(refined_space, choice)
             self._check_reference_fits(spaces(top))
         else:
             check_fits(case.space, d, case.k, top, self.equation)
@@ -177,7 +182,9 @@ class EllipticRunner(EquationRunner):
         key = replace(case.solution, N=case.settings.reference_N), spaces(top).cells
         if key not in self._references:
             self.release()
-            reference = Reference(self.equation, spaces, top, self._solver(case, monitor))
+            reference = Reference(
+                self.equation, spaces, top, self._solver(case, monitor), choice.finer
+            )
             self._references[key] = reference
             self._reference_sizes = Sizes.of_discrete(self.box, reference.space, reference.x)
         return self._references[key]
@@ -192,8 +199,14 @@ class EllipticRunner(EquationRunner):
             )
 
     def _solver(self, case: Case, monitor: Monitor) -> Solve:
-        label = "reference solution, iteration"
-        return lambda space: _solve(self._discretise(case, space), _stop(case), monitor, label).x
+        def solve(space: Space, start: Array | None, provisional: bool) -> Array:
+            discrete, stop = (
+                self._discretise(case, space),
+                replace(_stop(case), provisional=provisional),
+            )
+            return _solve(discrete, stop, monitor, "reference solution, iteration", start).x
+
+        return solve
 
     def _measure(
         self, case: Case, choice: Choice, x: Array, reference: Reference | None
