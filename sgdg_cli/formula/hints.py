@@ -14,7 +14,7 @@ SHORTEST_GUESS = 4  # users' own names are short and alike: phi is not psi
 _OTHER_UNKNOWNS = ("T", "v", "w", "p", "c", "C", "phi", "φ", "psi", "ψ")  # what u is called too
 _NOT_PARAMETERS = (
     ("the data cannot depend on the solution's derivatives", r"u_?[xyz]{1,2}|dud[xyzn]"),
-    ("only `map` is a formula of s1, s2, …: all data are in x", r"s[0-9]+"),
+    ("under a `map`, the coordinates of the box are s1, …, sd", r"s[0-9]+"),
     ("all numbers are finite, and so is the domain", r"(?i:inf|infinity|oo)"),
 )
 

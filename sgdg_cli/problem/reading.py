@@ -36,7 +36,8 @@ class Reader:
     def __call__(self, data: Any, key: Key, order: int = 0) -> Field:
         """`order` is that of the derivatives that will be taken."""
         if isinstance(data, str):
-            field = self._placed(parse(data, self.d, self.parameters, key, self.variables))
+            names = self.parameters if self.variables else _in_scope(self.parameters, self.d)
+            field = self._placed(parse(data, self.d, names, key, self.variables))
             return steadied(field, self.box, order) if self.box else field
         if callable(data):
             count = self.d if self.variables is None else len(self.variables)
@@ -71,29 +72,29 @@ class Reader:
 
 
 def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:
-    """Each parameter is a number or a function of x, and may use those before it.
-
-    The coordinates s1, …, sd of the box are predefined, so a parameter of that name hides them.
-    """
+    """Each parameter is a number or a function of x, and may use those before it."""
     if not isinstance(parameters, Mapping):
         raise InputError("expected a mapping from names to numbers or formulas", ("parameters",))
-    known: dict[str, float | Definition] = {
-        name: Definition(BOX_COORDINATES[m])
-        for m in range(d)
-        for name in (f"s{m + 1}", f"s_{m + 1}")
-    }
+    known: dict[str, float | Definition] = {}
     read = Reader(d, known)
     for typed, data in parameters.items():
         name, key = check_parameter_name(str(typed), d), ("parameters", typed)
         if isinstance(data, Definition):
             value = data
         elif isinstance(data, str):
-            value = parse_definition(data, d, known, key)
+            value = parse_definition(data, d, _in_scope(known, d), key)
         else:
             value = Definition(read(data, key).expr)
         is_number = not value.expr.free_symbols
         known[name] = _in_range(constant_value(value.expr), data, key) if is_number else value
     return read
+
+
+def _in_scope(parameters: Parameters, d: int) -> Parameters:
+    """The names that a function of x may use: the coordinates s1, …, sd of the box, and the
+    parameters, which hide them."""
+    names = ((name, m) for m in range(d) for name in (f"s{m + 1}", f"s_{m + 1}"))
+    return {**{name: Definition(BOX_COORDINATES[m]) for name, m in names}, **parameters}
 
 
 def read_number(read: Reader, data: Any, key: Key) -> float:
