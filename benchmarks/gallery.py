@@ -60,14 +60,15 @@ def draw(u: DiscreteFunction, path: Path, *, first_axes: bool) -> None:
     axes.margins(0)
     box = u.box
     shown = [0, 1] if first_axes else box.axes[-2:]
-    centre = {box.names[m]: sum(box.bounds[m]) / 2 for m in box.axes if m not in shown}
-    plane = slice_of(box, centre if first_axes else {}, through=0.5)
+    centre = {f"x{m + 1}": sum(box.extent.bounds[m]) / 2 for m in box.axes if m not in shown}
+    plane = slice_of(box, centre, through=0.5)
     x, y = plane.coordinates.values()
     if x.ndim == 1:
         x, y = np.meshgrid(x, y, indexing="ij")
     axes.pcolormesh(x, y, plane.of_function(u))
 
-    for across, along in (shown, shown[::-1]):
+    is_coordinate_plane = box.dimension == 2 or not box.is_mapped
+    for across, along in (shown, shown[::-1]) if is_coordinate_plane else ():
         cells = u.space.cells[across]
         faces = cells.on_level(min(DRAWN_LEVEL, u.space.finest[across])).faces[1:-1]
         t = np.zeros((box.dimension, LINE_POINTS, len(faces)))

@@ -22,11 +22,14 @@ KNOWN_SOLUTIONS = {
     "nist_line_singularity": ({"N": 3, "mesh": "uniform"}, 3e-3),
     "nist_kellogg": ({"N": 4}, 2e-2),
     "nist_multiple": ({"N": 4, "k": 2, "space": "full", "mesh": "uniform"}, 0.1),
+    "tokamak": ({"N": 4}, 1e-2),
     "shishkin_layer": ({"N": 5, "norms": ["L2"]}, 1e-3),
 }
 # Overrides, and a bound on the relative error of each eigenvalue.
 KNOWN_EIGENVALUES = {
     "l_shaped_membrane": ({"N": 3, "k": 3}, 2e-2),
+    "drum": ({"N": 3}, 1e-5),
+    "ball": ({"N": 1}, 2e-2),
     "oscillator_4d": ({"N": 2, "k": 5}, 5e-2),
     "cube_modes_6d": ({"N": 0, "k": 4}, 3e-2),
 }
