@@ -24,6 +24,8 @@ myst_dmath_double_inline = True
 myst_heading_anchors = 4  # the anchors of headings, spelt as on GitHub
 
 default_role = "literal"  # docstrings write `code` as Markdown does
+autodoc_default_options = {"members": True, "special-members": "__call__"}
+napoleon_use_ivar = True
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 add_module_names = False

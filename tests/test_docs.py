@@ -5,6 +5,7 @@ import re
 import pytest
 from support import ROOT
 
+import sgdg_cli
 from sgdg_cli import Result, Study
 from sgdg_cli.config import schema as config_schema
 from sgdg_cli.config.plain import field_names
@@ -65,3 +66,8 @@ def test_the_start_page_lists_every_page():
 def test_the_readme_shows_the_table_that_its_first_command_prints():
     tables = str(Result.load(ROOT / "results/ex_3d_const.json"))
     assert tables.startswith(blocks(ROOT / "README.md", "text")[0])
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"auto\w+:: (\w+)", (ROOT / "docs/reference.rst").read_text("utf-8"))
+    assert {*listed, "__version__"} == set(sgdg_cli.__all__)

@@ -23,10 +23,14 @@ def eigenmodes(
     space: str = "sparse",
     sigma: float | str = "auto",
 ) -> tuple[Array, list[Solution]]:
-    """The `count` least λ with −∇·(K∇u) + c·u = λu, rising, and each one's u, with ∫u² = 1.
+    """Return the least eigenvalues of −∇·(K∇u) + c·u = λρu, and their eigenfunctions.
 
-    The problem's `source` and `exact` play no part, and may be left out. A `target` is the
-    absolute error of the eigenvalues. The other arguments are those of `solve`.
+    The problem's `source` and `exact` play no part, and may be left out. `count` is the number of
+    eigenvalues, and a `target` is their absolute error. The other arguments are those of `solve`.
+
+    Returns:
+        An array of the eigenvalues in ascending order, and a list with a `Solution` for each,
+        normalised so that ∫ρu² = 1.
     """
     request = Request.of(problem, k, N, target, mesh, space, sigma)
     count = whole_number(count, "count", 1, limits.EIGENVALUES)

@@ -46,15 +46,35 @@ class Internal(NamedTuple):
 
 
 class Problem:
-    """−∇·(K∇u) + b·∇u + c·u = f on a box. The arguments are the config keys of the same names.
+    """The equation −∇·(K∇u) + b·∇u + c·u = f on a box, with its boundary conditions.
 
-    Wherever a config takes a formula, a number or a function ``f(x1, …, xd)`` of NumPy arrays will
-    do. Functions are not differentiated: if `exact` or `coefficient` is one, give `source`. Give
-    `gradient`, the d partial derivatives of `exact`, for the H¹ error. A `map` takes formulas only.
+    The arguments are the config keys of the same names. A formula is a string, such as "1 + x*y".
+    Except in `map`, it may also be a number, or a function ``f(x1, …, xd)`` of NumPy arrays.
+    Functions are not differentiated, so if `exact` or `coefficient` is one, `source` is needed.
 
-    For `eigenmodes`, neither `source` nor `exact` is needed.
+    Args:
+        dimension: The number d of coordinates.
+        exact: The solution u, from which the source and the boundary data are derived.
+        source: The source f. `eigenmodes` needs neither this nor `exact`.
+        coefficient: The diffusion coefficient K: one formula, a list of d for a diagonal matrix,
+            or d lists of d for a symmetric one.
+        velocity: The velocity b, as a list of d formulas.
+        conservative: Whether the convective term is ∇·(b u) in place of b·∇u.
+        reaction: The reaction coefficient c.
+        density: The positive weight ρ of an eigenvalue or of the time derivative.
+        integral: The value of ∫u, for a problem that determines u only up to that.
+        domain: The box, as d pairs (low, high). By default it is the unit box.
+        map: The coordinates x1, …, xd of a curved domain, as formulas of those of the box,
+            s1, …, sd.
+        boundary: "dirichlet", "neumann", "robin" or "periodic"; or a mapping from sides such as
+            "x1_low", and from "default", to conditions such as ``{"type": "robin", "alpha": 2}``.
+        parameters: Named numbers or formulas, which the other formulas may use.
+        penalty: "uniform" for σ/h, or "weighted" for a penalty that is scaled by K.
+        gradient: The d partial derivatives of `exact`, if that is a function. The H¹ error and
+            Neumann data need them.
 
-    Raises `InputError` if the problem is not well posed, or its data contradict each other.
+    Raises:
+        InputError: If the problem is not well posed, or its data contradict each other.
     """
 
     @serial_blas()
@@ -105,6 +125,7 @@ class Problem:
 
     @property
     def domain(self) -> tuple[tuple[float, float], ...]:
+        """The box, as a pair (low, high) for each axis."""
         return self.internal.equation.box.bounds
 
     def __repr__(self) -> str:
@@ -113,7 +134,7 @@ class Problem:
         return f"Problem({', '.join(given)})"
 
     def describe(self) -> str:
-        """The source and the boundary data, as derived from `exact` or as given."""
+        """Return the source and the boundary data as text, as given or derived from `exact`."""
         return describe_equation(self.internal.equation)
 
 

@@ -26,9 +26,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result(PlainResult):
-    """The `rows` of a study, with its `name`, and the `config` and `versions` that made them.
+    """The numbers that a study has computed. `print` gives its tables, and so does a notebook.
 
-    `print` gives its tables, and so does a notebook.
+    Attributes:
+        name: The name of the study.
+        config: Its config, with the defaults filled in.
+        rows: A dictionary for each case, with its errors, quantities, eigenvalues and notes.
+        versions: The versions of sgdg and of the libraries that computed it.
+        failures: A message for each case that failed.
+        computed: When it was computed, in ISO 8601.
     """
 
     @property
@@ -37,7 +43,7 @@ class Result(PlainResult):
         return Record.from_plain(self).finished
 
     def records(self) -> list[dict[str, Any]]:
-        """Flat rows with their orders, as in the CSV table, for `pandas.DataFrame`."""
+        """Return a flat dictionary for each row, with the columns of the CSV table, for pandas."""
         return flat_rows([Record.from_plain(self)])
 
     def save(self, path: PathLike) -> None:
@@ -141,9 +147,15 @@ def check_result(
     *,
     rtol: float | None = None,
 ) -> str:
-    """Compare as `sgdg check` does, and return its report. A difference raises `CheckError`.
+    """Compare a result with a reference, as `sgdg check` does, and return the report.
 
-    The reference is a result, a list of rows, or a file or folder. Without one, it is the paper.
+    Args:
+        result: The result to check.
+        reference: A result, a list of rows, or a file or folder. By default it is the paper.
+        rtol: The relative tolerance, in place of the default of `sgdg check`.
+
+    Raises:
+        CheckError: If anything differs or is missing.
     """
     check_rtol(rtol)
     (record,) = _records([result], "check_result")

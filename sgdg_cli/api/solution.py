@@ -12,9 +12,12 @@ from sgdg_cli.solution.vtk import write_vtk
 
 
 class Solution:
-    """A piecewise polynomial u_h on a box. It comes from `solve` or from `Solution.load`.
+    """A discrete solution u_h, which is a piecewise polynomial. Call it to evaluate it.
 
-    `coefficients` are in the order of the matrix and the right-hand side.
+    It comes from `solve`, `eigenmodes` or `Solution.load`.
+
+    Attributes:
+        coefficients: Its coefficients in the basis of `System`, as a read-only array.
     """
 
     def __init__(self, function: DiscreteFunction) -> None:
@@ -24,18 +27,22 @@ class Solution:
 
     @property
     def dimension(self) -> int:
+        """The number d of coordinates."""
         return self._function.box.dimension
 
     @property
     def domain(self) -> tuple[tuple[float, float], ...]:
+        """The box, as a pair (low, high) for each axis."""
         return self._function.box.bounds
 
     @property
     def k(self) -> int:
+        """The degree of the polynomials in each variable."""
         return self._function.space.k
 
     @property
     def N(self) -> int:
+        """The level of the space. For an adapted space, it is the finest level of any axis."""
         return self._function.space.level
 
     @property
@@ -55,20 +62,29 @@ class Solution:
         return f"<Solution d={self.dimension} k={self.k} N={self.N} unknowns={unknowns}>"
 
     def __call__(self, points: ArrayLike) -> Array:
-        """u_h at points of shape (…, d). On a face it is the limit from the higher side."""
+        """Return u_h at points of shape (…, d), in the shape (…).
+
+        On a face between two cells, it is the limit from the side of the larger coordinate.
+        """
         return self._function.values(points)
 
     def gradient(self, points: ArrayLike) -> Array:
-        """∇u_h at points of shape (…, d), in the same shape."""
+        """Return ∇u_h at points of shape (…, d), in the same shape."""
         return self._function.gradient(points)
 
     def sample(
         self, points: int = 65, at: Mapping[str, float] | None = None
     ) -> tuple[dict[str, Array], Array]:
-        """u_h on a uniform grid with `points` points an axis; `at` fixes axes, as in {"x3": 0.5}.
+        """Return u_h on a uniform grid.
 
-        Returns the coordinates of the free axes by name, and the values, with one axis for each.
-        Under a map, the grid covers the least box around the domain, and is NaN outside it.
+        Under a map, the grid covers the domain's bounding box, and values outside it are NaN.
+
+        Args:
+            points: The number of points on each free axis.
+            at: The axes to fix, as in ``{"x3": 0.5}``.
+
+        Returns:
+            The coordinates of the free axes by name, and the values, with one axis for each.
         """
         return self._function.sample(points, at or {})
 
@@ -80,16 +96,20 @@ class Solution:
         *,
         faces: bool = False,
     ) -> None:
-        """Write u_h and its gradient along up to three free axes, as a VTK rectilinear grid.
+        """Write u_h and its gradient on a grid with up to three axes, as a VTK file.
 
-        The grid is uniform, with `points` points on each axis that `at` leaves free. With `faces`,
-        it has all the faces of the mesh, and at least as many points.
-        Under a map, a `path` that ends in .vts gives a curved grid, and `at` then fixes s1, s2, …
+        Args:
+            path: A .vtr file, for a rectilinear grid. Under a map, a .vts file gets a curved grid,
+                and `at` then fixes s1, s2, …
+            points: The number of points on each free axis.
+            at: The axes to fix, as in ``{"x4": 0.5}``.
+            faces: Whether to sample on all faces of the mesh, and not on a uniform grid. Cells are
+                then halved until an axis has at least `points` points.
         """
         write_vtk(self._function, path, points, at or {}, faces=faces)
 
     def save(self, path: PathLike) -> None:
-        """Write a versioned .npz file of plain arrays."""
+        """Write the solution to an .npz file of plain arrays."""
         save_function(self._function, path)
 
     @classmethod

@@ -18,11 +18,13 @@ from sgdg_cli.study.runners.base import Runner
 
 
 class Study:
-    """A problem, and the cases to solve it for.
+    """A convergence study: a problem, and the degrees and levels at which to solve it.
 
-    The keyword arguments are the keys of a config. With a `problem`, leave out those that define
-    one: ``Study(problem, k=[1, 2], N="3..6")``. `parameters` may still change or sweep its own.
-    With ``study="eigenvalues"``, the problem's `source` and `exact` play no part.
+    Args:
+        problem: The equation. Without it, the keyword arguments define one.
+        config: The keys of a config, as in ``Study(problem, k=[1, 2], N="3..6")``. With a
+            `problem`, leave out those that define an equation; `parameters` may still change or
+            sweep its parameters.
     """
 
     def __init__(self, problem: Problem | None = None, /, **config: Any) -> None:
@@ -42,9 +44,9 @@ class Study:
 
     @classmethod
     def from_file(cls, path: PathLike, **overrides: Any) -> "Study":
-        """Read a YAML config, or the bundled example of that name.
+        """Return the study of a YAML config, or of the bundled example of that name.
 
-        Keywords override its keys, as `--set` does: ``N="3..8", parameters={"eps": 1e-3}``.
+        Keyword arguments override its keys, as in ``N="3..8", parameters={"eps": 1e-3}``.
         """
         study: Study = cls.__new__(cls)
         study._problem, study._plan = None, Plan.from_file(path, overrides_from_keywords(overrides))
@@ -70,11 +72,11 @@ class Study:
         return f"<Study {config.name!r} {config.study} d={config.dimension} cases={cases}>"
 
     def describe(self) -> str:
-        """The derived data, and each case's σ, unknowns and memory. Nothing is solved."""
+        """Return the derived data and the size of each case as text, as `--dry-run` does."""
         return describe_plan(self._plan)
 
     def run(self) -> Result:
-        """Solve every case. Raises `NumericalError` at the first that fails."""
+        """Solve every case and return the result, or raise `NumericalError` if a case fails."""
         if self._problem and self._problem.internal.has_functions:
             self._plan.forget_problems()
         return Result(**vars(self._plan.run().to_plain()))
@@ -87,7 +89,7 @@ def _runner_of(problem: Problem, definition: Definition) -> Runner:
 
 
 def _with_parameters(problem: Problem, definition: Definition) -> Problem:
-    """The problem with the parameters of a case. The case has only the names of its functions."""
+    """Return the problem with the parameters of a case, which only names its functions."""
     stored, arguments = problem.internal.keys["parameters"], problem.internal.arguments
     if definition.parameters == stored:
         return problem

@@ -25,13 +25,16 @@ from sgdg_cli.threads import serial_blas
 
 
 class System:
-    """A x = b: the interior penalty discretisation of `problem` with degree k at level N.
+    """The linear system A x = b of the interior penalty method for a problem.
 
     The basis is orthonormal on the unit box, and both sides are divided by the domain's volume.
-    With a `target` in place of N, the space is adapted until `estimate`, the program's own estimate
-    of the L² error, meets it. `mesh` is as in a config, and a formula in s may be a function.
-    `sigma` may be a formula of k, d and the parameters.
-    After `solve`, `iterations` holds the number of steps of the Krylov method.
+    The arguments are those of `solve`. With `project_coefficient`, K is replaced by its
+    projection on the sparse grid space of degree 2k, as in the paper.
+
+    Attributes:
+        sigma: The penalty parameter σ that is used.
+        estimate: With a `target`, the estimate of the L² error that has met it.
+        iterations: The number of iterations of the Krylov method in the last `solve`.
     """
 
     @serial_blas()
@@ -73,12 +76,12 @@ class System:
     @property
     @serial_blas()
     def rhs(self) -> Array:
-        """b"""
+        """The right-hand side b."""
         return self._discrete.load.coefficients.copy()
 
     @property
     def operator(self) -> Any:
-        """A, as a matrix-free `scipy.sparse.linalg.LinearOperator`."""
+        """The matrix A, as a matrix-free `scipy.sparse.linalg.LinearOperator`."""
         return _linear_operator(self._discrete.B, lambda B: B.apply)
 
     @property
@@ -88,7 +91,7 @@ class System:
         return _linear_operator(self._discrete.B, Preconditioner)
 
     def matrix(self) -> Sparse:
-        """A, as a `scipy.sparse.csr_array`. It needs far more memory than the solver."""
+        """Return A as a `scipy.sparse.csr_array`, which needs far more memory than the solver."""
         return explicit_matrix(self._discrete)
 
     def write_matrix_market(self, matrix: PathLike | None, rhs: PathLike | None = None) -> None:
@@ -99,10 +102,16 @@ class System:
     def solve(
         self, *, tolerance: float | None = None, max_iterations: int = limits.ITERATIONS
     ) -> Solution:
-        """Solve to four digits of the error, or to ‖b − Ax‖ ≤ tolerance·‖b‖ if that is given.
+        """Solve the system with a preconditioned Krylov method, and return the solution.
 
-        Raises `NumericalError` if σ is too small, the problem is too close to an eigenvalue, or
-        the iteration does not converge.
+        Args:
+            tolerance: The relative residual ‖b − Ax‖/‖b‖ to reach. By default the iteration goes on
+                until the discretisation error is known to four digits.
+            max_iterations: The number of iterations after which the solver gives up.
+
+        Raises:
+            NumericalError: If σ is too small, the system is nearly singular, or the iteration does
+                not converge.
         """
         stop = Stop(
             None if tolerance is None else positive_number(tolerance, "tolerance", 1),
@@ -113,7 +122,7 @@ class System:
 
 
 def _linear_operator(B: BilinearForm, map_of: Callable[[BilinearForm], LinearMap]) -> Any:
-    """The transpose is set up only if it is used, and only if it is another matrix."""
+    """Return a `LinearOperator` for a map of B. Its transpose is set up only on first use."""
     from scipy.sparse.linalg import LinearOperator
 
     map_of = cache(map_of)
@@ -140,8 +149,21 @@ def solve(
     space: str = "sparse",
     sigma: float | str = "auto",
 ) -> Solution:
-    """Solve `problem` with degree k, at level N or to an L² error of `target`.
+    """Return the discrete solution of a problem. `System` has the finer controls.
 
-    `System` has the finer controls.
+    Args:
+        problem: The equation and its data.
+        k: The degree of the polynomials in each variable.
+        N: The level. The finest cells divide each axis into 2^N.
+        target: In place of N, the L² error to reach by adapting the mesh and the levels.
+        mesh: "uniform", "auto", "shishkin", a formula or a function of s, or a list of faces; or a
+            mapping from axes to these. The default is "uniform", or with a target "auto".
+        space: "sparse", "wide" or "full".
+        sigma: The penalty parameter σ: a number, a formula of k, d and the parameters, or "auto"
+            for a value that makes the scheme stable.
+
+    Raises:
+        InputError: If an argument is not valid, or the case does not fit in the memory.
+        NumericalError: If σ is too small, the solver fails, or the target is out of reach.
     """
     return System(problem, k, N, target=target, mesh=mesh, space=space, sigma=sigma).solve()

@@ -8,7 +8,10 @@ LEAST_ADDRESS_SPACE = 400 * 10**6  # what NumPy, SciPy and their BLAS map as the
 
 
 def check_address_space() -> None:
-    """Under a very low cap, loading BLAS hangs or aborts, so that no message could follow."""
+    """Raise `InputError` if `ulimit -v` leaves too little room to load the numerical libraries.
+
+    Loading BLAS would then hang or abort, and no message could follow.
+    """
     if sys.platform == "linux":
         import resource
 

@@ -16,13 +16,13 @@ UNFINISHED = ".unfinished.json"
 
 
 def result_file(name: Path) -> Path:
-    """The file or folder of this name, or else the result in results/."""
+    """Return the file or folder of this name, or else the result of this name in results/."""
     stored = RESULTS / f"{name}.json"
     return stored if not name.exists() and any(map(Path.exists, _with_mark(stored))) else name
 
 
 def result_paths(names: Sequence[Path]) -> list[Path]:
-    """Files, folders of files, or names in results/. With none, all of results/."""
+    """Return the result files for some files, folders or names. The default is all of results/."""
     paths = []
     for name in names or [RESULTS]:
         if name.is_dir() or not names:
@@ -41,7 +41,7 @@ def result_paths(names: Sequence[Path]) -> list[Path]:
 
 
 def refuse_result(name: str) -> None:
-    """Say so if what should name a config names a result."""
+    """Raise `InputError` if a name that should be that of a config is that of a result."""
     if name in bundled() or Path(f"{name}.yaml").exists():
         return
     path = result_file(Path(name))
@@ -57,7 +57,7 @@ def refuse_result(name: str) -> None:
 
 
 def _with_mark(path: Path) -> list[Path]:
-    """A later run of the study that did not finish must not go unseen."""
+    """Return a result's path, and the path that a later, unfinished run of it would have."""
     return [path, path.with_suffix(UNFINISHED)]
 
 
@@ -83,8 +83,11 @@ def complete_results(
 
 
 def _names_or_files(names: Iterable[str], typed: str) -> list[CompletionItem]:
-    """Bash drops all other words once it is asked to complete files, so beside a name that fits
-    we list the files ourselves."""
+    """Return the completions among some names, or else let the shell complete file names.
+
+    Bash drops all other words once it is asked to complete files. So if a name fits, the files
+    that fit are listed here too.
+    """
     words = [name for name in names if name.startswith(typed)]
     if not words:
         return [CompletionItem(typed, type="file")]

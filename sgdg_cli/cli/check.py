@@ -99,6 +99,7 @@ class _Gate:
         self._seen: set[str] = set()
 
     def stored(self, names: Sequence[Path]) -> list[Comparison]:
+        """Compare stored results. One that has no reference is skipped, unless it was named."""
         files = [name for name in names if not name.is_dir()]
         named, comparisons = result_paths(files) if files else [], []
         for path in result_paths(names):
@@ -126,7 +127,7 @@ class _Gate:
         scheduler: str | None,
         quiet: bool,
     ) -> tuple[list[Comparison], int]:
-        """Also gives the exit code of the cases that failed."""
+        """Compute and compare some configs. Also return the exit code of any failed cases."""
         check_address_space()
         load_numerics()
         from sgdg_cli.cli.computation import Computation, Where, load_plans
@@ -146,7 +147,7 @@ class _Gate:
         return comparisons, code
 
     def absent(self) -> list[Comparison]:
-        """A study that was never run must not pass for one that agrees."""
+        """Return a difference for each reference whose study has no result."""
         return [
             Comparison(each.record.name, differences=[f"there is no result for {each.path}"])
             for each in self._references or ()
@@ -154,7 +155,10 @@ class _Gate:
         ]
 
     def _for(self, name: str, *, named: bool) -> list[Reference] | None:
-        """A file with one study is the reference of any that is named beside it."""
+        """Return the references for a study, or None if it is to be compared with the paper.
+
+        A file with a single study is the reference of any study that is `named` beside it.
+        """
         self._seen.add(name)
         if named and self._references and len(self._references) == 1 and not self._is_folder:
             self._seen.add(self._references[0].record.name)

@@ -25,7 +25,7 @@ from sgdg_cli.workers.cluster import Cluster
 
 @dataclass(frozen=True)
 class Where:
-    """In so many local processes, or on a Dask cluster."""
+    """Where the cases run: in `jobs` local processes, or on the Dask cluster of `scheduler`."""
 
     jobs: int
     scheduler: str | None
@@ -36,6 +36,7 @@ class Where:
 
 
 def load_plans(configs: Sequence[str], assignments: Sequence[str], *, quiet: bool) -> list[Plan]:
+    """Read and check all configs, with the overrides of `--set`, before any is run."""
     overrides = overrides_from_text(assignments)
     for name in configs:
         refuse_result(name)
@@ -53,7 +54,7 @@ def load_plans(configs: Sequence[str], assignments: Sequence[str], *, quiet: boo
 
 
 class Computation:
-    """The rows of one study so far."""
+    """A study that is being computed, with the rows that it has so far."""
 
     def __init__(self, plan: Plan, where: Where, *, quiet: bool) -> None:
         self.rows: dict[Case, Row] = {}
@@ -64,7 +65,7 @@ class Computation:
         self._versions: list[dict[str, str]] = []  # of whatever computed the new rows
 
     def resume(self, reused: Mapping[Case, Reuse]) -> None:
-        """Start from some stored numbers."""
+        """Start from the stored numbers that still hold."""
         self._reused = reused
         self.rows = {case: reuse.row for case, reuse in reused.items() if not reuse.rest}
 
@@ -74,7 +75,7 @@ class Computation:
         *,
         keep_solutions: bool = False,
     ) -> int:
-        """Compute the missing rows, and `store` each as it comes. Returns the exit code."""
+        """Compute the missing rows, `store` each as it comes, and return the exit code."""
         rests = {case: reuse.rest for case, reuse in self._reused.items() if reuse.rest}
         asked = {rests.get(case, case): case for case in self._plan.cases if case not in self.rows}
         code, outcomes = 0, self._outcomes(list(asked), keep_solutions)
@@ -95,7 +96,10 @@ class Computation:
         return code
 
     def record(self) -> Record:
-        """It is as old as the oldest of its rows, and names each version that had a part in one."""
+        """Return the result so far.
+
+        Its date is that of its oldest row, and it names every version that computed a row.
+        """
         record = self._plan.record(self.rows, self._failures)
         sources = [old for reuse in self._reused.values() for old in reuse.sources]
         dates = [self._started, *(old.computed for old in sources if old.computed)]
@@ -111,6 +115,7 @@ class Computation:
     def _outcomes(
         self, cases: Sequence[Case], keep_solutions: bool
     ) -> Generator[workers.Outcome, None, None]:
+        """Yield the row or the error of each case as it ends, from wherever it runs."""
         plan, where, watch = self._plan, self._where, self.progress.watch
         if not cases:
             return

@@ -11,8 +11,11 @@ UNUSED_IN_NUMPY = ("f2py", "testing")
 
 
 def load_numerics() -> None:
-    """The libraries make some 200,000 objects that live to the end. Keeping the garbage collector
-    away from those saves time now, in each later collection, and at exit."""
+    """Import the numerical modules, with the garbage collector kept away from their objects.
+
+    The libraries make some 200,000 objects that live until the program ends. Freezing them saves
+    time now, in each later collection, and at exit.
+    """
     if NUMERICS in sys.modules or not gc.isenabled():
         return
     gc.disable()

@@ -20,6 +20,7 @@ INTERRUPTED = 130  # as shells report Ctrl-C: 128 + SIGINT
 
 @contextmanager
 def _exit_codes() -> Iterator[None]:
+    """Turn an expected error into one line on standard error and its exit code."""
     try:
         yield
     except SgdgError as error:
@@ -47,6 +48,8 @@ def _exit_codes() -> Iterator[None]:
 
 
 class _Commands(click.Group):
+    """The group of commands, which reports errors without a traceback."""
+
     def main(self, *args: Any, **options: Any) -> Any:
         streams.prepare()
         # BLAS is held to one thread anyway, and its idle ones cost time and address space.

@@ -19,7 +19,7 @@ LAYOUT = "{desc} {bar:16} {n}/{total} [{elapsed}{postfix}]"
 
 
 class Progress:
-    """Follows `total` pieces of work, such as the cases of one study."""
+    """The progress of `total` pieces of work, such as the cases of one study."""
 
     def __init__(self, name: str, total: int, *, quiet: bool) -> None:
         self._name, self._total, self._quiet = name, total, quiet
@@ -29,6 +29,7 @@ class Progress:
 
     @contextmanager
     def running(self, done: int) -> Iterator[None]:
+        """Show the progress within this context, starting from `done` finished pieces."""
         self._done, self._logged = done, time.monotonic()
         with ExitStack() as stack:
             if not self._quiet:
@@ -38,7 +39,7 @@ class Progress:
             yield
 
     def watch(self, work: Case | str) -> Callable[[str], None]:
-        """A piece of work starts. The function returned takes word of its stages."""
+        """Start a piece of work, and return a function to call with the name of each stage."""
 
         def monitor(stage: str) -> None:
             self._stage = f"{work}: {stage}"
@@ -49,6 +50,7 @@ class Progress:
         return monitor
 
     def ended(self, work: Case | str, summary: str | None) -> None:
+        """Count a piece of work as finished. A log gets a line with its `summary`."""
         self._done += 1
         if self._bar is not None:
             self._tick()
@@ -56,6 +58,7 @@ class Progress:
             self.message(f"{self._name} [{self._done}/{self._total}] {work}: {summary}")
 
     def message(self, text: str) -> None:
+        """Print a line without garbling the bar."""
         with self._writing:
             if self._bar is not None:
                 self._bar.clear()
@@ -84,6 +87,7 @@ class Progress:
 
 @contextmanager
 def _repeating(tick: Callable[[], None]) -> Iterator[None]:
+    """Call `tick` from a thread at regular intervals, within this context."""
     over = threading.Event()
 
     def repeat() -> None:

@@ -23,6 +23,8 @@ TABLE_SECONDS = 1.0
 
 @dataclass(frozen=True)
 class Flags:
+    """The options of `sgdg run`."""
+
     out: Path
     dry_run: bool
     resume: bool
@@ -32,7 +34,7 @@ class Flags:
 
 
 def run_configs(configs: Sequence[str], assignments: Sequence[str], flags: Flags) -> int:
-    """Run them all, even past a failing case. Returns the exit code."""
+    """Run all the configs, going on past a case that fails, and return the exit code."""
     plans = load_plans(configs, assignments, quiet=flags.quiet)
     _require_own_names(plans)
     for plan in plans:
@@ -51,6 +53,7 @@ def run_configs(configs: Sequence[str], assignments: Sequence[str], flags: Flags
 
 
 def _require_own_names(plans: Sequence[Plan]) -> None:
+    """Raise `InputError` if two studies would write to the same file."""
     named: dict[str, Plan] = {}
     for plan in plans:
         first = named.setdefault(plan.name.lower(), plan)  # some file systems ignore case
@@ -70,9 +73,11 @@ class _Run:
             raise InputError(f"the result would replace {plan.source.file}; choose another --out")
 
     def mark(self) -> None:
+        """Record on disk that a run has begun, so that an older result cannot pass for it."""
         self.files.mark(self._work.record())
 
     def run(self) -> int:
+        """Compute, store and print the study, and return the exit code."""
         name = self._plan.name
         if self._flags.resume:
             self._resume()
@@ -94,6 +99,7 @@ class _Run:
         return code
 
     def _resume(self) -> None:
+        """Take over the stored rows that still hold, if any solutions to save are there too."""
         found = {
             case: reuse
             for case, reuse in self.files.reusable().items()

@@ -25,7 +25,7 @@ _SPELLED = {
 
 
 def prepare() -> None:
-    """Stand in for a closed stream, and spell out what a stream cannot encode."""
+    """Replace a closed standard stream, and make both spell out what they cannot encode."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, io.StringIO())
@@ -36,7 +36,7 @@ def prepare() -> None:
 
 
 def show(text: str = "") -> None:
-    """Print to standard output. A reader that has gone does not stop the work."""
+    """Print to standard output. If its reader has closed the pipe, the work goes on."""
     try:
         print(text, flush=True)
     except OSError as error:
@@ -54,10 +54,12 @@ def tell(text: str) -> None:
 
 
 def silence(stream: TextIO) -> None:
+    """Send all further output of a stream to the null device."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Return ASCII for the characters that a stream cannot encode, as a codec error handler."""
     if not isinstance(error, UnicodeEncodeError):
         raise error
     text = unicodedata.normalize("NFKD", error.object[error.start : error.end])

@@ -20,12 +20,15 @@ DRAWN_LEVEL = 5  # more faces than these would hide the solution
 
 
 class Adapted(NamedTuple):
+    """A solution whose space is to be drawn, with its label and the slice to draw it on."""
+
     label: str
     u: DiscreteFunction
     cut: Slice
 
 
 def draw_adapted(title: str, rows: Sequence[Adapted], canvas: Canvas) -> None:
+    """Draw two panels for each solution: its faces, and its levels."""
     with canvas.figure(title, (7.4, 3.1 * len(rows) + 0.3)) as figure:
         grid = figure.subplots(len(rows), 2, squeeze=False, gridspec_kw={"wspace": 0.08})
         for (left, right), row in zip(grid, rows, strict=True):
@@ -67,8 +70,10 @@ def _draw_levels(figure: Figure, axes: Axes, row: Adapted) -> None:
 
 
 def _sizes(u: DiscreteFunction, axes: Sequence[int]) -> Array:
-    """The norm of u's part on each combination of levels along `axes`, and NaN outside the space.
-    Parts that vanish count as round-off, so that they still show."""
+    """Return the norm of the part of u on each combination of levels along `axes`.
+
+    It is NaN outside the space. A part that vanishes counts as round-off, so that it still shows.
+    """
     space, x = u.space, u.coefficients
     squares = np.zeros([space.finest[m] + 1 for m in axes])
     least = (EPS * (np.linalg.norm(x) or 1.0)) ** 2

@@ -19,6 +19,7 @@ from sgdg_cli.study.plan import Plan
 
 
 def sparsity_figure(result: Record, cases: Sequence[Case], canvas: Canvas) -> None:
+    """Draw the nonzero entries of the stiffness matrix of each case."""
     plan, names = _plan(result), _labels(result, cases, canvas)
     matrices = {names[case]: explicit_matrix(plan.runner(case).discrete(case)) for case in cases}
     draw_sparsity(result.title, matrices, canvas)
@@ -64,6 +65,7 @@ def _title(result: Record, cut: Slice) -> str:
 
 
 def _plan(result: Record) -> Plan:
+    """Return the plan that computes a result's cases again."""
     keys = result.config.to_plain()
     for key in result.config.data:
         if PYTHON_FUNCTION in str(keys.get(key)):

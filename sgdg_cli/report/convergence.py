@@ -104,6 +104,7 @@ def _ordinate_label(results: Sequence[Record], curve: Curve, canvas: Canvas) -> 
 
 
 def _curves(results: Sequence[Record], only: Sequence[str]) -> list[Curve]:
+    """Return the errors that the results have, or those among them that are named in `only`."""
     curves = {name: curve for each in results for name, curve in _curves_of(each).items()}
     if not curves:
         raise NothingToDrawError("it has no errors to draw")
@@ -125,6 +126,7 @@ def _curves_of(result: Record) -> dict[str, Curve]:
 
 
 def _series(results: Sequence[Record], against: str) -> list[_Series]:
+    """Return a curve for each block of each result."""
     series, style = [], styles()
     for result, dashes in zip(results, cycle(DASHES), strict=False):
         curves = _curves_of(result)

@@ -17,7 +17,7 @@ SLENDER = 4  # a mapped domain keeps its shape, unless one side is this many tim
 
 
 def draw_sparsity(title: str, matrices: Mapping[str, Sparse], canvas: Canvas) -> None:
-    """A panel for each matrix, with a dot for each entry that is not zero."""
+    """Draw a panel for each matrix, with a dot for each entry that is not zero."""
     with canvas.figure(title, (3.4 * len(matrices), 3.8)) as figure:
         for i, (label, matrix) in enumerate(matrices.items()):
             axes, n = figure.add_subplot(1, len(matrices), i + 1), matrix.shape[0]
@@ -37,8 +37,11 @@ def draw_sparsity(title: str, matrices: Mapping[str, Sparse], canvas: Canvas) ->
 
 
 class Panel(NamedTuple):
-    """`coordinates` has a line of points for each of one or two axes, or else the corners of a
-    quadrilateral around each value. A `signed` function has white for zero."""
+    """The values of a function on a line or a surface.
+
+    `coordinates` has the points of each of one or two axes, or else the corners of a quadrilateral
+    around each value. A `signed` function gets a colour scale that is white at zero.
+    """
 
     title: str
     coordinates: Mapping[str, Array]
@@ -47,7 +50,7 @@ class Panel(NamedTuple):
 
 
 def draw_slices(title: str, rows: Sequence[Sequence[Panel]], canvas: Canvas) -> None:
-    """Rows of panels. Many rows of one panel, such as eigenfunctions, are wrapped."""
+    """Draw rows of panels. Many rows of one panel, such as eigenfunctions, are wrapped."""
     panels, columns = [panel for row in rows for panel in row], max(map(len, rows))
     if columns == 1 and len(rows) > 1:
         columns = min(len(rows), max(WRAP, isqrt(len(rows))))
@@ -58,6 +61,7 @@ def draw_slices(title: str, rows: Sequence[Sequence[Panel]], canvas: Canvas) -> 
 
 
 def draw_panel(figure: Figure, axes: Axes, panel: Panel) -> None:
+    """Draw a function of one variable as a curve, or one of two in colour."""
     names = [f"$x_{{{name[1:]}}}$" for name in panel.coordinates]
     x, values = list(panel.coordinates.values()), panel.values
     axes.set(title=panel.title, xlabel=names[0])

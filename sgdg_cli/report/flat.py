@@ -29,6 +29,8 @@ SWEPT_SIGMA = "swept_sigma"  # as the config has it, where `sigma` is the number
 
 
 class FlatRow(NamedTuple):
+    """A row with all that a table derives from it, such as its orders."""
+
     row: Row
     values: dict[str, float | None]  # of each column that it has; None stands for a table's dash
     settings: dict[str, Any]  # beyond its space, k, N and σ
@@ -36,13 +38,14 @@ class FlatRow(NamedTuple):
 
 
 def columns_of(results: Sequence[Record]) -> list[Column]:
-    """The sizes, then the columns of all first tables, of all second ones, and so on."""
+    """Return the columns of some results: the sizes, then those of all first tables, and so on."""
     layouts = zip_longest(*(kind_of(result.config).layouts(result) for result in results))
     shown = [column for layout in filter(None, chain(*layouts)) for column in layout.columns]
     return list({column.name: column for column in (LEVEL, SGDOF, FGDOF, *shown)}.values())
 
 
 def flattened(result: Record) -> Iterator[FlatRow]:
+    """Yield the rows of a result block by block, with their derived values."""
     columns = columns_of([result])
     taken = {column.name for column in columns}
     for block in blocks_of(result):
@@ -63,7 +66,7 @@ def _settings(result: Record, block: Block) -> dict[str, Any]:
 
 
 def _heading(setting: str, taken: set[str]) -> str:
-    """A parameter may have the name of a quantity."""
+    """Return the column name of a setting, with a prefix if a quantity has its name."""
     return SWEPT_SIGMA if setting == "sigma" else PREFIX * (setting in taken) + setting
 
 
@@ -79,7 +82,7 @@ def _values(columns: Sequence[Column], row: Row, coarser: Row | None) -> dict[st
 
 
 def flat_rows(results: Sequence[Record]) -> list[dict[str, Any]]:
-    """The same keys in each row, with None where it has no value."""
+    """Return a dictionary for each row. All have the same keys, with None for a missing value."""
     names, rows = _names(results), chain(*map(_entries, results))
     return [{name: row.get(name) for name in names} for row in rows]
 
@@ -108,7 +111,7 @@ def _rounded(row: dict[str, Any], names: set[str], digits: int) -> dict[str, flo
 
 
 def _names(results: Sequence[Record]) -> list[str]:
-    """Scripts may count columns, so those up to `notes` stay as in release 1.0.0."""
+    """Return the names of the columns. Those up to `notes` stay as in release 1.0.0."""
     rows = [row for result in results for row in result.rows]
     names = [column.name for column in columns_of(results)]
     marked = [name + UNCERTAINTY for name in names if any(row.is_marked(name) for row in rows)]
@@ -140,7 +143,7 @@ def _label(result: Record, row: Row) -> str | None:
 
 
 def _context(result: Record, row: Row) -> Iterator[str]:
-    """What a table says in its caption. A line of CSV must say it for itself."""
+    """Yield what a table says in its caption, which a line of CSV must say for itself."""
     if not result.finished:
         yield UNFINISHED
     if (row.errors or row.infinite) and (reference := reference_text(result, [row])):
@@ -173,6 +176,6 @@ def _cell(name: str, value: Any, specs: dict[str, str]) -> str:
 
 
 def _inert(text: str) -> str:
-    """Keep a spreadsheet from running text as a formula."""
+    """Return text that a spreadsheet will not run as a formula."""
     text = printable(text).strip()
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

@@ -13,16 +13,20 @@ from sgdg_cli.report.model import Heading, Section, Table, spans
 
 
 class Page(NamedTuple):
+    """The room for text on a page."""
+
     width: float
     height: float
 
     @property
     def label_width(self) -> float:
-        """A longer label of a block is broken into lines."""
+        """The width beyond which the label of a section is broken into lines."""
         return 0.9 * self.width
 
 
 class Size(NamedTuple):
+    """A font size, with the spacing that a table has in it."""
+
     command: str
     em: float  # small fonts are wider than their nominal size
     line: float
@@ -30,7 +34,7 @@ class Size(NamedTuple):
 
 
 class Part(NamedTuple):
-    """`columns` are indices into the table's, and into each of the sections' rows of cells."""
+    """The part of a table that makes one float. `columns` are indices into its headings."""
 
     size: Size
     columns: list[int]

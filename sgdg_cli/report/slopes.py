@@ -24,7 +24,7 @@ class Slope(NamedTuple):
 
 
 def draw_slope(axes: Any, x: Array, y: Array, power: Fraction, symbol: str) -> Slope:
-    """A line of slope `power` under the last two points of a curve."""
+    """Draw a line of slope `power` under the last two points of a curve, and return it."""
     rising = power > 0  # the curve ends at the left
     start = max(x[-2], x[-1] * LEAST_SPAN) if rising else min(x[-2], x[-1] / LEAST_SPAN)
     ends = np.array([start, x[-1]])
@@ -36,7 +36,7 @@ def draw_slope(axes: Any, x: Array, y: Array, power: Fraction, symbol: str) -> S
 
 
 def label_slopes(axes: Any, slopes: list[Slope]) -> None:
-    """Call this once the figure is laid out. A slope whose label finds no room is taken out."""
+    """Label the slopes of a figure that is laid out. One whose label finds no room is removed."""
     taken: list[Bbox] = []
     for slope in slopes:
         if (box := _place(axes, slope, taken)) is not None:
@@ -46,7 +46,10 @@ def label_slopes(axes: Any, slopes: list[Slope]) -> None:
 
 
 def _place(axes: Any, slope: Slope, taken: list[Bbox]) -> Bbox | None:
-    """No line may cross the label, or pass between it and its own: it would seem that line's."""
+    """Put the label beside its line and return its box, or None if there is no room.
+
+    No other line may cross the label or pass between the two, since it would seem to be its label.
+    """
     paths = {line: line.get_transform().transform_path(line.get_path()) for line in axes.lines}
     clearance = CLEARANCE * axes.figure.dpi / 72
     x, y = slope.line.get_data()
