@@ -11,7 +11,8 @@ import numpy as np
 
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.errors import Key
-from sgdg_cli.problem.equation import ROUNDING, Equation, Side
+from sgdg_cli.problem.bounds import ROUNDING
+from sgdg_cli.problem.equation import Equation, Side
 
 SIDE_SAMPLES = 64  # points of a side at which the width of its layer is taken
 SEED = 733

@@ -1,4 +1,4 @@
-"""The boundary conditions: which one each side has, and its data."""
+"""Read the boundary condition of each side, and derive its data from the exact solution."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +17,9 @@ from sgdg_cli.formula.functions import maximum
 from sgdg_cli.formula.interfaces import has_switches
 from sgdg_cli.names import BOUNDARY_KINDS, box_axis_name
 from sgdg_cli.problem import consistency
-from sgdg_cli.problem.equation import ROUNDING, Coefficient, Equation, Side, least_value, vanishes
+from sgdg_cli.problem.bounds import ROUNDING, least_value, vanishes
+from sgdg_cli.problem.coefficient import Coefficient
+from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import Reader
 from sgdg_cli.problem.sides import blows_up, fades
 
@@ -55,26 +57,27 @@ def read_sides(read: Reader, boundary: Any, equation: Equation) -> tuple[tuple[S
             return _without_diffusion(typed, conditions[axis, end][1], equation)
         if (axis, end) in K.vanishing_sides:
             return _without_flux(typed, K)
-        return _placed(typed, K.box, derived=u is not None)
+        return _with_trace_rule(typed, K.box, derived=u is not None)
 
     return tuple((side(m, 0), side(m, 1)) for m in range(read.d))
 
 
 def typed_sides(read: Reader, boundary: Any) -> tuple[Side, ...]:
-    """Each side with the data that it is given, and 0 for the rest."""
+    """Return each side with the data that the user gave it, and with 0 for the rest."""
     return tuple(
         _typed(read, *side, keyed) for side, keyed in _conditions(boundary, read.d).items()
     )
 
 
 def _typed(read: Reader, axis: int, end: int, keyed: _Keyed) -> Side:
+    """Return one side with its data as they were typed."""
     condition, key = keyed
     value, alpha = (read(condition.get(name, 0), (*key, name)) for name in ("value", "alpha"))
     return Side(axis, end, condition["type"], value, alpha)
 
 
 def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], _Keyed]:
-    """The condition of each side: the most specific one that is given."""
+    """Return the condition of each (axis, end), which is the most specific one that is given."""
     read = {"default": ({"type": "dirichlet"}, ("boundary",)), **_by_name(boundary, d)}
     sides: dict[tuple[int, int], _Keyed] = {}
     for m in range(d):
@@ -89,6 +92,7 @@ def _conditions(boundary: Any, d: int) -> dict[tuple[int, int], _Keyed]:
 
 
 def _by_name(boundary: Any, d: int) -> dict[str, _Keyed]:
+    """Return the conditions that are given, under the standard names of their sides or axes."""
     if not isinstance(boundary, Mapping) or any(key in boundary for key in CONDITION_KEYS):
         return {"default": (_condition(boundary, ("boundary",)), ("boundary",))}
     names = ["default", *(f"x{m + 1}{end}" for m in range(d) for end in ("", "_low", "_high"))]
@@ -107,6 +111,7 @@ def _by_name(boundary: Any, d: int) -> dict[str, _Keyed]:
 
 
 def _condition(data: Any, key: Key) -> dict[str, Any]:
+    """Return one validated condition as a mapping, which has at least its `type`."""
     condition = dict(data) if isinstance(data, Mapping) else {"type": data}
     if unknown := [name for name in condition if name not in CONDITION_KEYS]:
         raise InputError(
@@ -224,7 +229,7 @@ def _with_exact_data(side: Side, equation: Equation, u: Field, given: bool) -> S
 
 
 def _has_zero_factor(u: Field, side: Side, box: Box) -> bool:
-    """Whether a factor such as sin(π·1) makes u zero on a side, but for rounding."""
+    """Return whether a factor of u such as sin(πx) vanishes on a side, to rounding."""
     samples = [where.sample(256, seed=500) for where in (box.side(side.axis, side.end), box)]
 
     def is_rounding(field: Field) -> bool:
@@ -236,7 +241,11 @@ def _has_zero_factor(u: Field, side: Side, box: Box) -> bool:
 
 
 def _without_flux(side: Side, K: Coefficient) -> Side:
-    """Where K vanishes, the only condition that a solution can meet is that it stays bounded."""
+    """Return a side on which K vanishes, as a homogeneous Neumann side.
+
+    The only condition that a solution can meet there is that it stays bounded, so any other is
+    refused.
+    """
     data = (side.value, side.alpha)
     if side.kind in ("dirichlet", "periodic") or not all(
         fades(field.unchecked, K.box, side.axis, side.end) for field in data
@@ -250,9 +259,13 @@ def _without_flux(side: Side, K: Coefficient) -> Side:
     return replace(side, kind="neumann", value=zero, alpha=zero)
 
 
-def _placed(side: Side, box: Box, *, derived: bool) -> Side:
-    """Dirichlet data are taken on the side itself, unless only their limit exists (x·log x), or
-    they are `derived` from a u that jumps there, as atan2 does on its cut."""
+def _with_trace_rule(side: Side, box: Box, *, derived: bool) -> Side:
+    """Return the side, marked with whether its Dirichlet data are evaluated exactly on it.
+
+    They are, with two exceptions, which take the limit from inside. One is data of which only that
+    limit exists, such as x·log x. The other is data `derived` from a u that jumps on the side, as
+    atan2 does on its branch cut.
+    """
     if side.kind != "dirichlet":
         return side
     x = box.side(side.axis, side.end).sample(SIDE_POINTS, seed=500)

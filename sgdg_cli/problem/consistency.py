@@ -22,7 +22,9 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import has_switches, interfaces, jumps
 from sgdg_cli.formula.separate import separate
 from sgdg_cli.formula.singularities import strongest_singularity
-from sgdg_cli.problem.equation import ROUNDING, UNCHECKED_MARGIN, Coefficient, Equation, total_flux
+from sgdg_cli.problem.bounds import ROUNDING, UNCHECKED_MARGIN
+from sgdg_cli.problem.coefficient import Coefficient
+from sgdg_cli.problem.equation import Equation, total_flux
 from sgdg_cli.projection.integrand import integrand_of
 
 POINTS = 2048  # finds a fault on a thousandth of the box 7 times in 8

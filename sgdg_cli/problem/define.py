@@ -1,4 +1,4 @@
-"""From what a user writes to a validated `Equation`."""
+"""Build a validated `Equation` from the keys that a user gives."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -6,14 +6,8 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces
+from sgdg_cli.problem.bounds import ROUNDING, SCALE_MARGIN, UNCHECKED_MARGIN, least_value, trimmed
 from sgdg_cli.problem.consistency import check_finite
-from sgdg_cli.problem.equation import (
-    ROUNDING,
-    SCALE_MARGIN,
-    UNCHECKED_MARGIN,
-    least_value,
-    trimmed,
-)
 from sgdg_cli.problem.sides import fades
 
 

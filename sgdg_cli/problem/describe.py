@@ -1,4 +1,4 @@
-"""An equation in words."""
+"""Describe an equation in text, for `--dry-run` and `Problem.describe`."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from sgdg_cli.problem.equation import Equation, Side
 
 
 def describe_equation(equation: Equation, *, source: bool = True) -> str:
-    """The source and the boundary data, as derived from `exact` or as given."""
+    """Return the source and the boundary data, as derived from `exact` or as given."""
     box, stated = equation.box, equation.stated
     right_side = "λρu" if equation.has_density else "λu"
     lines = [f"f = {(stated or equation).f if source else right_side}"]
@@ -40,7 +40,7 @@ def _describe_condition(side: Side, equation: Equation) -> str:
 
 
 def describe_map(box: Box) -> list[str]:
-    """A line for the map, if there is one."""
+    """Return a line that states the map, or no line if there is none."""
     if not box.map:
         return []
     ranges = (

@@ -1,4 +1,4 @@
-"""Finite-difference checks of data that come as Python functions, which cannot be derived."""
+"""Finite-difference checks of data given as Python functions, which cannot be differentiated."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,18 +11,19 @@ from sgdg_cli.errors import AT, PointError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.equation import Equation
 
-POINTS = 256  # a slip in a function shows nearly everywhere, so a few will do
-STEP = 1e-4  # of the box: for second differences, this balances truncation and rounding
-AGREEMENT = 1e-3  # of the terms: it leaves room for the truncation in a steep function
-ROUNDING = 1e-6  # of a derivative's natural size: well above ε/STEP²
+POINTS = 256  # a mistake in a function shows nearly everywhere, so a few points will do
+STEP = 1e-4  # as a fraction of the axis; it balances truncation and rounding in second differences
+AGREEMENT = 1e-3  # relative to the terms; it allows for the truncation error of a steep function
+ROUNDING = 1e-6  # relative to the natural size of a derivative; it is well above ε/STEP²
 
 _Function = Callable[[list[Array]], Array]
 
 
 def check_gradient(u: Field, gradient: Sequence[Field], box: Box) -> None:
+    """Refuse a gradient that differs from the central differences of u."""
     x = inner_points(box)
     for m, given in enumerate(gradient):
-        _require(given, x, [slope(u, box, m, x)], np.abs(u(x)).max() / box.width(m))
+        _check_sum(given, x, [slope(u, box, m, x)], np.abs(u(x)).max() / box.width(m))
 
 
 def check_source(f: Field, operator: Equation, u: Field) -> None:
@@ -38,21 +39,27 @@ def check_source(f: Field, operator: Equation, u: Field) -> None:
         terms += [slope(component * u, box, m, x) for m, component in enumerate(b)]
     else:
         terms += [component(x) * slope(u, box, m, x) for m, component in enumerate(b)]
-    _require(f, x, terms, K.range[1] * np.abs(u(x)).max() / min(map(box.width, box.axes)) ** 2)
+    _check_sum(f, x, terms, K.range[1] * np.abs(u(x)).max() / min(map(box.width, box.axes)) ** 2)
 
 
 def inner_points(box: Box) -> list[Array]:
+    """Return seeded points that are far enough from the sides for central differences."""
     return box.place_all(np.random.default_rng(0).uniform(0.01, 0.99, (box.dimension, POINTS)))
 
 
 def slope(function: _Function, box: Box, axis: int, x: list[Array]) -> Array:
+    """Return the central difference quotient of a function along an axis, at the points x."""
     h = STEP * box.width(axis)
     up, down = (function([*x[:axis], x[axis] + step, *x[axis + 1 :]]) for step in (h, -h))
     return (up - down) / (2 * h)
 
 
-def _require(given: Field, x: list[Array], terms: list[Array], natural: float) -> None:
-    """A few points may straddle a kink, so a tenth of them may miss."""
+def _check_sum(given: Field, x: list[Array], terms: list[Array], natural: float) -> None:
+    """Refuse a function that differs from the sum of some terms at the points x.
+
+    A tenth of the points may differ, since their stencils may straddle a kink. `natural` is the
+    size that the terms would have without cancellation.
+    """
     values, expected = given(x), np.sum(terms, axis=0)
     i = np.argsort(np.abs(values - expected))[-POINTS // 10]
     tolerance = AGREEMENT * np.quantile(np.abs(terms).sum(axis=0), 0.9) + ROUNDING * natural

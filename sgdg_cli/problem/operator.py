@@ -10,8 +10,9 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.memo import copy_with
 from sgdg_cli.names import PENALTIES
 from sgdg_cli.problem import consistency
+from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.density import check_density
-from sgdg_cli.problem.equation import Coefficient, Equation
+from sgdg_cli.problem.equation import Equation
 from sgdg_cli.problem.reading import Reader, is_list
 
 
@@ -92,6 +93,7 @@ def _velocity(read: Reader, d: int, data: Any, conservative: Any) -> tuple[Field
 
 
 def _pulled_back(K: Coefficient, box: Box) -> Coefficient:
+    """Return |J|·J⁻¹KJ⁻ᵀ, the coefficient on the box, after checking that it is definite."""
     pulled = Coefficient(box, box.tensor(K.entries), is_pulled_back=True)
     try:
         with box.physical_points():
@@ -102,6 +104,7 @@ def _pulled_back(K: Coefficient, box: Box) -> Coefficient:
 
 
 def _entries(read: Reader, d: int, data: Any) -> tuple[tuple[Field, ...], ...]:
+    """Return the d × d entries of K, which is given as a scalar, a diagonal or a matrix."""
     key, zero = ("coefficient",), Field.constant(0, ("coefficient",))
     if is_list(data) and len(data) == d and all(is_list(row) and len(row) == d for row in data):
         return tuple(

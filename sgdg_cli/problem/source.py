@@ -11,7 +11,8 @@ from sgdg_cli.formula.cancellation import independent_factors, is_noise
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.problem import consistency, differences
-from sgdg_cli.problem.equation import Coefficient, Equation
+from sgdg_cli.problem.coefficient import Coefficient
+from sgdg_cli.problem.equation import Equation
 from sgdg_cli.problem.reading import Reader, is_list
 
 
@@ -45,9 +46,9 @@ def derive_source(operator: Equation, u: Field, given: Field | None) -> Field:
         differences.check_source(given, operator, u)
         return given
     parts = [Field(part, ("exact",), "the source derived from it") for part in diffusion + lower]
-    lasting = [_lasting_diffusion(K, term) for term in sympy.Add.make_args(u.expr)]
-    if any(has_cancelled for _, has_cancelled in lasting):
-        diffusion = [part for terms, _ in lasting for part in terms]
+    uncancelled = [_uncancelled_diffusion(K, term) for term in sympy.Add.make_args(u.expr)]
+    if any(has_cancelled for _, has_cancelled in uncancelled):
+        diffusion = [part for terms, _ in uncancelled for part in terms]
     derived = replace(parts[0], expr=sympy.Add(*diffusion, *lower))
     if is_noise(derived, K.box):
         derived = replace(derived, expr=sympy.S.Zero)
@@ -58,7 +59,7 @@ def derive_source(operator: Equation, u: Field, given: Field | None) -> Field:
 
 
 def _diffusion(K: Coefficient, u: Field) -> list[Expr]:
-    """The terms of −∇·(K∇u), one for each axis."""
+    """Return the terms of −∇·(K∇u), one for each axis."""
     gradient = [u.derivative(m) for m in K.box.axes]
     return [-K.flux(gradient, m).derivative(m).expr for m in K.box.axes]
 
@@ -72,11 +73,11 @@ def _lower_order(operator: Equation, u: Field) -> list[Expr]:
     return terms
 
 
-def _lasting_diffusion(K: Coefficient, u: Expr) -> tuple[list[Expr], bool]:
-    """The terms of −∇·(K∇u) that do not cancel, and whether any do.
+def _uncancelled_diffusion(K: Coefficient, u: Expr) -> tuple[list[Expr], bool]:
+    """Return the terms of −∇·(K∇u) that do not cancel, and whether any others do.
 
-    Those of a harmonic function or factor would leave their rounding errors as data, which are huge
-    next to a singular point or edge.
+    The terms of a harmonic function or factor sum to zero. Evaluating them would leave their
+    rounding errors as data, and those are huge next to a singular point or edge.
     """
     terms = dict(enumerate(_diffusion(K, Field(u))))
     groups = [axes for f in independent_factors(u) if 1 < len(axes := Field(f).axes) < len(terms)]

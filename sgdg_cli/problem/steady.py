@@ -13,10 +13,11 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces
+from sgdg_cli.problem.bounds import ROUNDING, least_value, vanishes
 from sgdg_cli.problem.characteristics import trapped_point
 from sgdg_cli.problem.consistency import AGREEMENT, largest_magnitude
 from sgdg_cli.problem.differences import inner_points, slope
-from sgdg_cli.problem.equation import ROUNDING, Equation, least_value, vanishes
+from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import mean_of
 
 SIDE_POINTS = 256  # these find a flow through a fiftieth of a side almost surely

@@ -16,7 +16,8 @@ from sgdg_cli.formula.interfaces import has_switches
 from sgdg_cli.formula.tokens import tokenize
 from sgdg_cli.memo import memoised
 from sgdg_cli.names import Auto
-from sgdg_cli.problem.equation import UNCHECKED_MARGIN, Coefficient
+from sgdg_cli.problem.bounds import UNCHECKED_MARGIN
+from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.reading import Reader, read_number
 
 LINES = 32  # along each axis, on which K is sampled; the solver's margin covers what they miss

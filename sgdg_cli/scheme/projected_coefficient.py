@@ -14,7 +14,7 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import field_of
 from sgdg_cli.formula.train import Factor, Train, right_orthogonal
-from sgdg_cli.problem.equation import Coefficient
+from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.projection.orthogonal import wavelet_cores
 from sgdg_cli.scheme.weights import coefficient_trains
 from sgdg_cli.space.levels import Levels, level_set, sections

@@ -52,3 +52,10 @@ def test_a_mode_is_normalised_with_the_density():
     x, weights = np.polynomial.legendre.leggauss(40)
     x = (x + 1) / 2
     assert weights / 2 @ (x * mode(x) ** 2) == pytest.approx(1, rel=1e-6)
+
+
+def test_a_reaction_that_the_density_cannot_bound_is_refused():
+    with pytest.raises(InputError, match="c/ρ has no lower bound"):
+        Study(density="x", reaction=-1, **MODES, **AXIS)
+    with_reaction = row(density="x", reaction=1, **MODES, **AXIS)["eigenvalues"]
+    assert with_reaction > row(density="x", **MODES, **AXIS)["eigenvalues"]
