@@ -32,3 +32,9 @@ def axis_name(name: str, d: int) -> str:
 def box_axis_name(name: str, d: int) -> str:
     """As `axis_name`, and also x1, x2, … for s1, s2, …, which a map calls the axes of the box."""
     return axis_name(re.sub(r"^s(?=[0-9])", "x", name), d)
+
+
+def side_name(typed: str, d: int) -> str:
+    """The usual spelling of a side, such as x1_low for `X low`."""
+    stem, _, end = typed.lower().replace("-", "_").replace(" ", "_").rpartition("_")
+    return f"{box_axis_name(stem.replace('_', ''), d)}_{end}"

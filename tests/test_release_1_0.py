@@ -1,15 +1,12 @@
 """What programs written against 1.0.0 rely on. Later versions may add to it, and change nothing."""
 
-import inspect
-from operator import attrgetter
-
 import numpy as np
 import pytest
+from compatibility import assert_takes, lacking_flags
 from scipy.sparse.linalg import cg
 from support import DATA, stored, write_config
 
 import sgdg_cli as sgdg
-from sgdg_cli.cli.main import main
 
 SPACES = "sparse wide full total-degree"
 CASE = {"-k --k": "", "-N --N": "", "--space": SPACES, "--at": ""}
@@ -95,21 +92,12 @@ def test_the_examples_of_its_manual(folder):
 
 @pytest.mark.parametrize("command", FLAGS)
 def test_its_flags(command):
-    options = {flag: option for option in main.commands[command].params for flag in option.opts}
-    for flags, choices in FLAGS[command].items():
-        for flag in flags.split():
-            assert set(choices.split()) <= set(getattr(options[flag].type, "choices", ()))
+    assert lacking_flags(command, FLAGS[command]) == []
 
 
 @pytest.mark.parametrize("name", ARGUMENTS)
 def test_its_arguments(name):
-    ordered, keywords = map(str.split, ARGUMENTS[name])
-    parameters = inspect.signature(attrgetter(name)(sgdg)).parameters
-    assert list(parameters)[: len(ordered)] == ordered
-    assert set(keywords) <= set(parameters)
-    added = [each for key, each in parameters.items() if key not in ordered + keywords]
-    named = [each for each in added if each.kind is not each.VAR_KEYWORD]
-    assert [each.name for each in named if each.default is each.empty] == []
+    assert_takes(name, *ARGUMENTS[name])
 
 
 def test_its_exit_codes(sgdg):

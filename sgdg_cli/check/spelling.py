@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sgdg_cli.config.keys import Definition, QuantityKeys
 from sgdg_cli.errors import InputError
-from sgdg_cli.names import box_axis_name
+from sgdg_cli.names import side_name
 
 if TYPE_CHECKING:
     from sgdg_cli.box import Box
@@ -96,8 +96,3 @@ def _functional(keys: QuantityKeys, problem: Definition) -> tuple[str, list[Any]
     if "at" in keys:
         return "at", at if isinstance(at := keys["at"], list) else [at] * problem.dimension
     return "integral", [keys.get("integral")]
-
-
-def side_name(typed: str, d: int) -> str:
-    stem, _, end = typed.lower().replace("-", "_").replace(" ", "_").rpartition("_")
-    return f"{box_axis_name(stem.replace('_', ''), d)}_{end}"

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any, NamedTuple, TypeVar
 
 from sgdg_cli import limits
-from sgdg_cli.config.keys import Config, Definition, Settings
+from sgdg_cli.config.keys import BlockKeys, Config, Definition, Settings
 from sgdg_cli.config.plain import field_names
 from sgdg_cli.config.sweeps import (
     Swept,
@@ -135,15 +135,17 @@ def part_of(config: Config, part: type[Part]) -> Part:
     return part(**{name: getattr(config, name) for name in field_names(part)})
 
 
-def _overridden(config: Config, overrides: dict[str, Any]) -> Config:
-    """A block's own N takes the place of the study's target too, and the other way round. Its
-    parameters join the study's, whose formulas may use its numbers."""
-    own = overrides.get("parameters", {})
+def _overridden(config: Config, block: BlockKeys) -> Config:
+    """The config as a block of `series` sees it.
+
+    A block's own N takes the place of the study's target too, and the other way round. Its
+    parameters join the study's, whose formulas may use its numbers.
+    """
+    own = block.get("parameters", {})
     numbers = {name: value for name, value in own.items() if _is_numeric(value)}
-    overrides = overrides | {"parameters": numbers | config.parameters | own}
-    if overrides.keys() & {"N", "target"}:
+    if block.keys() & {"N", "target"}:
         config = replace(config, N=None, target=None)
-    return replace(config, **overrides)
+    return replace(replace(config, **block), parameters=numbers | config.parameters | own)
 
 
 def _is_numeric(value: Any) -> bool:

@@ -43,6 +43,41 @@ FORMAT_1_KEYS = (
 )
 
 
+class Condition(TypedDict, total=False):
+    """A boundary condition in its long form. Its short form is its `type` alone."""
+
+    type: str
+    alpha: Formula
+    value: Formula
+
+
+# One condition for all sides, or one for each of `default`, x1, x1_low, …
+Boundary = str | Condition | dict[str, str | Condition]
+# A word such as `auto`, a formula of s, or the coordinates that must be faces.
+AxisMesh = str | list[Formula]
+# One mesh for all axes, or one for each of `default`, x1, …
+Meshes = AxisMesh | dict[str, AxisMesh]
+
+
+class BlockKeys(TypedDict, total=False):
+    """A block of `series`: the keys of `Config` whose `Entry` is `in_series`."""
+
+    label: str | None
+    parameters: dict[str, Formula | list[Formula]]
+    penalty: Penalty | None
+    sigma: float | str | list[float | str]
+    mesh: Meshes | None
+    error_points: int | Auto
+    k: list[int] | None
+    N: list[int] | None
+    target: list[float] | None
+    space: list[str]
+
+
+# The values of a stored block are validated as those of a config, once it has been read.
+_Block = Annotated[BlockKeys, Rule(lambda value: isinstance(value, dict), "a mapping")]
+
+
 @dataclass(frozen=True)
 class Entry:
     """How a key is written, and where."""
@@ -101,7 +136,7 @@ class Definition:
         Formula | None, Entry(FORMULA, "f, for a problem with no exact solution.", ELLIPTIC)
     ] = None
     boundary: Annotated[
-        str | dict[str, Any],
+        Boundary,
         Entry(
             BOUNDARY, "One condition, or one for each of default, x1, x1_low, ...", WITH_OPERATOR
         ),
@@ -143,7 +178,7 @@ class SolverSettings:
     ] = "auto"
     # It decides whether there is a row, and never what is in it.
     max_iterations: Annotated[
-        Count, Entry(whole(1, limits.MOST_ITERATIONS), "The most steps of a solve.")
+        Count, Entry(whole(1, limits.MOST_ITERATIONS), "The most iterations of a solve.")
     ] = field(default=limits.ITERATIONS, compare=False)
 
 
@@ -164,7 +199,7 @@ class Settings:
         ),
     ] = "auto"
     mesh: Annotated[
-        str | list[Any] | dict[str, Any] | None,
+        Meshes | None,
         Entry(
             MESH,
             "uniform, auto, a formula in s or a list of faces; or one for each of default, x1, ...",
@@ -271,13 +306,15 @@ class Config(Settings, Definition):
     space: Annotated[
         list[str], Entry(several(choice(SPACES)), "The space, or a list.", in_series=True)
     ] = field(default_factory=lambda: ["sparse"])
-    series: Annotated[
-        list[dict[str, Any]], Entry(v.NESTED, "Blocks that override some settings.")
-    ] = field(default_factory=list)
+    series: Annotated[list[_Block], Entry(v.NESTED, "Blocks that override some settings.")] = field(
+        default_factory=list
+    )
 
     def label_of(self, series: int | None) -> str | None:
         """Return the `label` of a block of `series`, or else the study's."""
-        block = self.series[series] if series is not None and series < len(self.series) else {}
+        block: BlockKeys = (
+            self.series[series] if series is not None and series < len(self.series) else {}
+        )
         return block.get("label", self.label)
 
     def to_plain(self) -> dict[str, Any]:

@@ -56,6 +56,7 @@ def _named(syntax: Syntax) -> Syntax:
 
 
 def _boundary(value: Any, depth: int = 2) -> Any:
+    """A `Boundary`. Whether its sides and keys suit the problem is checked with the problem."""
     if not isinstance(value, dict) or not depth:
         return _BOUNDARY_KIND.read(value)
     _require_values(value, "write `key: value`, and decimals with a point")

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from sgdg_cli.report.blocks import LABEL, Block, common_sigma, label_text
 from sgdg_cli.report.model import ESTIMATE
+from sgdg_cli.storage.notes import AT_ROUND_OFF
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.columns import Column, Order
@@ -84,8 +85,7 @@ def settings_notes(result: Record, blocks: list[Block]) -> list[str]:
 
 
 def notes_of(row: Row) -> list[str]:
-    noise = ["the errors are at round-off, and have no order"] if row.round_off else []
-    return [*noise, *row.notes]
+    return [AT_ROUND_OFF] * bool(row.round_off) + row.notes
 
 
 def remarks_of(columns: Sequence[Column], row: Row, *, named: bool = False) -> list[str]:

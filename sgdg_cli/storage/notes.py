@@ -8,31 +8,49 @@ from dataclasses import replace
 
 from sgdg_cli.storage.row import Row
 
-LAST_DIGITS = "the errors are near round-off, so their last digits are uncertain"
+AT_ROUND_OFF = "the errors are at round-off, and have no order; take the order from coarser rows"
+LAST_DIGITS = (
+    "the errors are near round-off, so their last digits are uncertain; take the order from "
+    "coarser rows"
+)
 LOOSE_TOLERANCE = "solver.tolerance is too loose for the printed digits; remove or lower it"
 
 
 def too_singular(norm: str) -> str:
-    return f"the {norm} error is infinite, since u is too singular"
+    return f"the {norm} error is infinite, since u is too singular; use a weaker norm"
 
 
 def values_jump(norm: str) -> str:
-    return f"the {norm} error is infinite, since the Dirichlet values jump"
+    return f"the {norm} error is infinite, since the Dirichlet values jump; use L1 or L2"
 
 
 def lower_bound(norm: str) -> str:
-    return f"{norm} is a lower bound, since no search can go everywhere"
+    return (
+        f"{norm} is a lower bound, since no search can go everywhere, and the true error may be "
+        "larger; L2 needs no search"
+    )
+
+
+def inexact_data(what: str, relative_error: float) -> str:
+    """This note stays with its row, as the data limit every number of it."""
+    return (
+        f"{what} could be resolved only to a relative error of {relative_error:.0e}, which may "
+        "show in the errors; if they jump along a curve, fit a `map` to it"
+    )
 
 
 def on_reference(row: Row) -> list[str]:
     """What the marks `reference_limited` and `divergent` mean."""
+    remedy = "lower the target" if row.target else "raise reference_N"
     matters = (
         f"the reference solution's own error matters in {', '.join(row.reference_limited)}, so "
-        "those errors are marked, and any orders are from the differences between successive levels"
+        "those errors are marked, and any orders are from the differences between successive "
+        f"levels; {remedy}"
     )
     stuck = (
         f"the solution does not converge in {' or '.join(row.divergent)} up to the reference "
-        "level, or too slowly to tell, so the true error there may be far larger, or infinite"
+        "level, or too slowly to tell, so the true error there may be far larger, or infinite; "
+        f"{remedy}, or refine the mesh where u is rough"
     )
     return [matters] * bool(row.reference_limited) + [stuck] * bool(row.divergent)
 

@@ -7,7 +7,7 @@ from support import DATA, edit_json, stored
 
 from sgdg_cli import InputError, Result
 from sgdg_cli.config.cases import cases_of
-from sgdg_cli.config.keys import Config, Definition, Settings, SolverSettings, entries
+from sgdg_cli.config.keys import BlockKeys, Config, Definition, Settings, SolverSettings, entries
 from sgdg_cli.storage.result_file import load_record
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.folder import checksum
@@ -29,7 +29,7 @@ def identity(**changes):
 
 @pytest.mark.parametrize("key", [*entries(Definition), *entries(Settings)])
 def test_each_key_of_the_problem_and_of_the_settings_is_in_a_rows_identity(key):
-    assert identity(**{key: {"another": "value"}}) != identity()
+    assert identity(**{key: {"another": {"at": 1}}}) != identity()
 
 
 def test_the_name_the_block_and_the_iteration_limit_are_not():
@@ -73,6 +73,8 @@ def test_a_row_goes_to_its_type_and_back():
         ("config", {"quantities": {"a": {"mean": 1}}}, "'quantities' is not"),
         ("config", {"series": [{"k": 1}]}, "block 1"),
         ("config", {"series": [{"k": [1], "title": "A"}]}, "block 1"),
+        ("config", {"boundary": {"x1": {"kind": "robin"}}}, "'boundary' is not"),
+        ("config", {"mesh": {"x1": [[0.5]]}}, "'mesh' is not"),
         ("config", {"series": []}, "'k' is missing"),
         ("config", {"N": []}, "names no case"),
     ],
@@ -92,3 +94,8 @@ def test_a_checksum_covers_each_of_a_rows_files(folder):
     assert checksum(paths) is None
     paths[1].write_text("c")
     assert checksum(paths).startswith("ba7816bf8f01cfea")  # the SHA-256 of "abc"
+
+
+def test_the_type_of_a_block_has_the_keys_that_a_block_may_set():
+    allowed = {name for name, entry in entries(Config).items() if entry.in_series}
+    assert BlockKeys.__annotations__.keys() == allowed

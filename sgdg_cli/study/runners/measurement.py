@@ -16,7 +16,7 @@ from sgdg_cli.measure.norms import error_norms
 from sgdg_cli.measure.quantities import CREST_FACTOR
 from sgdg_cli.measure.separated import mean_square
 from sgdg_cli.space.layout import Space
-from sgdg_cli.storage.notes import LAST_DIGITS, lower_bound, too_singular
+from sgdg_cli.storage.notes import LAST_DIGITS, inexact_data, lower_bound, too_singular
 from sgdg_cli.storage.row import Row
 
 NEAR_ROUND_OFF = 30  # times the floor, below which the printed digits are not all safe
@@ -80,7 +80,7 @@ class Measurement:
         if not noise and any(self.norms[n].value < NEAR_ROUND_OFF * floors[n] for n in self.names):
             notes = [*notes, LAST_DIGITS]
         unresolved = [
-            f"{what} could be resolved only to a relative error of {doubt:.0e}, which may show"
+            inexact_data(what, doubt)
             for what, doubt in doubts.items()
             if self.is_noticeable(doubt * self.magnitude) and noise != list(self.names)
         ]

@@ -18,7 +18,7 @@ from sgdg_cli.measure.quantities import (
     Quantity,
     measure_quantities,
 )
-from sgdg_cli.names import box_axis_name
+from sgdg_cli.names import side_name
 from sgdg_cli.problem.consistency import check_square_integrable
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import Reader, read_number
@@ -109,8 +109,7 @@ def _point(
 
 def _side(equation: Equation, data: str, key: Key) -> Side:
     sides = {side.name: side for side in equation.all_sides()}
-    stem, _, end = data.lower().replace("-", "_").replace(" ", "_").rpartition("_")
     d = equation.box.dimension
-    if (name := f"{box_axis_name(stem.replace('_', ''), d)}_{end}") not in sides:
+    if (name := side_name(data, d)) not in sides:
         raise InputError(f"{data!r} is not a side; the sides are x1_low to x{d}_high", key)
     return sides[name]
