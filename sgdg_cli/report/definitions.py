@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 
+from sgdg_cli.names import ORDER
 from sgdg_cli.study.columns import FGDOF, SGDOF, TARGET, Column, Order
+from sgdg_cli.study.series import Derived
 
 ORDER_IN_H = "log2(e'/e)/(N - N')"
 ORDER_IN_UNKNOWNS = "log(e'/e)/log(SGDOF/SGDOF')"
+RICHARDSON_FIT = "Q + C 2^(-pN)"
 FORMULAS_IN_LATEX = {
+    RICHARDSON_FIT: r"Q + C\,2^{-pN}",
     ORDER_IN_H: r"\log_2(e'/e)/(N - N')",
     ORDER_IN_UNKNOWNS: r"\log(e'/e)/\log(\mathrm{SGDOF}/\mathrm{SGDOF}')",
 }
@@ -20,6 +24,9 @@ def definitions(columns: Sequence[Column]) -> list[str]:
     if has_order:
         formula = ORDER_IN_UNKNOWNS if is_per_unknown else ORDER_IN_H
         sentences.append(f"The order of an error e is {formula}, with primes for the row above.")
+    if any(isinstance(column, Derived) and column.name.endswith(ORDER) for column in columns):
+        opening = "Without an exact value, the" if has_order else "The"
+        sentences.append(f"{opening} order is p in the fit {RICHARDSON_FIT} to three values.")
     if SGDOF.name in names or is_per_unknown:
         sentences.append("SGDOF is the number of unknowns, the dimension of the discrete space.")
     if FGDOF.name in names:

@@ -115,6 +115,8 @@ def test_each_table_has_one_definition_of_the_order():
     assert ("/(N - N')" in by_target, "log(SGDOF/SGDOF')" in by_target) == (False, True)
     assert "SGDOF is the number of unknowns" in by_target
     assert format_tables(result, result, combine=True).count("The order of") == 2
+    heat = made_up(norms=[], quantities={"heat": 1.0})
+    assert "The order is p in the fit Q + C 2^(-pN)" in format_tables(heat)
 
 
 def test_labels_name_blocks_and_quantities_and_change_no_row(sgdg):
