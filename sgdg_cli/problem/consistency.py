@@ -1,6 +1,6 @@
-"""Checks that a problem has a solution, and that `exact` is that solution.
+"""Checks that the data of a problem are admissible, and that `exact` is its solution.
 
-They look at seeded points, so they can miss a fault that is confined to a tiny region.
+They evaluate the data at seeded random points, so they can miss a fault in a tiny region.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,9 +27,9 @@ from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.equation import Equation, total_flux
 from sgdg_cli.projection.integrand import integrand_of
 
-POINTS = 2048  # finds a fault on a thousandth of the box 7 times in 8
-ON_A_FACE = 1e-11  # of the axis: well above rounding, and below the thinnest cell
-AGREEMENT = 1e-9  # data typed with a dozen digits pass
+POINTS = 2048  # these find a fault on a thousandth of the box 7 times in 8
+ON_A_FACE = 1e-11  # as a fraction of the axis: well above rounding, and below the thinnest cell
+AGREEMENT = 1e-9  # a relative tolerance, which data typed with a dozen digits meet
 SYMMETRY = 1e-13  # relative: two spellings of an entry of K differ by rounding alone
 # |∇u|² grows like r^−2 at a point or line source. Kellogg's solution, at r^−1.8, has none.
 SOURCE_GROWTH = 1.98
@@ -53,7 +53,7 @@ def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
 
 
 def check_square_integrable(field: Field, box: Box) -> None:
-    """All that a projection needs: log x will do."""
+    """Refuse a function that is not in L², which is all that a projection needs."""
     if not has_switches(field):
         return check_finite(field, box)
     largest_magnitude(field, box, closed=False)
@@ -62,7 +62,7 @@ def check_square_integrable(field: Field, box: Box) -> None:
 
 
 def check_coefficients(K: Coefficient, c: Field) -> None:
-    """K is finite, symmetric and positive definite, and c is finite."""
+    """Refuse a K that is not bounded, symmetric and positive definite, or an unbounded c."""
     box = K.box
     for field in [*K.distinct, c]:
         check_finite(field, box)
@@ -87,7 +87,11 @@ def check_coefficients(K: Coefficient, c: Field) -> None:
 def check_match(
     given: Field, derived: Field, box: Box, parts: Sequence[Field], whole: Box | None = None
 ) -> None:
-    """Data given by hand equal those derived from `exact`, relative to the size of `parts`."""
+    """Refuse `given` data that differ on `box` from those `derived` from the exact solution.
+
+    The tolerance is relative to the size of `parts`, the terms that add up to the derived data. If
+    `box` is a side, their size is taken over the `whole` box.
+    """
     x = box.sample(POINTS, seed=601)
     a, b = given(x), derived(x)
     scale = max(_size(part, whole or box) for part in parts)
@@ -102,15 +106,14 @@ def check_match(
 
 
 def check_equation(equation: Equation) -> None:
+    """Refuse data that are not integrable, a negative α, or an `exact` that is no solution."""
     box = equation.box
     check_finite(equation.f, box, closed=False)
     for side in equation.all_sides():
         check_finite(side.value, side.face(box), closed=False)
         _check_integrable(side.value, side.face(box), box.names)
-        alpha = replace(
-            side.alpha, expr=side.alpha.expr / area_element(box, side.axis).expr
-        )  # as typed
-        _check_not_negative(alpha, side.face(box))
+        typed_alpha = side.alpha.expr / area_element(box, side.axis).expr
+        _check_not_negative(replace(side.alpha, expr=typed_alpha), side.face(box))
     if equation.exact is None:
         _check_integrable(equation.f, box, box.names)
         return
@@ -121,7 +124,7 @@ def check_equation(equation: Equation) -> None:
 
 
 def unfitted_jump(equation: Equation, cells: Sequence[Cells]) -> tuple[str, list[float]] | None:
-    """The symbol of a coefficient that jumps inside a cell, and a point of the jump, if any.
+    """Return the symbol of a coefficient that jumps inside a cell and a point of that jump, if any.
 
     Jumps of c, b and ρ do not count if u is known to be smooth, as f then makes up for them.
     """
@@ -159,6 +162,7 @@ def _check_not_negative(field: Field, box: Box) -> None:
 
 
 def _check_periodic(equation: Equation, u: Field) -> None:
+    """Refuse an exact solution that, or whose flux, differs on two periodic sides."""
     box = equation.box
     for low, _ in equation.sides:
         if low.kind != "periodic":
@@ -169,9 +173,8 @@ def _check_periodic(equation: Equation, u: Field) -> None:
         x, opposite = (box.side(low.axis, end, inside=True).sample(POINTS, 602) for end in (0, 1))
         for name, field in quantities.items():
             a, b = field(x), field(opposite)
-            if (
-                i := _mismatch(a, b, AGREEMENT * largest_magnitude(field, box, closed=False))
-            ) is not None:
+            tolerance = AGREEMENT * largest_magnitude(field, box, closed=False)
+            if (i := _mismatch(a, b, tolerance)) is not None:
                 raise InputError(
                     f"it is not periodic in {box.names[low.axis]}: {name} is {a[i]:.8g} at "
                     f"{_at(box, x, i)} and {b[i]:.8g} at {_at(box, opposite, i)}",
@@ -180,7 +183,10 @@ def _check_periodic(equation: Equation, u: Field) -> None:
 
 
 def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -> None:
-    """A jump in u or in its normal flux is a point source, which differentiation drops."""
+    """Refuse an exact solution that jumps, or whose normal flux jumps.
+
+    Its true source holds a Dirac measure on the interface, which symbolic differentiation drops.
+    """
     box, K = equation.box, equation.K
     drift = equation.velocity if equation.conservative else ()
     if not any(map(has_switches, [u, *K.distinct, *drift])):
@@ -242,13 +248,14 @@ def largest_magnitude(field: Field, box: Box, *, closed: bool = True) -> float:
 
 
 def _size(field: Field, box: Box) -> float:
-    """The largest value, or a typical one if there is no largest."""
+    """Return the largest magnitude of a function, or its upper quartile if it is unbounded."""
     if strongest_singularity(field, box):
         return float(np.quantile(np.abs(field(box.sample(POINTS, 603))), 0.75))
     return largest_magnitude(field, box, closed=False)
 
 
 def _mismatch(a: Array, b: Array, tolerance: float | Array) -> int | None:
+    """Return the index where |a − b| exceeds the tolerance most, or None if it nowhere does."""
     excess = np.abs(a - b) - tolerance
     return int(excess.argmax()) if excess.max() > 0 else None
 

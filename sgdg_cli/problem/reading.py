@@ -1,4 +1,4 @@
-"""From formulas, numbers and callables to fields, numbers and the box."""
+"""Turn the formulas, numbers and Python functions that users give into fields and the box."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from sgdg_cli.formula.parser import (
 
 @dataclass(frozen=True)
 class Reader:
-    """Turns a formula, a number or a callable into a `Field`."""
+    """A parser with the parameters of one problem, which turns user data into a `Field`."""
 
     d: int
     parameters: Parameters
@@ -34,7 +34,7 @@ class Reader:
     box: Box | None = None  # where the functions are to be evaluated, once that is known
 
     def __call__(self, data: Any, key: Key, order: int = 0) -> Field:
-        """`order` is that of the derivatives that will be taken."""
+        """Return the data as a field. `order` is the highest derivative that will be taken."""
         if isinstance(data, str):
             names = self.parameters if self.variables else _in_scope(self.parameters, self.d)
             field = self._placed(parse(data, self.d, names, key, self.variables))
@@ -49,14 +49,15 @@ class Reader:
         return Field.constant(_in_range(float(data), data, key), key)
 
     def on(self, box: Box) -> "Reader":
-        """A reader whose functions keep their digits next to a removable singularity in a box.
+        """Return a reader for functions that are to be evaluated on a box.
 
-        If the box has a map, they are pulled back to it.
+        Its functions are protected against cancellation at removable singularities in the box. If
+        the box has a map, they are pulled back to it.
         """
         return replace(self, box=box)
 
     def of(self, variables: Sequence[str], **numbers: float) -> "Reader":
-        """A reader for functions of other variables, as in ``read.of(["s"], N=3, k=2)``.
+        """Return a reader for functions of other variables: ``read.of(["s"], N=3, k=2)``.
 
         The variables and the numbers hide parameters of the same names.
         """
@@ -72,7 +73,11 @@ class Reader:
 
 
 def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:
-    """Each parameter is a number or a function of x, and may use those before it."""
+    """Return the reader for a problem in d dimensions with these parameters.
+
+    Each parameter is a number or a function of x, and may use those before it. The coordinates s1,
+    …, sd of the box are predefined, and a parameter of such a name hides that coordinate.
+    """
     if not isinstance(parameters, Mapping):
         raise InputError("expected a mapping from names to numbers or formulas", ("parameters",))
     known: dict[str, float | Definition] = {}
@@ -98,7 +103,7 @@ def _in_scope(parameters: Parameters, d: int) -> Parameters:
 
 
 def read_number(read: Reader, data: Any, key: Key) -> float:
-    """A number, which may be written as a formula such as 2*pi."""
+    """Return a number, which may be written as a formula such as 2*pi."""
     field = read(data, key)
     if field.expr.free_symbols:
         raise InputError("this must be a number; it cannot depend on x", key)
@@ -114,6 +119,8 @@ def _in_range(value: float, typed: Any, key: Key) -> float:
 
 
 def read_box(read: Reader, d: int, domain: Any, map: Any = None) -> Box:
+    """Return the box of the keys `domain` and `map`. The default is the unit box."""
+
     def numbers(item: Any, key: Key) -> Any:
         if is_list(item) and len(key) < 3:
             return [numbers(part, (*key, i)) for i, part in enumerate(item)]
@@ -158,4 +165,5 @@ def takes_time(function: Callable[..., Any], d: int) -> bool:
 
 
 def is_list(data: Any) -> bool:
+    """Return whether data are a list, a tuple or an array with at least one axis."""
     return isinstance(data, (list, tuple)) or (isinstance(data, np.ndarray) and data.ndim > 0)

@@ -36,12 +36,14 @@ from sgdg_cli.space.jumps import JumpPenalty
 from sgdg_cli.space.kronecker import Product
 from sgdg_cli.space.layout import Space
 
-FLOW_SHARE = 1e-3  # of the top speed: a part of b this small is no match for it, however small K is
-# In single precision a product is good to about 1e-4, within these limits.
-SINGLE_CONTRAST = 100  # of K: the terms of its large values cancel, and leave their rounding
-SINGLE_RANGE = 1e8  # of σ, K and the widths, either way from 1: the entries then stay below 1e33
-# On longer axes in a plane, its rounding costs up to four times the steps, and a second copy of a
-# variable K's 1D operators is a fifth of the memory.
+# Errors in b are judged against K, but against at least this fraction of the largest speed, since
+# the upwind term dominates them however small K is.
+NEGLIGIBLE_SPEED = 1e-3
+# Within the following limits, a product in single precision is accurate to about 1e-4.
+SINGLE_CONTRAST = 100  # with more contrast in K, its large terms cancel and leave their rounding
+SINGLE_RANGE = 1e8  # if σ, K and the squared widths are this near to 1, entries stay below 1e33
+# With longer axes in two dimensions, single precision takes up to four times the iterations, and a
+# second copy of a variable K's 1D operators adds a fifth to the memory.
 SINGLE_PLANE_LENGTH = 4096
 
 
@@ -71,9 +73,10 @@ class BilinearForm:
         self.coefficients = self._sum.coefficients
 
     def apply(self, x: Array, accuracy: float = 0.0) -> Array:
-        """A x, with coefficients that may be off by the relative `accuracy`.
+        """Return A x, with coefficients that may have the relative error `accuracy`.
 
-        It has the precision of x, but is computed in single precision only if `allows_single`.
+        The result has the precision of x, but is computed in single precision only if
+        `allows_single`.
         """
         if x.dtype == np.float32 and not self.allows_single:
             return self.apply(x.astype(float), accuracy).astype(np.float32)
@@ -91,6 +94,7 @@ class BilinearForm:
 
     @cached_property
     def _jacobian_mass(self) -> TermSum:
+        """The mass matrix with the weight |J|, scaled so that its first entry is 1."""
         box = self.equation.box
         jacobian = volume_element(box)
         return mass_matrix(Field(jacobian.expr / mean_of(jacobian, box)[0]), box, self.space)
@@ -102,9 +106,9 @@ class BilinearForm:
 
     @cached_property
     def allows_single(self) -> bool:
-        """Whether single precision will do for a step of a solver.
+        """Whether products in single precision are accurate enough for a Krylov iteration.
 
-        It will not if the operator may be close to singular, has thin cells, or has terms of
+        They are not if the operator may be close to singular, has thin cells, or has terms of
         unknown size.
         """
         equation, (least, most) = self.equation, self.equation.K.range
@@ -138,13 +142,17 @@ class BilinearForm:
         return copy_with(self, equation=equation)
 
     def products(self, accuracy: float = 0.0) -> list[Product]:
-        """B as a sum of Kronecker products, with coefficients as in `apply`."""
+        """Return Kronecker products whose sum is B, with coefficients as in `apply`."""
         penalties = ({m: penalty.form} for m, penalty in self._penalties.items())
         return [*self._sum.products(accuracy), *penalties]
 
     @cached_property
     def mean_weight(self) -> float:
-        """A number among the singular values of the rest, so that their ratio stays as it is."""
+        """The scale of the equation that fixes the mean in a singular problem.
+
+        It lies among the singular values of the other equations, so it leaves the condition number
+        as it is.
+        """
         if self.is_transposed:
             return self.T.mean_weight
         second = np.eye(1, self.space.size, 1).ravel()
@@ -152,6 +160,7 @@ class BilinearForm:
         return float(np.linalg.norm(image[1:]) if self.equation.velocity else image[1])
 
     def explicit(self) -> ExplicitMatrix:
+        """Return the matrix as sparse 1D factors, from which its entries can be assembled."""
         matrix_of = cache(Form.sparse_matrix)
         products: list[MatrixProduct] = [
             {m: matrix_of(form) for m, form in product.items()} for product in self.products()
@@ -222,6 +231,7 @@ class BilinearForm:
         return self._products[key]
 
     def _entry(self, m: int, n: int) -> Products:
+        """Return the entry K_mn as a sum of products."""
         K, space = self.equation.K, self.space
         scale = K.scales[m] if K.scales[m] == K.scales[n] else sqrt(K.scales[m] * K.scales[n])
         if K.is_diagonal:  # an entry that several axes share stays one coefficient
@@ -229,7 +239,10 @@ class BilinearForm:
         return self._coefficient(regularised(K[m, n], K.box, space.k, space.cells), scale)
 
     def _terms(self) -> Iterator[Term]:
-        """All of B but the 1D penalties. Each coefficient is held to the size of K's terms."""
+        """Yield all terms of B but the 1D penalties.
+
+        Each coefficient gets the scale at which its term is as large as the least of K's terms.
+        """
         equation, K, box = self.equation, self.equation.K, self.equation.box
         longest, of = max(map(box.width, box.axes)), self._coefficient
         least = max(K.scales)  # the bound that holds for the longest axis
@@ -251,7 +264,7 @@ class BilinearForm:
             convection, conservative=equation.conservative, transposed=self.is_transposed
         )
         for m, b in enumerate(equation.velocity):
-            scale = max(least / longest, FLOW_SHARE * max(equation.speeds))
+            scale = max(least / longest, NEGLIGIBLE_SPEED * max(equation.speeds))
             yield Term(of(b, scale), {m: along})
             yield Term(of(Field.constant(equation.speeds[m]), scale), {m: _unit_upwinding})
         for side in equation.all_sides():
@@ -268,7 +281,7 @@ def _lower_order_scale(equation: Equation) -> float:
     box = equation.box
     longest, speed = max(map(box.width, box.axes)), max(equation.speeds, default=0.0)
     size = max(speed * longest, largest_magnitude(equation.c, box) * longest**2)
-    return FLOW_SHARE * size or 1.0
+    return NEGLIGIBLE_SPEED * size or 1.0
 
 
 def _first_row(product: MatrixProduct, first: list[Sparse], factor: float) -> MatrixProduct:

@@ -35,7 +35,7 @@ ONE = Field.constant(1)
 
 
 class Functional(NamedTuple):
-    """x ↦ weights·x + offset, for the coefficients x of u_h."""
+    """An affine functional x ↦ weights·x + offset of the coefficients x of u_h."""
 
     weights: Array
     offset: float = 0.0
@@ -46,8 +46,8 @@ class Functional(NamedTuple):
 
 
 def numerical_flux(B: BilinearForm, side: Side) -> Functional:
-    """The flux through a side, along its outward normal."""
-    terms = _Terms(B, side.axis)
+    """Return the numerical flux through a side, along its outward normal, as a functional."""
+    terms = _FluxTerms(B, side.axis)
     if side.kind == "dirichlet":
         terms.add_dirichlet(side)
     elif side.kind == "periodic":
@@ -59,8 +59,8 @@ def numerical_flux(B: BilinearForm, side: Side) -> Functional:
     return Functional(area * terms.weights, float(area * terms.offset), terms.doubt)
 
 
-class _Terms:
-    """The mean of a flux across the axis m, added up term by term."""
+class _FluxTerms:
+    """The mean of the flux over a side of the axis m, to which terms are added one by one."""
 
     def __init__(self, B: BilinearForm, m: int) -> None:
         self.B, self.m, self.box, self.face = B, m, B.equation.box, B.space.without(m)
@@ -68,10 +68,12 @@ class _Terms:
         self.weights, self.offset, self.doubt = np.zeros(B.space.size), 0.0, 0.0
 
     def add_prescribed(self, side: Side) -> None:
+        """Add g − αu_h, the flux of a Neumann or Robin side."""
         self.offset += self._moments(side.value, side.end)[0]
         self._add_trace(side.end, -self._moments(side.alpha, side.end))
 
     def add_dirichlet(self, side: Side) -> None:
+        """Add the conormal derivative, the penalty and the upwind terms of a Dirichlet side."""
         end = side.end
         self._add_conormal(end, side.normal)
         self._add_trace(end, -self._penalty(end, [(end, 1.0)]))
@@ -87,7 +89,7 @@ class _Terms:
             )
 
     def add_periodic(self, normal: int) -> None:
-        """The high end of the axis is the left of the face, and the low end its right."""
+        """Add the flux of the periodic face, which has the high end of the axis on its left."""
         axis = self.B.axes[self.m]
         shares = axis.average(axis.one, 0)
         penalty = self._penalty(0, [(1, shares.left[0]), (0, shares.right[0])])
@@ -99,7 +101,7 @@ class _Terms:
                 self._add_trace(end, -normal / 2 * self._moments(b, end))
 
     def _penalty(self, face: int, shares: Sequence[tuple[int, float]]) -> Array:
-        """The moments of σ/h + ½β_m, or of σ{K_mm}/h + ½β_m, on the face at one end of the axis.
+        """Return the moments of σ/h + ½β_m, or σ{K_mm}/h + ½β_m, on the face at one end.
 
         `shares` has each end that enters the average {K_mm}, with its weight.
         """
@@ -110,19 +112,19 @@ class _Terms:
         return penalty * average + upwinding * one
 
     def _entry(self, n: int, end: int, factor: Field = ONE) -> Array:
-        """The moments of K_mn times a factor."""
+        """Return the moments of K_mn times a factor, on the side at one end."""
         terms = [self.B.equation.K[self.m, n]]
         terms = self.B.entry_as_assembled(self.m, n) if self._is_weighted else terms
         return sum((self._moments(factor * term, end) for term in terms), np.zeros(self.face.size))
 
     def _penalty_factors(self, end: int) -> tuple[float, float]:
-        """σ/h and ½β_m"""
+        """Return σ/h and ½β_m on the face at one end."""
         axis, speeds = self.B.axes[self.m], self.B.equation.speeds
         upwinding = speeds[self.m] / 2 if speeds else 0.0
         return float(axis.penalty_weights(self.B.sigma)[-end]) * axis.width, upwinding
 
     def _add_conormal(self, end: int, factor: float) -> None:
-        """factor·(K∇u_h)_m"""
+        """Add a multiple of the component (K∇u_h)_m on the side at one end."""
         m, space, K = self.m, self.B.space, self.B.equation.K
         for n in (n for n in self.box.axes if not K[m, n].is_zero):
             moments, width = factor * self._entry(n, end), self.box.width(n)
@@ -136,7 +138,7 @@ class _Terms:
         add_trace(self.weights, self.B.space, self.face, self.m, end, moments, order)
 
     def _moments(self, field: Field, end: int, *, inside: bool = True) -> Array:
-        """Against the basis of the side. The first is the mean."""
+        """Return the moments of a function in the basis of a side. The first is its mean."""
         if not field.axes:
             return float(field.unchecked([])) * np.eye(1, self.face.size).ravel()
         moments, doubt = project(field, self.box.side(self.m, end, inside=inside), self.face)

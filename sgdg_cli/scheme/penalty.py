@@ -1,4 +1,4 @@
-"""How large σ must be for B to be positive definite."""
+"""The coercivity bound on the penalty parameter σ, and the value that `sigma: auto` takes."""
 
 import math
 from collections.abc import Sequence
@@ -21,13 +21,13 @@ from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.reading import Reader, read_number
 
 LINES = 32  # along each axis, on which K is sampled; the solver's margin covers what they miss
-MOST_POINTS = 2**19  # on all the lines of an axis: fewer lines keep a fine level as cheap
+MAX_POINTS = 2**19  # on all the lines of an axis: fewer lines keep a fine level as cheap
 CORRELATION_POINTS = 1024  # for a smooth function between 1 and d, needed to a few per cent
 EXTRA_POINTS = 4  # Gauss points beyond k, which integrate aq² exactly for an a of degree 9
 
 
 def read_sigma(read: Reader, given: float | str, k: int) -> float | Auto:
-    """A number, `auto`, or the value of a formula of k, d and the parameters."""
+    """Return σ as a number, which may be given by a formula of k, d and parameters, or `auto`."""
     if given == "auto":
         return "auto"
     if not isinstance(given, str):
@@ -42,12 +42,13 @@ def read_sigma(read: Reader, given: float | str, k: int) -> float | Auto:
 
 
 def sufficient_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
-    """Above this value B is positive definite, for a diagonal K.
+    """Return a value of σ above which B is positive definite, if K is diagonal.
 
-    On a cell, a derivative q of degree k − 1 has q(0)² + q(1)² ≤ k(k + 1)∫q², which gives
-    k(k + 1)·K₁. Where K varies within a cell, the constant with K as a weight is computed along
-    sampled lines. Tangential derivatives have degree k, so a full K has (k + 1)(k + 2) in place of
-    k(k + 1), and then the value is an estimate.
+    On the unit interval, a derivative q of degree k − 1 satisfies the inverse trace inequality
+    q(0)² + q(1)² ≤ k(k + 1)∫q², which gives the bound k(k + 1)·K₁. Where K varies within a cell,
+    the constant with K as a weight is computed along sampled lines. Tangential derivatives have
+    degree k, so a full K has (k + 1)(k + 2) in place of k(k + 1), and then the value is an
+    estimate.
     """
     if not K.diffusive_axes:
         return 0.0
@@ -61,7 +62,7 @@ def sufficient_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
 
 
 def auto_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
-    """Twice the sufficient value, rounded up to two digits.
+    """Return twice the sufficient value of σ, rounded up to two digits.
 
     The uniform penalty gets at least 4k(k + 1)·K₁, on which stored results depend.
     """
@@ -72,7 +73,7 @@ def auto_sigma(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
 
 
 def _sufficient_weighted(K: Coefficient, k: int, cells: Sequence[Cells]) -> float:
-    """The same bound for the weighted penalty, which depends on K only within each cell.
+    """Return the bound for the weighted penalty, which depends on K only within each cell.
 
     Let D be the diagonal of K. Then Σ_m (K∇v)_m²/K_mm ≤ μ·∇v·K∇v, where μ ≤ d is the largest
     eigenvalue of D^(−1/2) K D^(−1/2). So μ takes the place of K₁, and is 1 for a diagonal K.
@@ -84,28 +85,27 @@ def _sufficient_weighted(K: Coefficient, k: int, cells: Sequence[Cells]) -> floa
 
 @memoised
 def _largest_correlation(K: Coefficient) -> float:
-    """The largest eigenvalue of K scaled to a unit diagonal, at seeded points."""
+    """Return the largest eigenvalue of K scaled to a unit diagonal, at seeded points."""
     axes, box = K.diffusive_axes, K.away_from_zero(UNCHECKED_MARGIN)
-    matrices = K.matrices(box.sample(CORRELATION_POINTS, seed=801, closed=True))[:, axes][
-        :, :, axes
-    ]
+    x = box.sample(CORRELATION_POINTS, seed=801, closed=True)
+    matrices = K.matrices(x)[:, axes][:, :, axes]
     scale = np.diagonal(matrices, axis1=1, axis2=2) ** -0.5
     return float(np.linalg.eigvalsh(matrices * scale[:, :, None] * scale[:, None]).max())
 
 
 def _trace_constant(K: Coefficient, axis: int, k: int, cells: Cells) -> float:
-    """The constant of the inverse trace inequality with the weight a = K_mm, on the worst cell.
+    """Return the largest constant of the inverse trace inequality with the weight a = K_mm.
 
     It is the largest ((aq)(0)² + (aq)(1)²) / ∫aq² over the polynomials q of degree k − 1. For the
     weighted penalty, (aq²)(0) + (aq²)(1) is the numerator.
     """
     box, field, count = K.box, K[axis, axis], k + EXTRA_POINTS
-    affordable = int(np.clip(MOST_POINTS // (cells.count * count), 2, LINES))
+    affordable = int(np.clip(MAX_POINTS // (cells.count * count), 2, LINES))
     lines, nudge = 1 if field.axes == [axis] else affordable, box.nudge(axis)
     through = box.sample(lines, seed=800)
 
     def on_lines(t: Array) -> Array:
-        """a at the fractions t of the axis: (points, lines)."""
+        """Return a at the fractions t of the axis, with the shape (points, lines)."""
         return field([box.place(m, t[:, None]) if m == axis else x for m, x in enumerate(through)])
 
     rule = Rule.plain(cells, count)

@@ -1,4 +1,4 @@
-"""The paper's K_h: the L² projection of K on the sparse space of degree 2k."""
+"""The K_h of Wang, Tang, Guo and Cheng: the L² projection of K on the sparse space of degree 2k."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,27 +19,27 @@ from sgdg_cli.projection.orthogonal import wavelet_cores
 from sgdg_cli.scheme.weights import coefficient_trains
 from sgdg_cli.space.levels import Levels, level_set, sections
 
-ROUND_OFF = 1e-15  # of the largest singular value of a bond: smaller ones carry nothing
+ROUND_OFF = 1e-15  # a singular value below this fraction of the largest is dropped
 
 
 def project_coefficient(
     K: Coefficient, k: int, cells: Sequence[Cells]
 ) -> tuple[Coefficient, float]:
-    """K_h, and the doubt of its integrals."""
+    """Return K_h, and the relative uncertainty of the integrals that define it."""
     if K.box.collapsed_sides:
         cause = (
             "the pulled-back K is unbounded at a collapsed side, and has no projection; remove it"
         )
         raise InputError(cause, ("project_coefficient",))
-    d, N, doubt = K.box.dimension, cells[0].level, 0.0
+    d, N, uncertainty = K.box.dimension, cells[0].level, 0.0
     projected: dict[Field, Field] = {}
     for field in K.distinct:
         trains, error = coefficient_trains(field, K.box, K.range[0])
         if field.axes and trains:
-            cores, rule_doubt = wavelet_cores(trains, K.box, 2 * k, cells)
+            cores, quadrature_error = wavelet_cores(trains, K.box, 2 * k, cells)
             train = _truncate(right_orthogonal(cores), K.box, 2 * k, cells)
             projected[field] = field_of(train, d, ("project_coefficient",))
-            doubt = max(doubt, error, rule_doubt)
+            uncertainty = max(uncertainty, error, quadrature_error)
     entries = tuple(tuple(projected.get(field, field) for field in row) for row in K.entries)
     K_h = replace(K, entries=entries)
     try:
@@ -49,14 +49,16 @@ def project_coefficient(
             f"at N = {N}, the projection K_h will not do ({error.cause}); raise N, or use K itself"
         )
         raise InputError(cause, error.key) from None
-    return K_h, doubt
+    return K_h, uncertainty
 
 
 def _truncate(cores: list[Array], box: Box, degree: int, cells: Sequence[Cells]) -> Train:
-    """Keep only the levels of the sparse space.
+    """Return the part of a function that lies in the sparse space, as a tensor train.
 
-    The result is again a train: next to its own rank index, each bond carries the set of levels
-    that the later axes may still take.
+    `cores` are those of the function's wavelet coefficients on the full grid. Which levels the
+    later axes may take depends on the levels of the earlier ones. So each rank index is paired with
+    a state, the set of levels that are still allowed, and the enlarged core is compressed again by
+    an SVD.
     """
     states = {level_set("sparse", box.dimension, cells[0].level): 0}
     factors = {}
@@ -72,7 +74,7 @@ def _truncate(cores: list[Array], box: Box, degree: int, cells: Sequence[Cells])
         wide = np.zeros((n, len(carry), len(following), s))
         for state, rows, target in moves:
             wide[rows, :, target] += carry[:, state * r : (state + 1) * r] @ core[rows]
-        # Most directions of the widened bond carry nothing; drop them as we go.
+        # The enlarged core has a low rank, so compress it before going on.
         U, values, Vt = np.linalg.svd(wide.reshape(n * len(carry), -1), full_matrices=False)
         last = m == len(cores) - 1
         rank = 1 if last else max(1, int(np.sum(values > ROUND_OFF * values[0])))
@@ -86,6 +88,7 @@ def _truncate(cores: list[Array], box: Box, degree: int, cells: Sequence[Cells])
 
 
 def _values(core: Array, box: Box, axis: int, degree: int, cells: Cells, x: Array) -> Array:
+    """Return a core of wavelet coefficients at the points x, with the shape (points, r, r′)."""
     t = box.fraction(axis, x)
     values = evaluation_matrix(degree, cells, t) @ core.reshape(len(core), -1)
     return values.reshape(len(x), *core.shape[1:])
