@@ -26,7 +26,7 @@ def text_table(table: Table, options: TableOptions) -> str:
     for label, columns in spans(table.headings):
         text, room = printable(label_text(label)), sum(widths[j] + len(GAP) for j in columns)
         widths[columns[0]] += max(0, len(text) + 2 * len(GAP) - room)
-        groups.append(text.rjust(sum(widths[j] + len(GAP) for j in columns) - len(GAP)))
+        groups.append(text.center(sum(widths[j] + len(GAP) for j in columns) - len(GAP)))
 
     def aligned(row: list[str]) -> str:
         return GAP.join(map(str.rjust, row, widths))

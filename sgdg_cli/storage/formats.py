@@ -43,7 +43,8 @@ def format_of(result: PlainResult, cases: Sequence[Case]) -> int:
     blocks = result.config["series"] if result.has_whole_config else []
     keys = result.config.keys() & entries(Config).keys()
     block_keys = {key for block in blocks for key in block}
-    quantity_keys = {key for case in cases for q in case.settings.quantities.values() for key in q}
+    quantities = result.config.get("quantities", {}) if result.has_whole_config else {}
+    quantity_keys = {key for quantity in quantities.values() for key in quantity}
     row_keys = {key for row in result.rows for key in row} & set(field_names(Row))
     if not (
         keys <= _FORMAT_2_KEYS

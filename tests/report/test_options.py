@@ -146,3 +146,9 @@ def test_numeric_columns_of_csv_load_as_numbers():
         row["quantities"] = {"t": 1 + 4.0 ** -row["N"]}
     frame = pandas.read_csv(io.StringIO(format_tables(result, format="csv")))
     assert {frame[name].dtype.kind for name in ("L2_order", "t_order", "t_gci")} == {"f"}
+
+
+def test_the_label_of_a_quantity_needs_format_3(sgdg):
+    """Release 1.1.0 would call such a file damaged."""
+    sgdg("run", write_config(quantities="{m: {integral: 1, label: mean}}"))
+    assert stored()["format"] == 3
