@@ -12,7 +12,7 @@ from sgdg_cli.formula.separate import expand
 from sgdg_cli.linear import stopping
 from sgdg_cli.linear.guards import robin_rounding_error
 from sgdg_cli.linear.krylov import StoppingCriterion
-from sgdg_cli.linear.resonance import check_resonance
+from sgdg_cli.linear.resonance import Resonance, check_resonance
 from sgdg_cli.linear.solver import SMALL_SYSTEM, Progress, Solved, Solver, make_solver
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import Projection, mean_of, project
@@ -60,7 +60,7 @@ class DiscreteProblem:
         self.B = BilinearForm(equation, space, sigma)
         self.coefficient_doubt = max(projection_error, self.B.doubt)
         self.notes: list[str] | None = None
-        self._resonant_mode: Array | None = None  # as in `resonance.Resonance`
+        self._resonance = Resonance()
         self._solver: Solver | None = None
 
     @cached_property
@@ -99,7 +99,7 @@ class DiscreteProblem:
         in_load = ROUNDINGS * EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))
         in_product = ROUNDINGS * (self.B.apply(x, 1.0) - self.B.apply(0.7 * x, 1.0) / 0.7)
         error = float(np.linalg.norm(self.solver.precondition(in_load + in_product)))
-        if (mode := self._resonant_mode) is not None:
+        if (mode := self._resonance.mode) is not None:
             error += float(np.linalg.norm(mode * in_load) + abs(mode @ in_product))
         error += robin_rounding_error(equation) * float(np.linalg.norm(x))
         if not (equation.has_dirichlet or equation.is_singular or equation.least_reaction):
@@ -121,11 +121,15 @@ class DiscreteProblem:
         self, criterion: StoppingCriterion, stop: Stop, guess: Solved | None, progress: Progress
     ) -> Solved:
         b, solver = self.load.coefficients, self._make_solver_once(progress)
-        if self.notes is None and not stop.provisional:
-            self.notes, self._resonant_mode = check_resonance(solver, progress)
+        needs_check = self.notes is None and not stop.provisional
+        if needs_check:
+            self._resonance = check_resonance(solver, progress)
         start = guess and guess._replace(x=self._with_box_mean(guess.x))
         confirm = stop.tolerance is not None
         solved = solver.solve(b, criterion, stop.max_iterations, start, progress, confirm=confirm)
+        if needs_check:
+            self.notes = self._resonance.notes(self.space, solved.x)
+            self._resonance = Resonance(self._resonance.mode)  # which frees the second solver
         if self._domain_mean:
             moments, integral = self._domain_mean
             solved.x[0] += (integral - moments @ solved.x) / moments[0]

@@ -1,4 +1,8 @@
-"""The least eigenvalues of B(u, v) = λ ∫ u v on one space."""
+"""The least eigenvalues of B(u, v) = λ ∫ ρ u v on one space.
+
+The reaction may have either sign, so the problem is first shifted: B − shift·∫ρuv is positive
+definite, and has the eigenvalues θ = λ − shift. LOBPCG then finds the least θ.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -10,43 +14,74 @@ from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.errors import InputError, NumericalError
 from sgdg_cli.formula.field import to_number
-from sgdg_cli.linear.guards import not_positive_definite, robin_rounding_error
+from sgdg_cli.linear import guards
 from sgdg_cli.linear.krylov import LinearMap
-from sgdg_cli.linear.lobpcg import block_size, least_eigenpairs
+from sgdg_cli.linear.lobpcg import Eigenpairs, block_size, least_eigenpairs
+from sgdg_cli.linear.shifted import (
+    MIN_RATIO,
+    ShiftedPreconditioners,
+    potential_profiles,
+    with_potential,
+)
 from sgdg_cli.linear.solver import Progress, cg_solver
+from sgdg_cli.linear.tensor_modes import tensor_modes
 from sgdg_cli.memo import memoised
-from sgdg_cli.problem.equation import SCALE_MARGIN, Equation, least_value
+from sgdg_cli.problem.bounds import SCALE_MARGIN, least_value
+from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import mean_of
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.mass import mass_operator
 from sgdg_cli.scheme.penalty import auto_sigma
 from sgdg_cli.space.layout import Space
 
-TOLERANCE = 1e-13  # relative; tables print twelve digits
+TOLERANCE = 1e-13  # relative to θ; tables print twelve digits
 ROUNDINGS = 16  # that an eigenvalue goes through, however well the problem is conditioned
-# The penalty's energy over a mode's whole energy. A true mode has almost none, and one that hangs
-# on σ has σ/(σ − σ₀), σ₀ being where B turns indefinite. `sigma: auto` keeps it below this.
-SPURIOUS = 2.0
-WHOLE_SPACE = 4  # a space of up to this many blocks is taken whole, in one step
-LEAST_MARGIN = 1e4 * EPS  # of the shift below c, relative: c − shift keeps four digits
-NOISE = 1e-4  # is added to a start, so that an exact symmetry of it hides no eigenfunction
+# The penalty's energy as a share of a mode's whole energy. A true mode has almost none. A spurious
+# one has σ/(σ − σ₀), where σ₀ is the σ at which B turns indefinite; `sigma: auto` keeps that below
+# 2.
+SPURIOUS_SHARE = 2.0
+WHOLE_SPACE_BLOCKS = (
+    4  # a space of no more unknowns than so many blocks is solved as a dense matrix
+)
+MIN_RELATIVE_MARGIN = (
+    1e4 * EPS
+)  # of the shift below c/ρ, so that their difference keeps four digits
+# A steep reaction leaves rounding errors in the matrix itself, of which a fresh product shows only
+# a part. For the Lennard-Jones potential they were up to four times the largest that it showed.
+STEEP_SAFETY = 10
+# In a deep well, a mode counts as unresolved if its penalty energy is this share of the spread of
+# the computed eigenvalues. The spurious modes of the Coulomb potential had from 0.16 to 1.3.
+UNRESOLVED_SHARE = 0.1
+NOISE = 1e-4  # is added to an initial guess, so that an exact symmetry of it hides no eigenfunction
 
 
 class Modes(NamedTuple):
-    """The eigenpairs that were asked for, and then a few rough ones beyond them."""
+    """The eigenpairs that were asked for, followed by a few inaccurate ones beyond them."""
 
     values: Array  # rising
-    vectors: Array  # (modes, unknowns), each with ∫u² = 1 over the domain
+    vectors: Array  # (modes, unknowns), each with ∫ρu² = 1 over the domain
     doubts: Array  # of the values that were asked for: absolute, from iteration and rounding
     iterations: int
 
 
+class _Shift(NamedTuple):
+    """An equation whose reaction is c − `shift`·ρ, and the `lower_bound` min c/ρ of the
+    original."""
+
+    equation: Equation
+    shift: float
+    lower_bound: float
+
+
 class EigenProblem:
-    """Its form `B` is that of the equation less `shift`·∫ u v, which is positive definite."""
+    """The eigenvalue problem of an equation on a space.
+
+    `B` is the shifted form. No eigenvalue of the equation lies below `lower_bound`.
+    """
 
     def __init__(self, equation: Equation, space: Space, sigma: float) -> None:
         self.equation, self.space = equation, space
-        shifted, self.shift = _shifted(equation)
+        shifted, self.shift, self.lower_bound = _shifted(equation)
         self.B = BilinearForm(shifted, space, sigma)
         self._mass = mass_operator(equation, space)
         self.coefficient_doubt = max(self.B.doubt, self._mass.doubt if self._mass else 0.0)
@@ -59,64 +94,128 @@ class EigenProblem:
         start: Array | None = None,
         on_step: Progress = lambda: None,
     ) -> Modes:
-        """`tolerance` is relative to λ − shift. The rows of `start` are guesses at eigenvectors."""
+        """Return the `count` least eigenpairs, or raise `NumericalError`.
+
+        `tolerance` is relative to λ − shift. The rows of `start` are guesses at eigenvectors.
+        """
         check_count(count, self.space.size)
         A = partial(self.B.apply, accuracy=tolerance)
         M = partial(self._mass.apply, accuracy=tolerance) if self._mass else None
-        precondition = cg_solver(self.B, on_step, monitored=False).precondition
-        block = self._first_block(count, precondition, start)
-        try:
-            values, vectors, errors, steps, converged = least_eigenpairs(
-                A, M, precondition, block, count, tolerance, max_iterations, on_step
-            )
-        except np.linalg.LinAlgError:
-            raise not_positive_definite(self.B) from None
-        if not converged:
-            raise NumericalError(
-                f"the eigenvalues did not converge in {max_iterations} iterations; they reached a "
-                f"relative accuracy of about {errors.max():.1e}. Raise solver.max_iterations"
-            )
-        wanted = values[:count]
-        self._check_not_spurious(wanted, vectors[:count])
+        found = self._iterate(A, M, count, tolerance, max_iterations, start, on_step)
+        thetas, vectors = found.values[:count], found.vectors
+        self._check_not_spurious(thetas, vectors[:count])
+
         # The iteration only updates its products, so fresh ones show what rounding has done.
         fresh = np.array([x @ A(x) / (x @ (M(x) if M else x)) for x in vectors[:count]])
-        relative = errors + ROUNDINGS * EPS + robin_rounding_error(self.equation)
-        doubts = relative * wanted + np.abs(fresh - wanted) + EPS * abs(self.shift)
-        values = values + self.shift
+        relative = found.errors + ROUNDINGS * EPS + guards.robin_rounding_error(self.equation)
+        rounding = np.abs(fresh - thetas)
+        if np.any(rounding > ROUNDINGS * relative * thetas) and guards.steep_reaction(self.B):
+            rounding[:] = STEEP_SAFETY * rounding.max()
+        uncertainties = relative * thetas + rounding + EPS * abs(self.shift)
+        values = found.values + self.shift
         if self.equation.is_singular:  # B(1, v) = 0 holds exactly, and only rounding says otherwise
             values[0] = 0.0
         vectors /= np.sqrt(self.equation.box.volume)
-        for x in vectors:  # one sign, whatever the start was
+        for x in vectors:  # the first large coefficient is made positive, whatever the start was
             x *= np.sign(x[np.argmax(np.abs(x) > np.abs(x).max() / 3)])
-        return Modes(values, vectors, doubts, steps)
+        return Modes(values, vectors, uncertainties, found.iterations)
+
+    def notes(self, modes: Modes, count: int) -> list[str]:
+        """Return a warning about those of the first `count` modes that may be spurious.
+
+        If c/ρ dips far below the eigenvalues within part of a cell, a discontinuous function can
+        gain more there than the penalty costs it. Its eigenvalue may then lie below all true ones.
+        """
+        spread = modes.values[-1] - modes.values[0]
+        if not self.equation.c.axes or modes.values[0] - self.shift < MIN_RATIO * spread:
+            return []
+        volume = self.equation.box.volume
+        energies = [volume * self.B.penalty_energy(x) for x in modes.vectors[:count]]
+        names = [f"lambda{j}" for j, e in enumerate(energies, 1) if e > UNRESOLVED_SHARE * spread]
+        if not names:
+            return []
+        return [
+            f"the cells do not resolve a deep well of c, so {', '.join(names)} may be a spurious "
+            "mode, below the true eigenvalues; raise N, or grade the mesh towards the well"
+        ]
 
     def ritz_values(self, vectors: Array) -> Array:
-        """The eigenvalues within the span of some rows, which bound the least ones from above."""
+        """Return the eigenvalues within the span of some rows, which bound the least ones from
+        above."""
         from scipy.linalg import eigh
 
-        stiff = [vectors @ self.B.apply(x) for x in vectors]
+        stiffness = [vectors @ self.B.apply(x) for x in vectors]
         mass = [vectors @ (self._mass.apply(x) if self._mass else x) for x in vectors]
-        return eigh(stiff, mass, eigvals_only=True) + self.shift
+        return eigh(stiffness, mass, eigvals_only=True) + self.shift
+
+    def _iterate(
+        self,
+        A: LinearMap,
+        M: LinearMap | None,
+        count: int,
+        tolerance: float,
+        max_iterations: int,
+        start: Array | None,
+        progress: Progress,
+    ) -> Eigenpairs:
+        B = self.B
+        precondition = cg_solver(B, progress, monitored=False).precondition
+        shifted = ShiftedPreconditioners(B, count, _diffusion_scale(self.equation))
+        try:
+            block = self._first_block(count, precondition, start)
+            found = least_eigenpairs(
+                A, M, precondition, block, count, tolerance, max_iterations, progress, shifted
+            )
+        except np.linalg.LinAlgError:
+            raise guards.not_positive_definite(B) from None
+        if not found.converged:
+            raise guards.steep_reaction(B) or NumericalError(
+                f"the eigenvalues did not converge in {max_iterations} iterations; they reached a "
+                f"relative accuracy of about {found.errors.max():.1e}. Raise solver.max_iterations"
+            )
+        return found
 
     def _first_block(self, count: int, precondition: LinearMap, start: Array | None) -> Array:
-        size, rng = self.space.size, np.random.default_rng(0)
-        if size <= WHOLE_SPACE * block_size(count):
+        """Return the vectors from which LOBPCG starts."""
+        size, rows = self.space.size, block_size(count)
+        if size <= WHOLE_SPACE_BLOCKS * rows:
             return np.eye(size)
-        block = np.array(
-            [precondition(rng.standard_normal(size)) for _ in range(block_size(count))]
-        )
+        if not self._mass and (modes := tensor_modes(self.B, rows)):
+            # A projection that has lost half of its mode is no use, and may depend on the others.
+            kept = np.linalg.eigvalsh(modes.vectors @ modes.vectors.T)[0]
+            if kept > 1 / 2:
+                start = modes.vectors[:count]
+                # If these lie below the lower bound of the next eigenvalue, none can be skipped.
+                if self.ritz_values(start)[-1] - self.shift < modes.values[count] * (1 - NOISE):
+                    return modes.vectors
+        rng = np.random.default_rng(0)
+        block = np.array([precondition(rng.standard_normal(size)) for _ in range(rows)])
+        if (wells := self._modes_of_deepest_well(rows)) is not None:
+            block /= np.linalg.norm(block, axis=1, keepdims=True)
+            block += rng.standard_normal((rows, len(wells))) @ wells
         for x, guess in zip(block[:count], () if start is None else start, strict=False):
             x *= NOISE * np.linalg.norm(guess) / np.linalg.norm(x)
             x += guess
         return block
 
-    def _check_not_spurious(self, values: Array, vectors: Array) -> None:
-        """Just above the σ at which B is definite, some jumps have almost no energy."""
+    def _modes_of_deepest_well(self, count: int) -> Array | None:
+        """Return the modes of the separable potential that agrees with c/ρ on the axes through its
+        lowest point, if they can be had. A random vector holds very little of a mode that is
+        confined to a narrow well, and the iteration might end before it has found that mode."""
+        if not self.equation.c.axes:
+            return None
+        separable = with_potential(self.B, sum(potential_profiles(self.B.equation), to_number(0)))
+        modes = tensor_modes(separable, count)
+        return modes.vectors if modes else None
+
+    def _check_not_spurious(self, thetas: Array, vectors: Array) -> None:
+        """Refuse a mode made of jumps. Just above the σ at which B is definite, these have almost
+        no energy."""
         B, space = self.B, self.space
         if B.sigma >= (safe := auto_sigma(B.equation.K, space.k, space.cells)):
             return
-        for value, x in zip(values, vectors, strict=True):
-            if B.penalty_energy(x) > SPURIOUS * value:
+        for theta, x in zip(thetas, vectors, strict=True):
+            if B.penalty_energy(x) > SPURIOUS_SHARE * theta:
                 raise NumericalError(
                     f"sigma = {B.sigma:g} is too small: it lets a spurious mode, made of jumps, in "
                     f"among the least ones. Use sigma: {safe:g}, or sigma: auto"
@@ -124,24 +223,29 @@ class EigenProblem:
 
 
 def check_count(count: int, unknowns: int) -> None:
+    """Refuse to seek more eigenvalues than a space has."""
     if count > unknowns:
         cause = f"the space has only {unknowns} unknowns, and so no more eigenvalues; raise N or k"
         raise InputError(cause, ("count",))
 
 
 @memoised
-def _shifted(equation: Equation) -> tuple[Equation, float]:
-    """The equation with c − shift > 0 for c. The closer the shift is to the first eigenvalue, the
+def _shifted(equation: Equation) -> _Shift:
+    """Shift an equation to just below min c/ρ. The closer the shift is to the first eigenvalue, the
     better the preconditioner tells the least ones apart."""
-    box, c, weight = equation.box, equation.c, equation.density
+    box, c, density = equation.box, equation.c, equation.density
     if c.is_zero and equation.has_dirichlet:
-        return equation, 0.0
-    # About a tenth of the spacing of the least eigenvalues.
-    K = equation.K
+        return _Shift(equation, 0.0, 0.0)
+    least = least_value(replace(c, expr=c.expr / density.expr), box)
+    shift = least - max(_diffusion_scale(equation), MIN_RELATIVE_MARGIN * abs(least))
+    shifted = replace(c, expr=c.expr - to_number(shift) * density.expr)
+    return _Shift(replace(equation, c=shifted), shift, least)
+
+
+@memoised
+def _diffusion_scale(equation: Equation) -> float:
+    """Return K/(ρ·width²), which is about a tenth of the spacing of the least eigenvalues."""
+    box, K = equation.box, equation.K
     inner = K.away_from_zero(SCALE_MARGIN) if box.collapsed_sides else box  # 1/r has no mean
-    margin = min(
-        (mean_of(K[m, m], inner)[0] / box.width(m) ** 2 for m in K.diffusive_axes), default=1.0
-    )
-    least = least_value(replace(c, expr=c.expr / weight.expr), box)
-    shift = least - max(margin / mean_of(weight, box)[0], LEAST_MARGIN * abs(least))
-    return replace(equation, c=replace(c, expr=c.expr - to_number(shift) * weight.expr)), shift
+    scales = (mean_of(K[m, m], inner)[0] / box.width(m) ** 2 for m in K.diffusive_axes)
+    return min(scales, default=1.0) / mean_of(equation.density, box)[0]

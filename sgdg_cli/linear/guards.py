@@ -1,12 +1,16 @@
-"""Conditions on the penalty σ and the Robin coefficient α, and the refusals if they fail.
+"""Conditions on the penalty σ and on the size of the other terms, and the refusals if they fail.
 
-σ must be large enough for the form to be coercive. Neither σ/h nor α may be so large that rounding
-their terms in double precision drowns the diffusion terms.
+σ must be large enough for the form to be coercive. Neither σ/h, nor the Robin coefficient α, nor
+the reaction c may be so large that rounding its term in double precision drowns the diffusion
+terms.
 """
 
 from sgdg_cli.arrays import EPS
 from sgdg_cli.errors import NumericalError
-from sgdg_cli.problem.equation import Coefficient, Equation
+from sgdg_cli.formula.field import Field
+from sgdg_cli.problem.bounds import least_value
+from sgdg_cli.problem.coefficient import Coefficient
+from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.penalty import auto_sigma, sufficient_sigma
 
@@ -16,6 +20,9 @@ MAX_PENALTY_ROUNDING = 0.01
 MAX_ROBIN_ROUNDING = 1e-3  # relative to u_h; past it, no printed digit would be right
 SAMPLING_MARGIN = 1.25  # covers what the sampled bound on σ for a variable K may have missed
 HIGH_CONTRAST = 100  # of K; from here on, a uniform penalty is far too large where K is small
+CAP = (
+    1e10  # times K/width²: a reaction that u enters by only 1e-5 of the box, and is easily rounded
+)
 ALPHA_SAMPLES = 256  # only the order of magnitude of α matters
 
 
@@ -63,7 +70,12 @@ def robin_rounding_error(equation: Equation) -> float:
 
 
 def not_positive_definite(B: BilinearForm) -> NumericalError:
-    """Return the refusal of a symmetric form that an iteration has found to be indefinite."""
+    """Return the refusal of a symmetric form that an iteration has found to be indefinite.
+
+    The cause is σ unless that is above its bound. Then only rounding can have made it indefinite.
+    """
+    if sigma_is_provably_sufficient(B) or (sigma_is_well_above_bound(B) and steep_reaction(B)):
+        return precision_lost(B)
     safe = auto_sigma(B.equation.K, B.space.k, B.space.cells)
     return NumericalError(
         f"the matrix is not positive definite: sigma = {B.sigma:g} is too small. "
@@ -75,10 +87,31 @@ def not_positive_definite(B: BilinearForm) -> NumericalError:
 
 def precision_lost(B: BilinearForm) -> NumericalError:
     """Return the refusal of a form whose diffusion terms are lost in the rounding of the rest."""
-    return NumericalError(
+    return steep_reaction(B) or NumericalError(
         f"sigma = {B.sigma:g} is too large against the least value of K, "
         f"{B.equation.K.range[0]:g}, for double precision; lower sigma, N, "
         "the grading of the mesh, or the contrast of K" + weighted_advice(B)
+    )
+
+
+def steep_reaction(B: BilinearForm) -> NumericalError | None:
+    """Return the refusal of a reaction whose largest values, when rounded, drown the diffusion
+    where it is small, or None if c is not so steep.
+
+    The wavelets mix those places. Some such problems are solved all the same, so this is only
+    consulted once an iteration has failed or lost digits.
+    """
+    c, box = B.equation.c, B.equation.box
+    if not c.axes:
+        return None
+    variation = -least_value(Field(-c.expr), box) - least_value(c, box)
+    diffusion = B.equation.K.range[0] / max(map(box.width, box.axes)) ** 2
+    if EPS * variation <= diffusion:
+        return None
+    return NumericalError(
+        f"the range of the reaction c is too wide for double precision: it varies by "
+        f"{variation:.1e}, where K/width² is {diffusion:.1e}. Leave the part where c is huge "
+        f"out of the domain, or cap it, as in min(c, {CAP * diffusion:.0e}); u is negligible there"
     )
 
 

@@ -40,8 +40,9 @@ MAX_GROWTH = 4  # of the block, which bounds the memory
 SKIPPED_SHARE = 0.03
 CHUNK = 2**11  # columns of the basis that are combined at a time, and so stay in the cache
 
-# From the Ritz values and the index of one, to a preconditioner for that vector that is added to T.
-ExtraPreconditioner = Callable[[Array, int], LinearMap | None]
+# From the Ritz values and the index of one, to a definite stand-in for (A − θM)⁻¹ that replaces T
+# for that vector, or to None if T will do.
+ShiftedPreconditioner = Callable[[Array, int], LinearMap | None]
 
 
 class Eigenpairs(NamedTuple):
@@ -69,7 +70,7 @@ def least_eigenpairs(
     tolerance: float,
     max_iterations: int,
     progress: Callable[[], None] = lambda: None,
-    extra: ExtraPreconditioner = lambda values, index: None,
+    shifted: ShiftedPreconditioner = lambda values, index: None,
 ) -> Eigenpairs:
     """Return the `count` least eigenpairs, each value to the relative `tolerance`.
 
@@ -90,10 +91,14 @@ def least_eigenpairs(
         for group in (convergence.active, ~convergence.active):
             for i in np.flatnonzero(group).tolist():
                 r = basis.residual(i, values[i])
-                directions[i] = precondition(r)
-                convergence.residuals[i] = abs(r @ directions[i])
-                if (second := extra(values, i)) is not None:
-                    directions[i] += second(r)
+                T_i = shifted(values, i)
+                directions[i] = (T_i or precondition)(r)
+                energy = abs(r @ directions[i])
+                if T_i:  # it exceeds T by 1/gap at most, so T is needed only to confirm convergence
+                    energy *= convergence.gaps[i]
+                    if energy <= convergence.limits[i]:
+                        energy = abs(r @ precondition(r))
+                convergence.residuals[i] = energy
             if convergence.excess > 1:
                 break
         convergence.end_iteration()
@@ -118,7 +123,8 @@ class _Convergence:
         self._count, self._tolerance = count, tolerance
         self.residuals = np.full(block, np.inf)  # rᵀTr, for vectors with xᵀAx = 1
         self.active: Mask = np.ones(block, dtype=bool)  # the vectors that are not locked
-        self._gaps = self._limits = np.ones(block)
+        self.gaps = np.ones(block)  # relative, from each value to the last of the block
+        self.limits = np.ones(block)  # of the residuals
         # By iteration: the `excess`, and Σ log θ over the wanted vectors and the first guard.
         self._excesses: list[float] = []
         self._log_sums: list[float] = []
@@ -127,27 +133,27 @@ class _Convergence:
         """Derive from new Ritz values the limits that the `residuals` must meet."""
         count, tolerance = self._count, self._tolerance
         least_gap = min(NO_GAP_RESIDUAL**2 * tolerance, NARROW_GAP)
-        self._gaps = np.maximum(1 - values / values[-1], least_gap)
-        self._limits = tolerance * self._gaps
+        self.gaps = np.maximum(1 - values / values[-1], least_gap)
+        self.limits = tolerance * self.gaps
         of_guards = SKIPPED_SHARE * (1 - values[count - 1] / values[count:])
-        self._limits[count:] = np.maximum(self._limits[count:], of_guards**2)
+        self.limits[count:] = np.maximum(self.limits[count:], of_guards**2)
         self._log_sums.append(float(np.log(values[: count + 1]).sum()))
 
     def end_iteration(self) -> None:
         """Record the new `residuals`, and lock the vectors that have converged."""
         self._excesses.append(self.excess)
-        self.active = self.residuals > self._limits
+        self.active = self.residuals > self.limits
 
     @property
     def excess(self) -> float:
         """The factor by which the residuals of the wanted vectors and the first guard are too
         large."""
-        return float(np.sqrt(self.residuals / self._limits)[: self._count + 1].max())
+        return float(np.sqrt(self.residuals / self.limits)[: self._count + 1].max())
 
     @property
     def errors(self) -> Array:
         """Estimates of the relative errors of the wanted values."""
-        return np.minimum(self.residuals / self._gaps, np.sqrt(self.residuals))[: self._count]
+        return np.minimum(self.residuals / self.gaps, np.sqrt(self.residuals))[: self._count]
 
     @property
     def has_stagnated(self) -> bool:
@@ -161,7 +167,7 @@ class _Convergence:
     @property
     def is_slowed_by_cluster(self) -> bool:
         """Whether convergence is slow because the block ends close to the last wanted value."""
-        if len(self._excesses) <= WINDOW or self._gaps[self._count - 1] > NARROW_GAP:
+        if len(self._excesses) <= WINDOW or self.gaps[self._count - 1] > NARROW_GAP:
             return False
         return self._excesses[-1 - WINDOW] < MIN_PROGRESS * self._excesses[-1]
 

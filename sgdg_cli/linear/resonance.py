@@ -1,11 +1,21 @@
-"""Whether a problem lies too close to an eigenvalue to be solved.
+"""The check for a nearly singular problem, whose operator has an eigenvalue close to zero.
 
-The matrix alone does not show it: discretisation moves the eigenvalue, so an exactly resonant
-problem has a regular matrix, and a solution that means nothing. So the eigenvalue nearest to zero
-is found twice, on the space itself and with a higher degree.
+That happens in two ways. A negative reaction may lie close to minus an eigenvalue of the diffusion,
+which is resonance. Or a flow may trap the solution, so that the Dirichlet sides reach it only by
+diffusion against the flow; the least eigenvalue is then as small as exp(−Péclet number).
+
+The matrix alone does not show it. Discretisation moves the eigenvalue, so even a singular problem
+has a regular matrix, and a solution that means nothing. The check therefore has up to three stages:
+
+1. Inverse iteration finds the eigenvalue nearest to zero. Usually it is far away, or well resolved.
+2. It is found again with the degree k + 1. If the two spaces cannot tell it from zero, the problem
+   is refused.
+3. If they merely disagree, the problem is also solved with the degree k + 1. The row gets a note if
+   the two solutions differ much.
 """
 
-from math import copysign, sqrt
+from dataclasses import dataclass
+from math import copysign
 from typing import NamedTuple
 
 import numpy as np
@@ -13,73 +23,152 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.linear.solver import Progress, Solver, gmres_solver
-from sgdg_cli.linear.stopping import is_finest
+from sgdg_cli.linear.stopping import finest_blocks, is_finest, relative_error_below
+from sgdg_cli.memo import memoised
+from sgdg_cli.problem.bounds import least_value
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.bilinear import BilinearForm
+from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.penalty import auto_sigma
 from sgdg_cli.scheme.products import Products
 from sgdg_cli.scheme.terms import Term, TermSum
 from sgdg_cli.space.layout import Space
+from sgdg_cli.space.scattered import PointEvaluator
 
-# Distances from an eigenvalue, relative to the size of the terms that can cancel those of K.
+# Distances of the eigenvalue from zero, relative to the size of the terms that cancel in it.
 SUSPECT = 0.1  # discretisation moves an eigenvalue further only on grids that resolve nothing
 CLOSE = 1e-3  # within this, a problem is refused unless its space resolves the distance
 ROUNDING = 1e-9  # within this, rounding alone takes the digits of the error
-NOTICEABLE = 0.1  # an eigenvalue off by this share of its distance spoils the observed order
-MIXTURE_SCATTER = 1.0  # the share by which two random mixtures of the same eigenvalues may differ
+NOTICEABLE = 0.1  # a relative error of the eigenvalue, or of u_h, that spoils the observed order
 
-ITERATIONS = 2  # an eigenvalue that matters is so much nearer than the next that this is enough
-RESIDUAL = 1e-3  # of a start whose entries are about 1, and so is its share of any eigenvector
+# The relative errors of the solves of inverse iteration. The first must pick out the eigenvector
+# from a random vector. Two are enough, as an eigenvalue that matters is far nearer than the next.
+SOLVE_TOLERANCES = 1e-4, 1e-3
 ALIGNED = 0.95  # the cosine of two iterates, past which one eigenvector makes up most of them
-LARGE = 20_000  # unknowns; past this, the higher degree makes do with one level less
-SIDE_POINTS = 256  # an inflow through less of a side than these find does not weaken the others
+LARGE_SPACE = 20_000  # unknowns; past this, the higher degree makes do with one level less
+WEAK_PECLET = 8  # a flow up to this Péclet number lowers an eigenvalue by no more than e⁸
+# Random points, and the step of central differences there as a fraction of the box. About eight
+# differences then straddle any jump of the velocity that crosses the box.
+POINTS, DIFFERENCE_STEP = 4096, 1e-3
+
+UNRESOLVED = (
+    "the problem is near an eigenvalue that this space does not resolve, so u_h is off by more "
+    "than 10%, and its order means little; raise N or k"
+)
 
 
-class _Nearest(NamedTuple):
-    """The eigenvalue nearest to zero. If several are about as near, it is a value between their
-    distances, and its sign means nothing."""
+class _Eigenpair(NamedTuple):
+    """The eigenvalue nearest to zero, and its eigenvector of length 1.
+
+    If it is not `isolated`, several are about as near. The vector is then a mixture, the size of
+    the value lies between theirs, and its sign means nothing.
+    """
 
     value: float
-    is_alone: bool
-    vector: Array  # of length 1
+    vector: Array
+    isolated: bool
 
 
-class Nearness(NamedTuple):
-    """What a problem that is not refused has from its nearest eigenvalue."""
+@dataclass(frozen=True)
+class Resonance:
+    """What the check has found out about a problem that it does not refuse."""
 
-    notes: list[str]
-    response: Array | None = None  # its eigenvector over its distance, which M knows nothing of
+    # A nearly null eigenvector, divided by its eigenvalue. It magnifies rounding errors.
+    mode: Array | None = None
+    higher_degree: Solver | None = None  # if the third stage is needed
+
+    def notes(self, space: Space, x: Array) -> list[str]:
+        """Return the warnings about the solution x in `space`. This is the third stage."""
+        if self.higher_degree is None:
+            return []
+        B = self.higher_degree.B
+        criterion = relative_error_below(SOLVE_TOLERANCES[-1])
+        better = self.higher_degree.solve(load_vector(B).coefficients, criterion).x
+        t = np.random.default_rng(0).random((space.dimension, POINTS))
+        own, other = PointEvaluator(space, x).values(t), PointEvaluator(B.space, better).values(t)
+        differs = np.linalg.norm(own - other) > NOTICEABLE * np.linalg.norm(other)
+        return [UNRESOLVED] if differs else []
 
 
-def check_resonance(solver: Solver, progress: Progress) -> Nearness:
-    """Refuse a problem that is too close to an eigenvalue."""
-    equation = solver.B.equation
-    if not (equation.least_reaction or _has_free_inflow(equation)):
-        return Nearness([])
-    own = better = _nearest_eigenvalue(solver, progress)
-    scale = _cancelling_scale(solver.B, own.vector)
+def check_resonance(solver: Solver, progress: Progress) -> Resonance:
+    """Run the first two stages of the check, and raise `NumericalError` if the problem is
+    refused."""
+    B, equation = solver.B, solver.B.equation
+    if not (equation.least_reaction or _flow_may_trap(equation)):
+        return Resonance()
+
+    own = _nearest_eigenpair(solver, progress)
+    scale = _cancelling_scale(B, own.vector)
     if abs(own.value) > SUSPECT * scale:
-        return Nearness([])
-    if abs(own.value) > ROUNDING * scale:
-        better = _nearest_eigenvalue(gmres_solver(_higher_degree(solver.B)), progress)
-    distance, is_signed = abs(better.value), own.is_alone and better.is_alone
-    shift = own.value - better.value if is_signed else abs(own.value) - distance
-    error = max(abs(shift), ROUNDING * scale)
+        return Resonance()
+    if abs(own.value) <= ROUNDING * scale:
+        raise _refusal(equation, ROUNDING * scale)
+    mode = own.vector / own.value
+    if not equation.velocity and _detail_energy(B, own.vector) < NOTICEABLE * abs(own.value):
+        return Resonance(mode)
+
+    higher_degree = gmres_solver(_with_higher_degree(B))
+    better = _nearest_eigenpair(higher_degree, progress)
+    distance, is_signed = abs(better.value), own.isolated and better.isolated
+    change = own.value - better.value if is_signed else abs(own.value) - distance
+    error = max(abs(change), ROUNDING * scale)
     if distance <= min(error, CLOSE * scale):
         raise _refusal(equation, error)
-    is_spoilt = error > (NOTICEABLE if is_signed else MIXTURE_SCATTER) * distance
-    note = "the problem is near an eigenvalue that this space does not resolve; raise N or k"
-    return Nearness([note] if is_spoilt else [], own.vector / own.value)
+    is_resolved = is_signed and error <= NOTICEABLE * distance
+    return Resonance(mode, None if is_resolved else higher_degree)
+
+
+@memoised
+def _flow_may_trap(equation: Equation) -> bool:
+    """Return whether the flow could give the operator an exponentially small eigenvalue.
+
+    It cannot if it is weak, or if the reaction is positive, since min c is a lower bound. Otherwise
+    it needs a place where its streamlines begin and no boundary value enters: a Neumann side with
+    inflow, or a source of the flow, where ∇·b > 0. The conservative form is the adjoint of the
+    other one for the velocity −b.
+    """
+    box, K = equation.box, equation.K
+    if not equation.velocity:
+        return False
+    peclet = sum(speed * box.width(m) for m, speed in enumerate(equation.speeds)) / K.range[0]
+    if peclet <= WEAK_PECLET and len(K.diffusive_axes) == box.dimension:
+        return False
+    rate = _largest_scale(equation)
+    if least_value(equation.c, box) > CLOSE * rate:
+        return False
+
+    sign = -1 if equation.conservative else 1
+    for side in equation.all_sides():
+        if side.kind == "neumann" and not equation.is_singular:
+            x = side.face(box).sample(POINTS, seed=902)
+            if np.any(sign * side.normal * equation.velocity[side.axis](x) < 0):
+                return True
+    if any(not equation.periodic[m] and equation.flows_one_way(m) for m in box.axes):
+        return False  # every streamline then begins on a side
+    return bool(np.max(sign * _sampled_divergence(equation)) > SUSPECT * rate)
+
+
+def _sampled_divergence(equation: Equation) -> Array:
+    """Return ∇·b at random points by central differences, which also see a jump of b."""
+    box, h = equation.box, DIFFERENCE_STEP
+    t = np.random.default_rng(903).uniform(h, 1 - h, (box.dimension, POINTS))
+    divergence = np.zeros(POINTS)
+    for m, b in enumerate(equation.velocity):
+        step = h * np.eye(box.dimension)[:, [m]]
+        difference = b(box.place_all(list(t + step))) - b(box.place_all(list(t - step)))
+        divergence += difference / (2 * h * box.width(m))
+    return divergence
 
 
 def _largest_scale(equation: Equation) -> float:
+    """Return the largest size of the terms that can cancel the diffusion: −min c, or |b|/width."""
     rates = (speed / equation.box.width(m) for m, speed in enumerate(equation.speeds))
     return -equation.least_reaction or max(rates)
 
 
 def _cancelling_scale(B: BilinearForm, mode: Array) -> float:
-    """The size of the terms that can bring the eigenvalue of a mode to zero. Of a variable c, only
-    what the mode feels counts."""
+    """Return the size of the terms that can bring the eigenvalue of a mode to zero. A variable c is
+    averaged with the square of the mode as its weight."""
     equation, box, space = B.equation, B.equation.box, B.space
     if not equation.least_reaction:
         return _largest_scale(equation)
@@ -88,43 +177,47 @@ def _cancelling_scale(B: BilinearForm, mode: Array) -> float:
     return abs(float(mode @ TermSum(space, B.axes, [Term(c, {})]).apply(mode, accuracy=1.0)))
 
 
-def _has_free_inflow(equation: Equation) -> bool:
-    """Against a flow, the other sides fix u only as weakly as exp(−b·width/K)."""
-    if not equation.velocity or not equation.c.is_zero or equation.is_singular:
-        return False
-    for side in equation.all_sides():
-        if side.kind == "neumann":
-            x = side.face(equation.box).sample(SIDE_POINTS, seed=902)
-            if np.any(
-                (-1 if equation.conservative else 1) * side.normal * equation.velocity[side.axis](x)
-                < 0
-            ):
-                return True
-    return False
+def _nearest_eigenpair(solver: Solver, progress: Progress) -> _Eigenpair:
+    """Return the eigenpair nearest to zero, by inverse iteration from a random vector."""
+    singular_norm = 2 / (ROUNDING * _largest_scale(solver.B.equation))
+    y = np.random.default_rng(0).standard_normal(solver.B.space.size)
+    for tolerance in SOLVE_TOLERANCES:
+
+        def criterion(
+            y: Array, residual: float, error: float, tolerance: float = tolerance
+        ) -> float:
+            # If the matrix is singular but for rounding, no accuracy can be reached or is needed.
+            norm = float(np.linalg.norm(y))
+            return 0.0 if norm > singular_norm else error / (tolerance * norm)
+
+        x = y / np.linalg.norm(y)
+        y = solver.solve(x, criterion, progress=progress, confirm=False).x
+    norm = float(np.linalg.norm(y))
+    cosine = float(x @ y) / norm
+    return _Eigenpair(copysign(1 / norm, cosine), y / norm, abs(cosine) > ALIGNED)
 
 
-def _nearest_eigenvalue(solver: Solver, progress: Progress) -> _Nearest:
-    """By inverse iteration."""
-    size, rounding = solver.B.space.size, ROUNDING * _largest_scale(solver.B.equation)
+def _detail_energy(B: BilinearForm, mode: Array) -> float:
+    """Return the energy of the part of a mode on the finest levels, which is a hierarchical
+    estimate of the error of its eigenvalue. It is that of the next coarser space, and so on the
+    safe side."""
+    blocks = finest_blocks(B.space)
+    if not blocks or min(B.space.finest) == 0:
+        return np.inf  # an axis with a single level shows no details
+    details = np.zeros_like(mode)
+    for block in blocks:
+        details[block] = mode[block]
+    # With −min c added, the terms cannot cancel.
+    energy = (
+        details @ B.apply(details, accuracy=1.0) - B.equation.least_reaction * details @ details
+    )
+    return float(energy)
 
-    def goal(y: Array, residual: float, error: float) -> float:
-        # On a matrix that is singular but for rounding, no residual can be reached.
-        is_singular = rounding * np.linalg.norm(y) > 2 * sqrt(size)
-        return 0.0 if is_singular else residual / RESIDUAL
 
-    y = np.random.default_rng(0).standard_normal(size)
-    for _ in range(ITERATIONS):
-        x = y * (sqrt(size) / np.linalg.norm(y))
-        y = solver.solve(x, goal, progress=progress).x
-    length = float(np.linalg.norm(y))
-    cosine = float(x @ y) / (sqrt(size) * length)
-    return _Nearest(copysign(sqrt(size) / length, cosine), abs(cosine) > ALIGNED, y / length)
-
-
-def _higher_degree(B: BilinearForm) -> BilinearForm:
+def _with_higher_degree(B: BilinearForm) -> BilinearForm:
     space, k = B.space, B.space.k + 1
     levels = space.levels
-    if space.size > LARGE:
+    if space.size > LARGE_SPACE:
         levels = tuple(level for level in levels if not is_finest(space, level))
     sigma = auto_sigma(B.equation.K, k, space.cells)
     return BilinearForm(B.equation, Space(k, levels, space.cells), sigma)
@@ -140,7 +233,14 @@ def _refusal(equation: Equation, error: float) -> NumericalError:
             f"the reaction is too close to minus an eigenvalue: {found}. At an eigenvalue there is "
             "no unique solution; change the reaction, or raise N or k if it is only near one"
         )
+    is_rounding = error <= ROUNDING * _largest_scale(equation)
     return NumericalError(
-        f"the flow enters through a neumann side, which leaves u almost undetermined: {found}. "
-        "Make the inflow side a dirichlet or robin side"
+        f"the flow leaves u almost undetermined: {found}. That happens if the flow enters through "
+        "a neumann side, or has a stable point that only diffusion can escape. Make an inflow side "
+        "a dirichlet or robin side, or raise the diffusion"
+        + (
+            "; no N or k is enough in double precision"
+            if is_rounding
+            else "; or try a higher N or k"
+        )
     )

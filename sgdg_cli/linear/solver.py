@@ -119,8 +119,10 @@ class Solver:
         while True:
             remaining = control.max_iterations - iterations
             limited = replace(control, max_iterations=remaining, interrupt=M.is_too_slow)
-            with np.errstate(over="ignore", invalid="ignore"):  # the method reports an overflow
+            with np.errstate(over="ignore", invalid="ignore"):
                 run = self._method(A, M, x, r, limited)
+                if not np.isfinite(x @ x):
+                    run = run._replace(termination=Termination.OVERFLOW)
             iterations += run.iterations
             if run.termination is Termination.INTERRUPTED:
                 M.switch_to_direct()

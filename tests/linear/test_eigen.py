@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import eigh
 from support import row
 
+from sgdg_cli import NumericalError, Problem, System
 from sgdg_cli.linear.lobpcg import block_size, least_eigenpairs
 
 SIZE = 200
@@ -51,3 +52,63 @@ def test_the_preconditioner_holds_a_sum_of_wells():
     """With the mean of c in their place, this takes about 50 steps."""
     keys = {"domain": [[-6, 6]] * 4, "reaction": "sum(xi^2)", "count": 5}
     assert row(study="eigenvalues", dimension=4, k=3, N=2, **keys)["iterations"] <= 30
+
+
+def eigenvalue_row(dimension, **keys):
+    return row(study="eigenvalues", dimension=dimension, **keys)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 5])
+@pytest.mark.parametrize(("k", "N"), [(1, 2), (2, 2)])
+@pytest.mark.parametrize("reaction", [0, "90*x - 200*sin(3*y)^2", "300*x*y*z"])
+def test_starting_from_tensor_products_skips_no_eigenvalue(reaction, k, N, count):
+    matrix = System(Problem(3, source=0, reaction=reaction), k, N).matrix().toarray()
+    found = eigenvalue_row(3, reaction=reaction, k=k, N=N, count=count)["eigenvalues"]
+    assert found == pytest.approx(np.linalg.eigvalsh(matrix)[:count], rel=1e-10)
+
+
+def test_a_kronecker_sum_starts_close_to_its_eigenvectors():
+    """From random vectors, this takes about 20 iterations."""
+    assert eigenvalue_row(3, k=5, N=2, count=4)["iterations"] <= 4
+
+
+COULOMB = {"domain": [[1e-3, 2000]], "coefficient": 0.5, "reaction": "-1/(4*pi*x)", "count": 3}
+
+
+def test_eigenvalues_far_above_the_bottom_of_a_well_converge_quickly():
+    """With the inverse of the shifted operator as the preconditioner, this takes 1,600."""
+    found = eigenvalue_row(1, k=3, N=9, **COULOMB)
+    hydrogen = -1 / (32 * np.pi**2 * np.arange(1, 4) ** 2)
+    assert found["eigenvalues"] == pytest.approx(hydrogen, rel=1e-3)
+    assert found["iterations"] <= 40
+    assert "notes" not in found
+
+
+def test_a_spurious_mode_in_an_unresolved_well_has_a_note():
+    found = eigenvalue_row(1, k=3, N=5, **COULOMB)
+    assert found["eigenvalues"][0] < -0.07
+    assert any("lambda1 may be a spurious mode" in note for note in found["notes"])
+
+
+def test_barely_bound_states_of_a_narrow_well_are_found_quickly():
+    keys = {"domain": [[-10, 10]] * 2, "reaction": "x^2 + y^2 - 3000*exp(-400*(x^2 + y^2))"}
+    mesh = "(1 + 0.01*(2*s - 1) + 0.99*(2*s - 1)^5)/2"
+    found = eigenvalue_row(2, k=3, N=4, space="full", mesh=mesh, count=3, **keys)
+    assert found["eigenvalues"] == pytest.approx([-1227, -44, -44], abs=4)
+    assert found["iterations"] <= 30
+
+
+WALL = {"coefficient": 0.5, "reaction": "102*(4343/x^12 - 650/x^6) + 33/x^2", "k": 3, "count": 2}
+
+
+@pytest.mark.parametrize("sigma", ["auto", 1000])
+def test_a_wall_too_steep_for_double_precision_is_not_blamed_on_sigma(sigma):
+    with pytest.raises(NumericalError, match=r"range of the reaction c .* 4\.4e\+29"):
+        eigenvalue_row(1, domain=[[0.01, 10]], N=7, sigma=sigma, **WALL)
+
+
+def test_the_rounding_of_a_steep_wall_is_in_the_uncertainty():
+    found = eigenvalue_row(1, domain=[[0.1, 10]], N=9, **WALL)
+    errors = np.abs(np.array(found["eigenvalues"]) - [-2332.0358, -2076.9745])
+    assert np.all(errors <= found["eigenvalue_doubts"])
+    assert max(found["eigenvalue_doubts"]) < 10

@@ -1,14 +1,17 @@
-"""A negative reaction."""
+"""Nearly singular problems: a negative reaction, or a flow that traps the solution."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import quad
+from scipy.special import erf
 from support import SINES, discrete_of, row, rows
 
 from sgdg_cli import NumericalError, Problem, System
-from sgdg_cli.linear import preconditioner
+from sgdg_cli.linear import preconditioner, resonance
 from sgdg_cli.linear.discrete import Stop
 from sgdg_cli.linear.spectrum import condition_number
+from sgdg_cli.linear.stopping import residual_below
 
 
 def test_the_errors_are_those_of_an_independent_solver():
@@ -100,3 +103,75 @@ def test_rounding_that_an_eigenvalue_magnifies_is_marked_as_such():
     found = row(dimension=2, exact="exp(x*y)", reaction="1e-6 - 2*pi^2", k=4, N=5, norms="L2")
     assert found["L2"] > 1e-8
     assert found["round_off"] == ["L2"]
+
+
+WAVE = {"dimension": 2, "reaction": -900, "exact": "sin(18*x + 24*y)", "k": 4, "norms": "L2"}
+
+
+def test_a_wave_has_a_note_only_where_it_is_not_resolved():
+    coarse, adapted = row(N=3, **WAVE), row(target=1e-4, **WAVE)
+    assert coarse["L2"] > 0.5
+    assert any("near an eigenvalue" in note for note in coarse["notes"])
+    assert adapted["L2"] < 1e-4
+    assert "notes" not in adapted
+
+
+def test_a_resolved_eigenvalue_is_not_sought_again(monkeypatch):
+    monkeypatch.setattr(resonance, "gmres_solver", None)
+    assert row(dimension=2, exact=SINES, reaction=-21, k=3, N=4, norms="L2")["L2"] < 1e-6
+
+
+TRAPS = {
+    "stable point": {"domain": [[-1, 1]], "coefficient": 0.01, "velocity": ["x"]},
+    "jump": {"domain": [[-1, 1]], "coefficient": 0.02, "velocity": ["sign(x)"]},
+    "tiny reaction": {"coefficient": 0.002, "velocity": ["x - 1/2"], "reaction": 1e-14},
+    "double well": {
+        "domain": [[-2.5, 1]],
+        "coefficient": 0.03,
+        "velocity": ["4*x^3 - 4*x"],
+        "boundary": {"x1_low": "neumann"},
+    },
+    "conservative": {"coefficient": 0.002, "velocity": ["1/2 - x"], "conservative": True},
+}
+
+
+@pytest.mark.parametrize("N", [3, 4, 6, 8])
+@pytest.mark.parametrize("name", TRAPS)
+def test_a_flow_that_traps_the_solution_is_refused(name, N):
+    with pytest.raises(NumericalError, match="the flow leaves u almost undetermined"):
+        System(Problem(1, source=1, **TRAPS[name]), 3, N).solve()
+
+
+def test_a_long_exit_time_that_the_space_resolves_is_right():
+    # τ(0) = ∫₀¹ exp(y²/2K) ∫₀ʸ exp(−z²/2K) dz dy / K
+    K = 0.05
+    exact = quad(lambda y: np.exp(y**2 / (2 * K)) * erf(y / np.sqrt(2 * K)), 0, 1)[0]
+    problem = Problem(1, source=1, domain=[[-1, 1]], coefficient=K, velocity=["x"])
+    u = System(problem, 3, 7).solve()
+    assert u([[0.0]]) == pytest.approx([exact * np.sqrt(np.pi / (2 * K))], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"velocity": [2, 1]},
+        {"velocity": ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)"]},
+        {"velocity": ["1/2 - x", "1/2 - y"]},
+        {"velocity": ["1 + x", "y - 1/2"]},
+        {"velocity": ["x - 1/2", "y - 1/2"], "reaction": 1},
+    ],
+)
+def test_a_flow_that_cannot_trap_the_solution_is_not_checked(monkeypatch, data):
+    monkeypatch.setattr(resonance, "_nearest_eigenpair", None)
+    discrete = discrete_of(Problem(2, source=1, coefficient=1e-3, **data), 1, 3)
+    discrete.solve(Stop())
+    assert discrete.notes == []
+
+
+@pytest.mark.parametrize("data", [{}, {"velocity": 1}], ids=["cg", "gmres"])
+def test_an_overflow_is_a_refusal(data):
+    discrete = discrete_of(Problem(1, source=1, **data), 1, 3)
+    apply = discrete.B.apply
+    discrete.B.apply = lambda x, accuracy: 1e-160 * apply(x)
+    with pytest.raises(NumericalError, match="overflowed"):
+        discrete.solver.solve(discrete.load.coefficients, residual_below(1e-6))

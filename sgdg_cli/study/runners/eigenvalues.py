@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import cached_property
 from itertools import count
 
 from sgdg_cli.adapt.subject import Choice, Subject
@@ -10,7 +9,6 @@ from sgdg_cli.config.cases import Case
 from sgdg_cli.config.keys import Definition
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem, Modes, check_count
 from sgdg_cli.problem.describe import describe_equation
-from sgdg_cli.problem.equation import least_value
 from sgdg_cli.problem.reading import make_reader, read_number
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.modes import (
@@ -80,19 +78,13 @@ class EigenvalueRunner(EquationRunner):
             bare_row(case, choice, self.box).with_eigenvalues(numbers),
             sigma=problem.B.sigma,
             exact_eigenvalues=self._exact_values(case)[: len(values)],
-            eigenvalue_bound=self._lower_bound,
-            notes=missing_density_notes(self.equation),
+            eigenvalue_bound=problem.lower_bound,
+            notes=[*missing_density_notes(self.equation), *problem.notes(modes, len(values))],
             iterations=modes.iterations,
             seconds=time.perf_counter() - start,
         )
         row = with_mesh_note(row, choice, self.box, self.equation)
         return Computed(row, [DiscreteFunction(self.box, choice.space, x) for x in vectors])
-
-    @cached_property
-    def _lower_bound(self) -> float:
-        """min c/ρ, which no eigenvalue is below, since the other terms of B are not negative."""
-        c, density = self.equation.c, self.equation.density
-        return least_value(replace(c, expr=c.expr / density.expr), self.box)
 
     def _solve(self, case: Case, choice: Choice, monitor: Monitor) -> tuple[EigenProblem, Modes]:
         solver, steps = case.settings.solver, count()
