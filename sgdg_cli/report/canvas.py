@@ -11,7 +11,9 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
 
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import replacing
@@ -81,6 +83,8 @@ class Canvas:
                 yield figure
                 if self.path:
                     self._save(figure, self.path)
+                for character in _without_glyph(figure):
+                    self.warn(f"the figure's fonts lack {character} (U+{ord(character):04X})")
             except UserWarning as warning:
                 if _NO_ROOM not in str(warning):
                     raise
@@ -103,6 +107,15 @@ class Canvas:
             lines = textwrap.wrap(printable(title), int(LETTERS_PER_INCH * width))
             return "\n".join(map(as_text, lines))
         return _mixed(split_at_dollars(printable(title)))
+
+
+def _without_glyph(figure: Figure) -> list[str]:
+    """Return the characters in the figure's texts that none of its fonts can draw."""
+    used = {c for text in figure.findobj(Text) for c in text.get_text() if not c.isascii()}
+    for family in _STYLE["font.family"]:
+        glyphs = get_font(findfont(FontProperties(family=[family]))).get_charmap()
+        used = {c for c in used if ord(c) not in glyphs}
+    return sorted(used)
 
 
 def _mixed(pieces: list[str]) -> str:

@@ -84,3 +84,8 @@ def test_vtk_can_sample_on_the_faces_of_the_mesh(sgdg):
 
 def test_the_list_of_examples_has_whole_sentences(sgdg):
     assert all(line.endswith(".") for line in sgdg("init", "--list").stdout.splitlines())
+
+
+def test_a_figure_warns_of_a_character_that_its_fonts_lack(capsys):
+    plot_convergence(made_up(title="Я ⊂ ℝ² 漢"))
+    assert capsys.readouterr().err == "the figure's fonts lack 漢 (U+6F22)\n"
