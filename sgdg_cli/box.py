@@ -1,4 +1,9 @@
-"""The box on which a problem is posed."""
+"""The box on which a problem is posed, and the interface of its map onto the domain.
+
+The scheme works on a product of intervals. A *fraction* t of an axis is the reference coordinate in
+[0, 1], with 0 at the low end. An array of points has the shape (d, points) unless it is said
+otherwise.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -40,6 +45,7 @@ class Box:
 
     @classmethod
     def unit(cls, dimension: int) -> "Box":
+        """Return the unit cube."""
         return cls(((0.0, 1.0),) * dimension)
 
     def with_bounds(self, bounds: Iterable[Sequence[float]]) -> "Box":
@@ -47,7 +53,7 @@ class Box:
         return Box(tuple((low, high) for low, high in bounds), memo=self.memo)
 
     def restricted_to(self, axes: Sequence[int]) -> "Box":
-        """Return the box collapsed to 0 along all other axes.
+        """Return the box flattened to 0 along all other axes.
 
         A function of `axes` alone sees no difference, so the box and its sides share its results.
         """
@@ -69,11 +75,12 @@ class Box:
 
     @property
     def names(self) -> list[str]:
-        """Of the axes, as users write them."""
+        """The names of the coordinates, as users write them."""
         return [f"x{m + 1}" for m in range(self.dimension)]
 
     @property
     def volume(self) -> float:
+        """The product of the widths of the axes that are not flat."""
         return prod(self.width(m) for m in self.axes)
 
     def width(self, axis: int) -> float:
@@ -81,34 +88,41 @@ class Box:
         return high - low
 
     def place(self, axis: int, t: Array) -> Array:
-        """The coordinates at the fractions `t` of an axis."""
+        """Return the coordinates at the fractions t of an axis."""
         low, high = self.bounds[axis]
         return low + t * (high - low)
 
     def place_all(self, t: Sequence[Array] | Array) -> list[Array]:
+        """Return the coordinates at the fractions t, which has one array for each axis."""
         return [self.place(m, t[m]) for m in range(self.dimension)]
 
     def fraction(self, axis: int, x: Array) -> Array:
-        """The inverse of `place`."""
+        """Return the fractions of an axis at the coordinates x. It is the inverse of `place`."""
         return (x - self.bounds[axis][0]) / self.width(axis)
 
     def fractions(self, x: Sequence[Array] | Array) -> Array:
-        """The inverse of `place_all`, as (d, points)."""
+        """Return the fractions (d, points) of some points. It is the inverse of `place_all`."""
         return np.array([self.fraction(m, x[m]) for m in range(self.dimension)])
 
     def nudge(self, axis: int) -> float:
-        """A step, as a fraction of the axis, that just leaves a face despite rounding."""
+        """Return a step, as a fraction of the axis, that just leaves a face despite rounding.
+
+        It is about ten units in the last place of the largest coordinate. One-sided limits on faces
+        are evaluated at this distance.
+        """
         return 2e-15 * max(2.0, *(abs(end) / self.width(axis) for end in self.bounds[axis]))
 
     def side(self, axis: int, end: int, *, inside: bool = False) -> "Box":
-        """The low (`end` = 0) or high side, or its limit from inside."""
+        """Return the low (`end` = 0) or high side. With `inside`, it lies one `nudge` within the
+        box.
+        """
         x = self.bounds[axis][end]
         if inside:
             x += (1 - 2 * end) * self.nudge(axis) * self.width(axis)
         return self.with_bounds((*self.bounds[:axis], (x, x), *self.bounds[axis + 1 :]))
 
     def inside(self, x: Array) -> Array:
-        """Move points (d, points) from the sides, or from outside, to just within the box."""
+        """Return the points, with those on or beyond a side moved just within the box."""
         return np.clip(x, *self._just_inside)
 
     @cached_property
@@ -118,10 +132,10 @@ class Box:
         return low + np.c_[steps], high - np.c_[steps]
 
     def sample(self, count: int, seed: int, *, closed: bool = False) -> list[Array]:
-        """Seeded random points, one vector per axis.
+        """Return seeded random points, as one vector for each axis.
 
-        Half of them crowd towards sides and corners, where data tend to be hardest. With `closed`,
-        some lie on them, as limits from inside.
+        Half of them cluster towards sides and corners, where data tend to be singular. With
+        `closed`, some lie on those, as limits from inside.
         """
         rng = np.random.default_rng(seed)
         t = rng.random((self.dimension, count))
@@ -135,7 +149,7 @@ class Box:
         return list(self.inside(np.array(self.place_all(t))))
 
     def around(self, points: Array, count: int, seed: int) -> Array:
-        """Seeded points at many distances from some of `points` (d, points), if there are any."""
+        """Return seeded points at 1e-5 to 0.03 of the box from some of `points`."""
         if not points.size:
             return points
         rng = np.random.default_rng(seed)
@@ -143,16 +157,16 @@ class Box:
         return self.inside(rng.choice(points, count, axis=1) + moves * np.diff(self.bounds))
 
     # The map x = F(s) from the box onto the domain. Here it is the identity; `MappedBox` overrides
-    # these members, and gives their formulas. J is the Jacobian matrix ∂x/∂s.
+    # these members. J is the Jacobian matrix ∂x/∂s.
 
     @property
     def map(self) -> Map | None:
-        """F as it was typed."""
+        """The formulas of F as they were typed, or None without a map."""
         return None
 
     @property
     def components(self) -> tuple["Field", ...]:
-        """x1, …, xd as functions of s, or none without a map."""
+        """The functions x1, …, xd of s, or none without a map."""
         return ()
 
     @property
@@ -170,61 +184,61 @@ class Box:
         return self
 
     def image(self, s: Sequence[Array] | Array) -> Array:
-        """F(s), of shape (d, …), for coordinates that broadcast together."""
+        """Return F(s), of shape (d, …), for coordinates that broadcast together."""
         return np.array(np.broadcast_arrays(*s))
 
     def image_of(self, point: Sequence[float]) -> list[float]:
-        """F at one point."""
+        """Return F at one point."""
         return self.image(np.c_[list(point)])[:, 0].tolist()
 
     def locate(self, x: Array) -> Array:
-        """The fractions of the box that F takes to the points x (d, points); NaN outside."""
+        """Return the fractions that F takes to the points x, or NaN for a point outside."""
         t = self.fractions(x)
         return np.where((np.abs(t - 0.5) <= 0.5 + ON_A_SIDE).all(axis=0), t, np.nan)
 
     def gradient(self, t: Array, slopes: Array) -> Array:
-        """∇u (points, d) at the fractions t (d, points), from the derivatives ∂u/∂s there."""
+        """Return ∇u (points, d) at the fractions t, from the derivatives ∂u/∂s there."""
         return slopes
 
     def typical_scales(self) -> tuple[float, list[float]]:
-        """The volume of the domain and its length along each axis, within a small factor."""
+        """Return the volume of the domain and its length along each axis, within a small factor."""
         return self.volume, [self.width(m) for m in self.axes]
 
     def pull(self, field: "Field") -> "Field":
-        """f∘F: a function of x as a function of s. The members below take such functions."""
+        """Return the pull-back f∘F of a function of x. The methods below take its results."""
         return field
 
     def weighted(self, field: "Field") -> "Field":
-        """|J|·f, whose integral over the box is that of f over the domain."""
+        """Return |J|·f, whose integral over the box is that of f over the domain."""
         return field
 
     def unweighted(self, field: "Field") -> "Field":
-        """f/|J|, the inverse of `weighted`."""
+        """Return f/|J|. It is the inverse of `weighted`."""
         return field
 
     def surface_weighted(self, field: "Field", axis: int) -> "Field":
-        """f times the area element of the faces across an axis."""
+        """Return f times the area element of the faces across an axis."""
         return field
 
     def flux(self, vector: Sequence["Field"]) -> tuple["Field", ...]:
-        """|J|·J⁻¹b, the Piola transform, which preserves the flux of b through every face."""
+        """Return the Piola transform |J|·J⁻¹b, which preserves the flux of b through every face."""
         return tuple(vector)
 
     def tensor(self, K: "Matrix") -> "Matrix":
-        """|J|·J⁻¹KJ⁻ᵀ, the diffusion coefficient of the problem on the box."""
+        """Return |J|·J⁻¹KJ⁻ᵀ for a symmetric K: the diffusion coefficient on the box."""
         return K
 
     def slopes(self, gradient: Sequence["Field"]) -> tuple["Field", ...]:
-        """Jᵀ∇u: the derivatives along the axes of the box, from those along x."""
+        """Return Jᵀ∇u, the derivatives along the axes of the box, from those along x."""
         return tuple(gradient)
 
     def describe(self, point: Sequence[float]) -> str:
-        """A point of the box as messages give it: by its coordinates in the domain."""
+        """Return a point of the box as messages give it, by its coordinates in the domain."""
         return describe_point(self.image_of(point))
 
     @contextmanager
     def physical_points(self) -> Iterator[None]:
-        """A block whose `PointError`s are restated with the point of the domain."""
+        """Restate each `PointError` of the enclosed block with the point of the domain."""
         try:
             yield
         except PointError as error:

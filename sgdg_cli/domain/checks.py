@@ -1,4 +1,8 @@
-"""A map must be continuous, regular and one-to-one. The checks look at seeded points."""
+"""The checks that a map is continuous, regular and one-to-one.
+
+They use seeded points and a search for the least Jacobian determinant, so they can miss a fault
+that is confined to a tiny region.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -21,17 +25,17 @@ POINTS = 1024  # finds a fault on a hundredth of the box almost surely
 # The least distance at which the limit of a Jacobian is taken, in units of `Box.nudge`. It is well
 # above the error with which `lowest` locates an extremum.
 NEAREST = 2**14
-FLAT = 1e-10  # the volume that the unit tangents span, at which they count as dependent
-SIDE_POINTS = 192  # in all, in the search for an overlap
-DEPTH = 1e-8  # of those points below their side, so that sides which only touch are no overlap
-COLLAPSED_DEPTH = 0.1  # the same below a collapsed side, near which distinct points look alike
+DEPENDENT = 1e-10  # the Hadamard ratio below which the columns of J are linearly dependent
+SIDE_POINTS = 192  # on all sides together, in the search for an overlap
+DEPTH = 1e-8  # their distance from the side, so that sides which only touch are no overlap
+COLLAPSED_DEPTH = 0.1  # that from a collapsed side, near which distinct points look alike
 APART = 1e-4  # of an axis: two preimages that are closer are one, found twice
 ROOT_BITS = 52  # as many as a double has
 ON_A_FACE = 1e-11  # of an axis: the roots of a kink's condition are found to this
 
 
 def check_map(box: MappedBox) -> None:
-    """Refuse a map that is torn, folds, degenerates or overlaps itself."""
+    """Refuse a map that is not finite, jumps, folds, degenerates or overlaps itself."""
     s = box.sample(POINTS, seed=1200, closed=True)
     try:
         for field in box.components:
@@ -44,7 +48,7 @@ def check_map(box: MappedBox) -> None:
 
 
 def unfitted_kink(box: Box, cells: Sequence[Cells]) -> list[float] | None:
-    """A point of the box at which the map has a kink inside a cell, if one is found."""
+    """Return a point of the box where the map has a kink inside a cell, if one is found."""
     components = box.components
     if not components:
         return None
@@ -81,10 +85,11 @@ def _check_continuous(box: MappedBox) -> None:
 
 
 def _check_regular(box: MappedBox) -> None:
-    marks = interfaces(box.components, box).landmarks
+    """Refuse a map whose Jacobian matrix is singular or unbounded, except by collapsing sides."""
+    landmarks = interfaces(box.components, box).landmarks
 
     def regular(s: Sequence[Array] | Array) -> Array:
-        """J without the size of its scale factors, which vanish on the collapsed sides."""
+        """Return J with its scale factors replaced by their signs."""
         if not box.collapsed_sides:
             return box.jacobian(s)
         J, scales = box.factored_jacobian
@@ -95,8 +100,10 @@ def _check_regular(box: MappedBox) -> None:
     def volume(s: Sequence[Array] | Array) -> Array:
         return box.orientation * np.nan_to_num(np.linalg.det(regular(s)))
 
-    def squareness(s: Sequence[Array] | Array) -> Array:
-        """1 for orthogonal tangents, and 0 for dependent ones, in whichever units x has."""
+    def orthogonality(s: Sequence[Array] | Array) -> Array:
+        """Return the Hadamard ratio of J: 1 for orthogonal columns, and 0 for dependent ones. Each
+        x_i is measured against the domain's extent, so that its unit plays no part.
+        """
         J = regular(s) / np.maximum(np.diff(box.extent.bounds), 1 / limits.MAGNITUDE)
         return np.nan_to_num(np.abs(np.linalg.det(J / np.linalg.norm(J, axis=1, keepdims=True))))
 
@@ -104,31 +111,29 @@ def _check_regular(box: MappedBox) -> None:
         return np.nan_to_num(np.abs(box.jacobian(s)), nan=np.inf).max(axis=(1, 2))
 
     with np.errstate(all="ignore"):
-        least, point = lowest(volume, box, marks)
+        least, point = lowest(volume, box, landmarks)
         if (
             least < 0
-            and squareness(np.c_[point]) > FLAT
+            and orthogonality(np.c_[point]) > DEPENDENT
             and not _vanishes_or_blows_up(volume, box, point)
         ):
-            raise InputError(
-                f"the map folds over: its Jacobian changes sign at {_both(box, _fold(box, point))}",
-                KEY,
-            )
+            place = _place(box, _sign_change(box, point))
+            raise InputError(f"the map folds over: its Jacobian changes sign at {place}", KEY)
         if (
             least <= 0
             or _vanishes_or_blows_up(volume, box, point)
-            or squareness(np.c_[point]) <= FLAT
+            or orthogonality(np.c_[point]) <= DEPENDENT
         ):
             raise InputError(
-                f"the map degenerates: its Jacobian vanishes at {_both(box, point)}. It may do so "
+                f"the map degenerates: its Jacobian vanishes at {_place(box, point)}. It may do so "
                 "only on a whole side that collapses, through a factor of the formulas, as s1 is "
                 "in [s1*cos(s2), s1*sin(s2)]",
                 KEY,
             )
-        steepest, point = lowest(lambda s: -stretch(s), box, marks)
+        steepest, point = lowest(lambda s: -stretch(s), box, landmarks)
         if -steepest > limits.MAGNITUDE or _vanishes_or_blows_up(stretch, box, point):
             raise InputError(
-                f"the map degenerates: its derivative is not finite at {_both(box, point)}. To "
+                f"the map degenerates: its derivative is not finite at {_place(box, point)}. To "
                 "grade the cells, use `mesh`",
                 KEY,
             )
@@ -140,8 +145,8 @@ def _vanishes_or_blows_up(size: Function, box: MappedBox, point: Sequence[float]
     return bool(limit.is_zero[0] or limit.is_infinite[0])
 
 
-def _fold(box: MappedBox, reversed_at: Sequence[float]) -> Array:
-    """Where the Jacobian changes sign, between a point with the wrong sign and a regular one."""
+def _sign_change(box: MappedBox, reversed_at: Sequence[float]) -> Array:
+    """Return a zero of det J, between a point where it has the wrong sign and a regular one."""
     s = np.array(box.sample(POINTS, seed=1202))
     good, bad = s[:, (box.orientation * np.linalg.det(box.jacobian(s))).argmax()], reversed_at
 
@@ -153,7 +158,10 @@ def _fold(box: MappedBox, reversed_at: Sequence[float]) -> Array:
 
 
 def _check_one_to_one(box: MappedBox) -> None:
-    """A regular map that overlaps itself puts a point next to a side on another point."""
+    """Refuse a map under which a point beside the boundary has a second preimage.
+
+    That is enough, because a regular map that overlaps itself does so at its boundary.
+    """
     d = box.dimension
     t = np.tile(box.fractions(box.sample(SIDE_POINTS // 2, seed=1203, closed=True)), 2)
     index = np.arange(SIDE_POINTS)
@@ -181,7 +189,7 @@ def _values(field: Field, s: Array) -> Array:
     return field.unchecked(list(s))
 
 
-def _both(box: MappedBox, s: Sequence[float] | Array) -> str:
+def _place(box: MappedBox, s: Sequence[float] | Array) -> str:
     return f"{_in_box(s)}, where {_in_domain(box.image(np.c_[s])[:, 0])}"
 
 

@@ -15,16 +15,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
-from sgdg_cli.domain.tidy import factored
+from sgdg_cli.domain.simplify import factored
 from sgdg_cli.formula import functions as fn
+from sgdg_cli.formula.asymptotics import limit_on_side
 from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.formula.functions import Expr
-
-LINES = 16  # across a side; a power of the distance from it shows alike on all of them
-# A function vanishes on a side if it shrinks to this share between the two distances, which are
-# fractions of the axis. That holds for the distance to any power above 0.1.
-SHRINKS, DISTANCES = 0.8, (1e-12, 1e-13)
 
 BoxSide = tuple[int, int]  # the axis, and 0 for its low end or 1 for its high end
 Matrix = list[list[Expr]]
@@ -38,7 +35,7 @@ class FactoredJacobian(NamedTuple):
 
 
 def collapsed_sides(J: Matrix, box: Box) -> tuple[BoxSide, ...]:
-    """The sides on which a tangential column of the Jacobian matrix vanishes."""
+    """Return the sides on which a tangential column of the Jacobian matrix vanishes."""
     columns = list(zip(*J, strict=True))
     return tuple(
         (m, end)
@@ -49,15 +46,18 @@ def collapsed_sides(J: Matrix, box: Box) -> tuple[BoxSide, ...]:
 
 
 def vanishes_on(vector: Sequence[Expr], box: Box, side: BoxSide) -> bool:
-    """Whether a vector of functions tends to zero on a whole side, as a power of the distance."""
+    """Return whether a vector of functions tends to zero on a whole side.
+
+    Being tiny there is not enough: the radius exp(s1) from s1 = −40 leaves a hole.
+    """
     m, end = side
     if not any(COORDINATES[m] in entry.free_symbols for entry in vector):
         return False
-    t = np.random.default_rng(1400).uniform(0.02, 0.98, (box.dimension, 1, LINES)).repeat(2, axis=1)
-    t[m] = np.abs(end - np.c_[list(DISTANCES)] - box.nudge(m))
-    s = box.place_all(t)
-    further, nearer = np.max([np.abs(Field(entry).unchecked(s)) for entry in vector], axis=0)
-    return bool(np.all(nearer < SHRINKS * further))
+
+    def size(s: list[Array]) -> Array:
+        return np.max([np.abs(Field(entry).unchecked(s)) for entry in vector], axis=0)
+
+    return bool(limit_on_side(size, box, m, end).is_zero.all())
 
 
 def factor_jacobian(J: Matrix, box: Box, sides: Sequence[BoxSide]) -> FactoredJacobian:
@@ -76,7 +76,7 @@ def factor_jacobian(J: Matrix, box: Box, sides: Sequence[BoxSide]) -> FactoredJa
 
 
 def _common_factor(entries: Sequence[Expr], box: Box, side: BoxSide) -> tuple[Expr, list[Expr]]:
-    """The greatest common divisor of the entries' vanishing factors, and the entries without it."""
+    """Return the greatest common divisor of the entries' vanishing factors, and the quotients."""
     splits = [_split(entry, box, side) for entry in entries]
     powers = [zero.as_powers_dict() for zero, rest in splits if rest != 0]
     bases = powers[0] if powers else ()
@@ -85,7 +85,9 @@ def _common_factor(entries: Sequence[Expr], box: Box, side: BoxSide) -> tuple[Ex
 
 
 def _split(expr: Expr, box: Box, side: BoxSide, *, may_factor: bool = True) -> tuple[Expr, Expr]:
-    """`expr` as zero·rest, where `zero` depends on the side's axis alone and vanishes there."""
+    """Return `expr` as zero·rest, where `zero` depends on the side's axis alone and vanishes on the
+    side. It is 1 if the form of `expr` shows no such factor.
+    """
     one, variable = sympy.S.One, COORDINATES[side[0]]
     if not vanishes_on([expr], box, side):
         return one, expr
@@ -113,7 +115,7 @@ def _split(expr: Expr, box: Box, side: BoxSide, *, may_factor: bool = True) -> t
 
 
 def _split_branches(expr: Expr, box: Box, side: BoxSide) -> tuple[Expr, Expr]:
-    """`_split` for a `where`. A branch that does not reach the side is simply divided."""
+    """Return `_split` of a `where`. A branch that does not reach the side is simply divided."""
     condition, *branches = expr.args
     if condition.free_symbols != {COORDINATES[side[0]]}:
         zero, rests = _common_factor(branches, box, side)
@@ -125,6 +127,6 @@ def _split_branches(expr: Expr, box: Box, side: BoxSide) -> tuple[Expr, Expr]:
 
 
 def _value_beside(expr: Expr, box: Box, side: BoxSide) -> float:
-    """The value of a function of the side's axis, just inside the box."""
-    t = np.full((box.dimension, 1), abs(side[1] - DISTANCES[0]))
-    return float(Field(expr).unchecked(box.place_all(t))[0])
+    """Return the value of a function of the side's axis, just inside the box."""
+    beside = [np.array([low]) for low, _ in box.side(*side, inside=True).bounds]
+    return float(Field(expr).unchecked(beside)[0])

@@ -15,11 +15,11 @@ BOX_COORDINATES = sympy.symbols(f"s1:{limits.DIMENSION + 1}")
 
 
 def uses_box_coordinates(field: Field) -> bool:
-    """Whether a formula that has not been pulled back mentions one of s1, …, sd."""
+    """Return whether a formula that has not been pulled back mentions one of s1, …, sd."""
     return not field.expr.free_symbols.isdisjoint(BOX_COORDINATES)
 
 
 def in_box_coordinates(field: Field) -> Field:
-    """A field on a mapped box with its variables named s1, …, sd, for display."""
+    """Return a field on a mapped box with its variables named s1, …, sd, for display."""
     names = dict(zip(COORDINATES, BOX_COORDINATES, strict=True))
     return replace(field, expr=field.expr.xreplace(names))

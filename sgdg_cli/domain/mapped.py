@@ -1,4 +1,9 @@
-"""A box with a map x = F(s) onto the domain, and how data on the domain look from the box."""
+"""A box with a map x = F(s) onto the domain, and the pull-back of data to the box.
+
+J is the Jacobian matrix ∂x/∂s, and |J| the absolute value of its determinant. If sides collapse, J
+= J̃·diag(w) as in collapse.py. The formulas are then formed from J̃, and multiplied by the scale
+factors w afterwards, so that their singularities stay explicit factors.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +21,7 @@ from sgdg_cli.domain.collapse import FactoredJacobian, collapsed_sides
 from sgdg_cli.domain.inverse import Inverse
 from sgdg_cli.domain.patches import Patch, Patches, patches_of, piecewise
 from sgdg_cli.domain.pullback import metric
-from sgdg_cli.domain.tidy import shortened
+from sgdg_cli.domain.simplify import shortened
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
@@ -24,7 +29,7 @@ from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.parser import parse
 
 KEY = ("map",)
-VOTES = 65  # points, on the sign of det J; an odd number cannot tie
+SIGN_POINTS = 65  # at which the sign of det J is sampled; an odd number cannot tie
 SAMPLES = 256  # for means of |J| and G that are right within a small factor
 MARGIN = 0.1  # of each axis, which those means leave out if sides collapse
 Matrix = tuple[tuple[Field, ...], ...]
@@ -32,10 +37,10 @@ Matrix = tuple[tuple[Field, ...], ...]
 
 @dataclass(frozen=True)
 class MappedBox(Box):
-    """`formulas` give x1, …, xd in terms of s1, …, sd and the `parameters`.
+    """A box whose `formulas` give x1, …, xd in terms of s1, …, sd and the `parameters`.
 
-    The numerics see only the box, and fields on it: their coordinates are the s_m. `pull` makes
-    such a field of a function of x, and the other methods take fields that it has made.
+    The numerics see only the box and fields on it, whose coordinates are the s_m. `Box` documents
+    the members that are overridden here.
     """
 
     formulas: tuple[str, ...]
@@ -66,10 +71,10 @@ class MappedBox(Box):
 
     @property
     def factored_jacobian(self) -> FactoredJacobian:
+        """The regular factor J̃ and the scale factors w of the Jacobian matrix."""
         return self._split[1]
 
     def image(self, s: Sequence[Array] | Array) -> Array:
-        """F at coordinates that broadcast together: (d, …)."""
         return np.array([field.unchecked(list(s)) for field in self.components])
 
     def locate(self, x: Array) -> Array:
@@ -80,15 +85,12 @@ class MappedBox(Box):
         return Inverse(self, self.jacobian)
 
     def jacobian(self, s: Sequence[Array] | Array) -> Array:
-        """∂x_i/∂s_m at coordinates that broadcast together: (…, i, m)."""
+        """Return ∂x_i/∂s_m, of shape (…, i, m), at coordinates that broadcast together."""
         values = np.array([[field.unchecked(list(s)) for field in row] for row in self._jacobian])
         return np.moveaxis(values, (0, 1), (-2, -1))
 
     def gradient(self, t: Array, slopes: Array) -> Array:
-        """∇u (points, d) at the fractions t (d, points), from the derivatives along the box's axes.
-
-        At a kink, the map is taken on the higher side, like u_h.
-        """
+        """Return J⁻ᵀ∂u/∂s. At a kink of the map, J is taken on the higher side, as u_h is."""
         above = t + np.c_[[self.nudge(m) for m in self.axes]]
         J = self.jacobian(self.inside(np.array(self.place_all(above))))
         return np.linalg.solve(J.mT, slopes[..., None])[..., 0]
@@ -104,7 +106,7 @@ class MappedBox(Box):
 
     @cached_property
     def extent(self) -> Box:
-        """The least box around the domain."""
+        """The bounding box of the domain, from a numerical search for the extremes of each x_i."""
 
         def extreme(field: Field, sign: int) -> float:
             return sign * lowest(lambda s: sign * field(s), self)[0]
@@ -113,32 +115,31 @@ class MappedBox(Box):
 
     @cached_property
     def determinant(self) -> Field:
-        regular = self._piecewise(lambda patch: patch.determinant)
+        """The function det J, with its sign."""
+        regular = self._by_patch(lambda patch: patch.determinant)
         return Field(self._scale() * regular, KEY, "its Jacobian")
 
     @cached_property
     def orientation(self) -> int:
         """The sign that det J has on most of the box."""
-        signs = np.sign(self.determinant.unchecked(self.sample(VOTES, seed=0)))
+        signs = np.sign(self.determinant.unchecked(self.sample(SIGN_POINTS, seed=0)))
         return -1 if np.nansum(signs) < 0 else 1
 
     @cached_property
     def volume_element(self) -> Field:
-        """|J| = dx/ds"""
+        """The function |J| = dx/ds."""
         return self.weighted(Field.constant(1, KEY))
 
     def pull(self, field: Field) -> Field:
-        """A function of x, as one of s."""
         if isinstance(self._patches, Patch):
             return replace(field, expr=self._patches.compose(field.expr))
         # A sum stays a sum, so that a harmonic term in it can be recognised.
         terms = sympy.Add.make_args(field.expr)
-        pulled = (self._piecewise(partial(Patch.compose, expr=term)) for term in terms)
+        pulled = (self._by_patch(partial(Patch.compose, expr=term)) for term in terms)
         return replace(field, expr=sympy.Add(*pulled))
 
     def weighted(self, field: Field) -> Field:
-        """|J|·f, which has the integral over the box that f has over the domain."""
-        expr = self._piecewise(lambda patch: self._volume(patch) * patch.restrict(field.expr))
+        expr = self._by_patch(lambda patch: self._volume(patch) * patch.restrict(field.expr))
         return replace(field, expr=self._scale() * expr)
 
     def unweighted(self, field: Field) -> Field:
@@ -148,16 +149,15 @@ class MappedBox(Box):
         return self.area_element(axis) * field
 
     def area_element(self, axis: int) -> Field:
-        """The area of the image of a face across `axis`, for a unit of its own."""
+        """Return the ratio of the area of a face's image to its own, for faces across `axis`."""
 
         def area(patch: Patch) -> Expr:
             square = patch.inner(axis, axis)
             return sympy.S.One if square == 1 else fn.sqrt(square)
 
-        return Field(self._scale(axis) * self._piecewise(area), KEY, "its Jacobian")
+        return Field(self._scale(axis) * self._by_patch(area), KEY, "its Jacobian")
 
     def flux(self, vector: Sequence[Field]) -> tuple[Field, ...]:
-        """|J|·J⁻¹b, which has the flux through the faces of the box that b has through theirs."""
 
         def component(m: int, patch: Patch) -> Expr:
             terms = (
@@ -166,7 +166,7 @@ class MappedBox(Box):
             return self.orientation * shortened(sympy.Add(*terms))
 
         return tuple(
-            replace(b, expr=self._scale(m) * self._piecewise(partial(component, m)))
+            replace(b, expr=self._scale(m) * self._by_patch(partial(component, m)))
             for m, b in enumerate(vector)
         )
 
@@ -176,7 +176,7 @@ class MappedBox(Box):
 
         upper = {
             pair: Field(
-                self._scale(*pair) * self._piecewise(partial(entry, *pair)),
+                self._scale(*pair) * self._by_patch(partial(entry, *pair)),
                 K[0][0].key[:1],
                 K[0][0].what,
             )
@@ -185,7 +185,6 @@ class MappedBox(Box):
         return tuple(tuple(upper[min(m, n), max(m, n)] for n in self.axes) for m in self.axes)
 
     def slopes(self, gradient: Sequence[Field]) -> tuple[Field, ...]:
-        """Jᵀ∇u: the derivatives along the axes of the box, from those along x."""
 
         def slope(m: int, patch: Patch) -> Expr:
             pairs = zip(patch.J, gradient, strict=True)
@@ -193,20 +192,21 @@ class MappedBox(Box):
 
         return tuple(
             replace(
-                field, expr=self.factored_jacobian.scales[m] * self._piecewise(partial(slope, m))
+                field, expr=self.factored_jacobian.scales[m] * self._by_patch(partial(slope, m))
             )
             for m, field in enumerate(gradient)
         )
 
     def _scale(self, *without: int) -> Expr:
-        """The product of all scale factors, divided by that of each axis in `without`."""
+        """Return the product of all scale factors, divided by that of each axis in `without`."""
         w = self.factored_jacobian.scales
         return sympy.Mul(*w) / sympy.Mul(*(w[m] for m in without))
 
     def _volume(self, patch: Patch) -> Expr:
+        """Return the absolute value of det J̃ on a patch."""
         return self.orientation * patch.determinant
 
-    def _piecewise(self, build: Callable[[Patch], Expr]) -> Expr:
+    def _by_patch(self, build: Callable[[Patch], Expr]) -> Expr:
         return piecewise(self._patches, build)
 
     @property

@@ -1,4 +1,4 @@
-"""A map as smooth patches, and the calculus on one of them."""
+"""A piecewise smooth map as a tree of smooth patches, and the symbolic calculus on one patch."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.domain.collapse import FactoredJacobian, Matrix, factor_jacobian
 from sgdg_cli.domain.coordinates import BOX_COORDINATES
-from sgdg_cli.domain.tidy import shortened, untangled
+from sgdg_cli.domain.simplify import separated_where_possible, shortened
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.field import COORDINATES, Field
@@ -38,12 +38,12 @@ class Patch:
         self._minors: dict[tuple[tuple[int, ...], tuple[int, ...]], Expr] = {((), ()): sympy.S.One}
 
     def compose(self, expr: Expr) -> Expr:
-        """A function of x, and possibly of s too, as one of s alone."""
+        """Return a function of x, and possibly of s too, as one of s alone."""
         values = zip((*BOX_COORDINATES, *COORDINATES), (*COORDINATES, *self.F), strict=False)
-        return untangled(expr.xreplace(dict(values)), self.box)
+        return separated_where_possible(expr.xreplace(dict(values)), self.box)
 
     def restrict(self, expr: Expr) -> Expr:
-        """A function of s, without its branches for other patches."""
+        """Return a function of s without its branches for other patches."""
         return expr.xreplace(self._truths)
 
     @property
@@ -52,7 +52,7 @@ class Patch:
 
     @cached_property
     def adjugate(self) -> list[list[Expr]]:
-        """det J · J⁻¹. Its row m is normal to the faces across axis m."""
+        """The matrix det J · J⁻¹. Its row m is normal to the faces across axis m."""
         others = [self.axes[:m] + self.axes[m + 1 :] for m in self.axes]
         return [
             [(-1) ** (m + i) * self._minor(others[i], others[m]) for i in self.axes]
@@ -60,9 +60,9 @@ class Patch:
         ]
 
     def inner(self, m: int, n: int, K: Sequence[Sequence[Field]] | None = None) -> Expr:
-        """Entry (m, n) of adj·K·adjᵀ, where K is I by default.
+        """Return the entry (m, n) of adj·K·adjᵀ, where K is the identity by default.
 
-        Equal entries of K are taken together, so that a multiple of I leaves the plain metric.
+        Equal entries of K are taken together, so that a scalar K is a factor of the plain metric.
         """
         factors: dict[Expr, Expr] = {}
         for i, j in product(self.axes, repeat=2):
@@ -73,7 +73,7 @@ class Patch:
         return sympy.Add(*(a * shortened(b) for a, b in factors.items()))
 
     def _minor(self, rows: tuple[int, ...], columns: tuple[int, ...]) -> Expr:
-        """Laplace's expansion, which never divides, and skips the zeros."""
+        """Return a minor of J by Laplace's expansion, which never divides, and skips the zeros."""
         if (rows, columns) not in self._minors:
             terms = (
                 (-1) ** j * entry * self._minor(rows[1:], columns[:j] + columns[j + 1 :])
@@ -91,7 +91,7 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class Fork:
+class Branch:
     """The patches on the two sides of a condition on one axis."""
 
     condition: Expr
@@ -99,11 +99,11 @@ class Fork:
     fails: "Patches"
 
 
-Patches = Patch | Fork
+Patches = Patch | Branch
 
 
 def piecewise(patches: Patches, build: Callable[[Patch], Expr]) -> Expr:
-    """The expression that equals ``build(patch)`` on each patch."""
+    """Return the expression that equals ``build(patch)`` on each patch."""
     if isinstance(patches, Patch):
         return sympy.sympify(build(patches), strict=True)
     branches = (piecewise(side, build) for side in (patches.holds, patches.fails))
@@ -111,14 +111,14 @@ def piecewise(patches: Patches, build: Callable[[Patch], Expr]) -> Expr:
 
 
 def jacobian_of(F: Sequence[Expr]) -> Matrix:
-    """J_im = ∂F_i/∂s_m."""
+    """Return the matrix J_im = ∂F_i/∂s_m."""
     return [[differentiate(x, s) for s in COORDINATES[: len(F)]] for x in F]
 
 
 def patches_of(
     components: tuple[Field, ...], box: Box, collapsed: Sequence[tuple[int, int]]
 ) -> tuple[Patches, FactoredJacobian]:
-    """The map split at its kinks across the axes, and its Jacobian matrix in factored form.
+    """Return the map split at its kinks across the axes, and its factored Jacobian matrix.
 
     Far more terms cancel on one patch than in the piecewise formula.
     """
@@ -144,7 +144,11 @@ def _split(
     truths: Mapping[Expr, Expr],
     most: int,
 ) -> Patches | None:
-    """`centres` has a point of each interval of each axis that this part of the box covers."""
+    """Return the tree of patches of F, or None if it has more than `most` of them.
+
+    `centres` has one point of each interval between kinks that this part of the box covers, for
+    each axis. `truths` has the values of the conditions that have been split at so far.
+    """
     nodes = (node for x in F if len(x.free_symbols) > 1 for node in sympy.postorder_traversal(x))
     conditions = (n for n in nodes if isinstance(n, (fn.less, fn.at_most)))
     condition = next((n for n in conditions if len(n.free_symbols) == 1), None)
@@ -161,11 +165,11 @@ def _split(
         if side is None or most < len(cases):
             return None
         sides.append(side)
-    return Fork(condition, *sides) if len(sides) == 2 else sides[0]
+    return Branch(condition, *sides) if len(sides) == 2 else sides[0]
 
 
 def _with_conditions(expr: Expr) -> Expr:
-    """abs, min, max and sign of one variable, written with `where`."""
+    """Return the expression with abs, min, max and sign of one variable written as `where`."""
     if not expr.free_symbols or not expr.args:
         return expr
     args = list(map(_with_conditions, expr.args))

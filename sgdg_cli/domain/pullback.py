@@ -6,17 +6,17 @@ from sgdg_cli.memo import memoised
 
 
 def volume_element(box: Box) -> Field:
-    """|J| = dx/ds, which is 1 without a map."""
+    """Return |J| = dx/ds, which is 1 without a map."""
     return box.weighted(Field.constant(1, ("map",)))
 
 
 def area_element(box: Box, axis: int) -> Field:
-    """The area of the image of a face across `axis`, for a unit of the face's own area."""
+    """Return the ratio of areas between the image of a face across `axis` and the face itself."""
     return box.surface_weighted(Field.constant(1, ("map",)), axis)
 
 
 @memoised
 def metric(box: Box) -> tuple[tuple[Field, ...], ...]:
-    """G = |J|·J⁻¹J⁻ᵀ, with which |∇u|² dx = ∇ₛu·G∇ₛu ds."""
+    """Return G = |J|·J⁻¹J⁻ᵀ, with which |∇u|² dx = ∇ₛu·G∇ₛu ds."""
     axes = box.axes
     return box.tensor(tuple(tuple(Field.constant(m == n, ("map",)) for n in axes) for m in axes))

@@ -1,4 +1,4 @@
-"""From the key `map` to a checked `MappedBox`."""
+"""Reading the key `map`."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -15,6 +15,7 @@ from sgdg_cli.formula.tokens import tokenize
 
 
 def read_map(box: Box, data: Any, parameters: Parameters) -> MappedBox:
+    """Return the box with the map that `data` gives, after all checks of that map."""
     d = box.dimension
     names = [f"s{m + 1}" for m in box.axes]
     entries = list(data) if isinstance(data, (Sequence, np.ndarray)) else [data]
@@ -43,6 +44,7 @@ def _text(entry: Any, index: int) -> str:
 def _numbers_in(
     formulas: Sequence[str], parameters: Mapping[str, Any]
 ) -> tuple[tuple[str, float], ...]:
+    """Return the numerical parameters that the formulas mention, which are saved with them."""
     used = {token.text for text in formulas for token in tokenize(text)}
     return tuple(
         (name, x) for name, x in parameters.items() if name in used and isinstance(x, float)

@@ -26,7 +26,7 @@ from sgdg_cli.memo import memoised
 
 
 def regularised(field: Field, box: Box, k: int, cells: Sequence[Cells]) -> Field:
-    """`field`, with its factors that are unbounded at collapsed sides interpolated there."""
+    """Return `field` with its factors that are unbounded at collapsed sides interpolated there."""
     return _regularised(field, box, k, tuple(cells)) if box.collapsed_sides else field
 
 
@@ -56,12 +56,13 @@ def _regularised(field: Field, box: Box, k: int, cells: tuple[Cells, ...]) -> Fi
 
 
 def _interpolant(field: Field, axis: int, low: float, high: float, count: int) -> Expr:
-    """The polynomial through the values of a function of one axis at the Gauss points of a cell.
+    """Return the polynomial that interpolates a function of one axis at a cell's Gauss points.
 
-    It is written in Newton's form. With the points in Leja order that form is stable (Reichel,
-    BIT 30, 1990).
+    It is written in Newton's form, which is stable with the points in Leja order (Reichel, BIT 30,
+    1990).
     """
-    remaining, nodes = list(gauss(count)[0]), []
+    remaining = list(gauss(count)[0])
+    nodes: list[float] = []
     while remaining:
         distances = [np.prod(np.abs(np.subtract(nodes, t))) for t in remaining]
         nodes.append(remaining.pop(int(np.argmax(distances))))

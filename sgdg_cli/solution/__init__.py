@@ -1,1 +1,1 @@
-"""From an equation to its linear system; the solution as a function; and their files."""
+"""The discrete problems of an equation, their solutions as functions, and the files of both."""

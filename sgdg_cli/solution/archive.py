@@ -52,6 +52,7 @@ def save_function(u: DiscreteFunction, path: PathLike) -> None:
 
 
 def load_function(path: PathLike) -> DiscreteFunction:
+    """Return the saved function, or raise `InputError` if the file is damaged or too new."""
     try:
         with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
             if (version := int(arrays["format"])) > FORMAT:
@@ -65,6 +66,7 @@ def load_function(path: PathLike) -> DiscreteFunction:
 
 
 def _from_arrays(arrays: Mapping[str, Array]) -> DiscreteFunction:
+    """Return the function that a file's arrays hold. Inconsistent arrays raise `ValueError`."""
     k, domain, table, x = (arrays[name] for name in ("k", "domain", "levels", "coefficients"))
     if (
         table.dtype.kind != "i"
@@ -92,7 +94,7 @@ def _from_arrays(arrays: Mapping[str, Array]) -> DiscreteFunction:
 
 
 def _mapped(box: Box, formulas: Array, names: Array, values: Array) -> Box:
-    """The text goes through the parser and the checks that a config's map does."""
+    """Return the box with a saved map, which is parsed and checked as that of a config is."""
     if formulas.dtype.kind != "U" or formulas.ndim != 1 or not np.isfinite(values).all():
         raise ValueError("its map is not a list of formulas with finite parameters")
     parameters = dict(zip(names.tolist(), map(float, values), strict=True))
@@ -103,6 +105,7 @@ def _mapped(box: Box, formulas: Array, names: Array, values: Array) -> Box:
 
 
 def _cells(faces: Array | None, level: int) -> Cells:
+    """Return the cells with these saved faces, or equal cells if none were saved."""
     if faces is None:
         return Cells.uniform(level)
     if faces.shape != (2**level + 1,):

@@ -22,7 +22,7 @@ ON_A_FACE = 1e-14  # of an axis: some dozen roundings
 
 @dataclass(frozen=True, eq=False)
 class DiscreteFunction:
-    """A member of `space`, carried from the unit box to `box`, and on by its map."""
+    """A function of `space`, scaled from the unit cube to `box`, and carried on by its map."""
 
     box: Box
     space: Space
@@ -34,19 +34,19 @@ class DiscreteFunction:
 
     @serial_blas()
     def values(self, points: ArrayLike) -> Array:
-        """At points of shape (…, d). On a face it is the limit from the higher side."""
+        """Return the values at points of shape (…, d). On a face, that of the higher side."""
         t, shape = fractions(self.box, points)
         return self.values_at(t).reshape(shape)
 
     @serial_blas()
     def gradient(self, points: ArrayLike) -> Array:
-        """At points of shape (…, d), in the same shape."""
+        """Return the gradient at points of shape (…, d), in the same shape."""
         t, shape = fractions(self.box, points)
         return self.gradient_at(t).reshape(*shape, self.box.dimension)
 
     @serial_blas()
     def sample(self, points: int, at: Mapping[str, float]) -> tuple[dict[str, Array], Array]:
-        """The coordinates of the axes that `at` leaves free, and the values on their grid."""
+        """Return a uniform grid on the axes that `at` leaves free, and the values on that grid."""
         if self.box.is_mapped:
             x, located = grid_around(self.box, points, at)
             return {f"x{m + 1}": line for m, line in x.items()}, self.values_at(located)
@@ -56,13 +56,13 @@ class DiscreteFunction:
         return coordinates, values.reshape([points] * len(free))
 
     def values_at(self, t: Array) -> Array:
-        """At fractions (d, …) of the box. NaN stands for a point outside, and for its value."""
+        """Return the values at fractions (d, …) of the box. NaN marks a point outside."""
         values, inside = np.full(t.shape[1:], np.nan), ~np.isnan(t[0])
         values[inside] = self._points.values(self._on_faces(t[:, inside]))
         return values
 
     def gradient_at(self, t: Array) -> Array:
-        """As `values_at`, in the shape (…, d)."""
+        """Return the gradient, of shape (…, d), at the same points as `values_at` takes."""
         gradient, inside = np.full((*t.shape[1:], len(t)), np.nan), ~np.isnan(t[0])
         gradient[inside] = self._gradient(self._on_faces(t[:, inside]), self.box.collapsed_sides)
         return gradient
@@ -95,7 +95,10 @@ class DiscreteFunction:
         return gradient
 
     def _on_faces(self, t: Array) -> Array:
-        """Inverting a map leaves a point of a face on either side of it, by rounding."""
+        """Return t with points within rounding of a face put on it.
+
+        Inverting a map leaves such a point on either side, where u_h has different values.
+        """
         if not self.box.is_mapped:
             return t
         faces = np.empty_like(t)

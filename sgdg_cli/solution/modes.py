@@ -1,7 +1,8 @@
-"""The eigenvalue problem of an equation, and adapting a space to it.
+"""The eigenvalue problem of an equation, and the adaptation of a space to it.
 
-The error of an eigenvalue is the squared error of its eigenfunction in the energy norm. So the
-root of it plays the part that the L² error has for other subjects, and gradients steer the mesh.
+The error of an eigenvalue is about the square of its eigenfunction's error in the energy norm
+(Babuška and Osborn, Handbook of Numerical Analysis II, 1991). So the adaptive loop takes its square
+root in place of the L² error, and the mesh is graded by the energy norm.
 """
 
 from collections.abc import Mapping
@@ -33,18 +34,22 @@ from sgdg_cli.solution.subjects import EquationSubject, Monitor
 from sgdg_cli.solution.system import choose_sigma
 from sgdg_cli.space.layout import Space
 
-ROUGH = 1e-9  # the relative accuracy of eigenvalues whose eigenfunctions only place faces
+LOOSE_TOLERANCE = 1e-9  # relative, for eigenvalues whose eigenfunctions only place faces
 # An eigenvalue beyond the wanted ones may be too high because the space misses its eigenfunction,
 # and truly be among them. It is resolved to this share of its distance from them.
 CLEARANCE = 0.25
-# The share of an eigenvalue's error that the finer space is assumed to keep, if K can make modes
-# singular. At a re-entrant corner it keeps 0.4 to 0.75, where the details suggest 0.1.
+# The saturation constant that is assumed if K can make eigenfunctions singular: the share of an
+# eigenvalue's error that the finer space keeps. At a re-entrant corner it is 0.4 to 0.75, where the
+# hierarchical surpluses suggest 0.1.
 SINGULAR_RATIO = 0.6
-CLEAR_OF_DOUBT = 10  # times its doubt, a change of an eigenvalue is more than noise
+SIGNIFICANCE = 10  # a change of an eigenvalue counts if it exceeds its uncertainty so many times
 
 
 def define_operator(d: int, data: Mapping[str, Any]) -> Equation:
-    """The equation with no source, from the arguments of `define_equation`."""
+    """Return the equation without its source, from the arguments of `define_equation`.
+
+    Data that have no meaning in a symmetric eigenvalue problem are refused.
+    """
     if data.get("velocity") is not None:
         cause = "with a velocity the eigenvalues may be complex, and are not computed; remove it"
         raise InputError(cause, ("velocity",))
@@ -88,6 +93,7 @@ def missing_density_notes(equation: Equation) -> list[str]:
 
 
 def eigenproblem(equation: Equation, space: Space, sigma: float | Auto, count: int) -> EigenProblem:
+    """Return the discrete eigenvalue problem, if `count` eigenfunctions fit in memory."""
     needed = space.size * bytes_per_unknown(equation, count)
     if needed > (available := memory_available()):
         raise InputError(
@@ -99,12 +105,16 @@ def eigenproblem(equation: Equation, space: Space, sigma: float | Auto, count: i
 
 
 def bytes_per_unknown(equation: Equation, count: int) -> int:
-    """Of the eigensolver: three blocks with their images, and four more in passing."""
+    """Return the memory that LOBPCG needs for each unknown.
+
+    It holds three blocks of vectors, their products with A and with any mass matrix, and four
+    temporary blocks.
+    """
     return 8 * block_size(count) * (4 + 3 * (2 if equation.density.expr == 1 else 3))
 
 
 class ModesSubject(EquationSubject):
-    """The `count` least eigenfunctions, as rows, each scaled by how much its error counts."""
+    """The `count` lowest eigenfunctions, as rows, each scaled by the weight of its error."""
 
     def __init__(
         self,
@@ -120,8 +130,8 @@ class ModesSubject(EquationSubject):
         self._count, self._target, self._relative = count, target, relative
         self._values: WeakKeyDictionary[Space, Array] = WeakKeyDictionary()
         self._problem: EigenProblem | None = None
-        self._doubt = 0.0  # of the latest eigenvalues
-        self._scale = np.inf  # what a relative error of 1 counts for, at most
+        self._uncertainty = 0.0  # of the latest eigenvalues
+        self._scale = np.inf  # the largest weighted error that a relative error of 1 makes
         self.weights = SquaredNorms(
             0, equation.K.range[1] / min(map(self.box.width, self.box.axes)) ** 2
         )
@@ -129,19 +139,21 @@ class ModesSubject(EquationSubject):
     def approximate(self, space: Space, start: Array | None, accuracy: float | None) -> Array:
         count, self._problem = min(self._count, space.size), None  # which frees its memory
         problem = self._problem = eigenproblem(self._equation, space, self._sigma, count)
-        wanted = ROUGH if accuracy is None else accuracy**2 / self._scale
+        wanted = LOOSE_TOLERANCE if accuracy is None else accuracy**2 / self._scale
         report = partial(self._monitor, f"adapting, {space.size:,} unknowns")
         modes = problem.solve(
-            count, min(max(wanted, TOLERANCE), ROUGH), start=start, on_step=report
+            count, min(max(wanted, TOLERANCE), LOOSE_TOLERANCE), start=start, on_step=report
         )
-        importance = self._importance(modes.values[: count + bool(self._target)])
-        self._values[space] = modes.values[: len(importance)]
-        self._doubt = float((importance[:count] * modes.doubts).max())
-        self._scale = float((importance * (self._values[space] - problem.shift)).max())
-        return modes.vectors[: len(importance)] * np.sqrt(self.box.volume * importance[:, None])
+        weights = self._error_weights(modes.values[: count + bool(self._target)])
+        self._values[space] = modes.values[: len(weights)]
+        self._uncertainty = float((weights[:count] * modes.doubts).max())
+        self._scale = float((weights * (self._values[space] - problem.shift)).max())
+        return modes.vectors[: len(weights)] * np.sqrt(self.box.volume * weights[:, None])
 
     def estimate(self, coarse: Approximation, fine: Approximation) -> Estimate:
-        """The largest change of an eigenvalue, summed as a geometric series."""
+        """Return the error estimate: the largest change of an eigenvalue between the two spaces,
+        extrapolated as a geometric series.
+        """
         change = self._change(coarse, fine)
         energies = Surpluses(fine, self.diffusivity).weighted(SquaredNorms(l2=0, energy=1))
         contributions = Contributions(energies, 4.0**-fine.space.k)
@@ -161,15 +173,19 @@ class ModesSubject(EquationSubject):
         return most_unknowns(self.box.dimension, k, self._equation, extra=extra)
 
     def rounding_error(self) -> float:
-        return sqrt(CLEAR_OF_DOUBT * self._doubt)
+        return sqrt(SIGNIFICANCE * self._uncertainty)
 
     def error_scale(self, fine: Approximation, error: Array, *, relative: bool) -> ErrorScale:
-        """The rows are scaled already."""
+        """Return the scale of the error, which is a square. The rows are weighted already."""
         return ErrorScale(power=2)
 
     def _change(self, coarse: Approximation, fine: Approximation) -> float:
-        """Finer cells have a larger penalty, whose rise may cancel the fall that more levels bring.
-        So the coarse eigenfunctions are also put into the finer form."""
+        """Return the largest weighted change of an eigenvalue from the coarse space to the fine.
+
+        Finer cells have a larger penalty, which raises the eigenvalues, and may cancel the fall
+        that more levels bring. So the Ritz values of the coarse eigenfunctions in the finer form
+        are compared too.
+        """
         before, after = self._values[coarse.space], self._values[fine.space]
         if len(before) < len(after):  # the space has fewer unknowns than there are eigenvalues
             return self._scale
@@ -178,10 +194,10 @@ class ModesSubject(EquationSubject):
             problem = eigenproblem(self._equation, fine.space, self._sigma, 1)
         bounds = problem.ritz_values(coarse.space.embed(coarse.x, fine.space))
         changes = np.maximum(bounds - after, np.abs(before - after))
-        return float((self._importance(after) * changes).max())
+        return float((self._error_weights(after) * changes).max())
 
-    def _importance(self, values: Array) -> Array:
-        """The factor of each eigenvalue's error."""
+    def _error_weights(self, values: Array) -> Array:
+        """Return the weight of each eigenvalue's error: 1, or 1/|λ| if errors are relative."""
         units = (
             np.where(values != 0, np.abs(values), 1.0) if self._relative else np.ones(len(values))
         )

@@ -16,6 +16,12 @@ from sgdg_cli.space.layout import Space
 
 
 def project_on_domain(field: Field, box: Box, space: Space) -> Projection:
+    """Return the L² projection of a function over the domain.
+
+    Under a map it solves the system with the mass matrix of the weight |J| by conjugate gradients.
+    The mass matrix of 1/|J| is the preconditioner, as in the weight-adjusted DG method of Chan,
+    Hewett and Warburton (SIAM J. Sci. Comput. 39, 2017).
+    """
     plain, weight = project(field, box, space), volume_element(box)
     if not weight.axes:
         return plain

@@ -19,7 +19,7 @@ MOST_LOCATED = 10**7  # under a map, each point takes an iteration and a d × d 
 
 
 def fractions(box: Box, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-    """Points of the domain, of shape (…, d), as (d, points), and that leading shape."""
+    """Return points (…, d) of the domain as fractions (d, points) of the box, and the shape (…)."""
     d = box.dimension
     try:
         x = np.asarray(points, dtype=float)
@@ -41,7 +41,10 @@ def fractions(box: Box, points: ArrayLike) -> tuple[Array, tuple[int, ...]]:
 def uniform_grid(
     box: Box, points: int, at: Mapping[str, float], letter: str = "x"
 ) -> tuple[list[Array], list[int]]:
-    """The points of each axis of the box itself, and the axes that `at` leaves free."""
+    """Return a uniform tensor grid on the box, as the fractions of each axis, and its free axes.
+
+    An axis that `at` fixes has one point. `letter` begins the names of the axes.
+    """
     names = [f"{letter}{m + 1}" for m in box.axes]
     at = {axis_name(name, box.dimension): x for name, x in at.items()}
     if unknown := [name for name in at if name not in names]:
@@ -73,8 +76,11 @@ def on_faces(box: Box, space: Space, lines: list[Array], free: list[int]) -> lis
 
 
 def grid_around(box: Box, points: int, at: Mapping[str, float]) -> tuple[dict[int, Array], Array]:
-    """A uniform grid on the least box around the domain: the coordinates of its free axes, and its
-    points as fractions (d, points, …) of the mapped box, which are NaN outside."""
+    """Return a uniform grid on the bounding box of a mapped domain.
+
+    The first result has the coordinates of each free axis. The second has the preimages, as
+    fractions (d, points, …) of the box, which are NaN outside the domain.
+    """
     lines, free = uniform_grid(box.extent, points, at)
     _check_count(lines, MOST_LOCATED)
     x = box.extent.place_all(lines)

@@ -1,4 +1,7 @@
-"""What spaces are adapted to: the solution of an equation, or a function to project."""
+"""The functions to which a space can be adapted: a solution, or a function to project.
+
+Both implement the `Subject` interface of adapt/subject.py, which documents their methods.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -22,33 +25,30 @@ from sgdg_cli.solution.projection import project_on_domain
 from sgdg_cli.solution.system import choose_sigma, discretise
 from sgdg_cli.space.layout import Space
 
-Monitor = Callable[[str], None]  # takes word of the stages of a computation
+Monitor = Callable[[str], None]  # is called with the name of each stage of a computation
 
-# Over the thinnest cell that the solver takes: finer spaces halve cells, and `auto` may raise σ.
+# Cells stay this many times wider than the solver requires, because finer spaces halve them, and
+# `sigma: auto` may rise.
 HEADROOM = 64
 # Rounding σ/h·g on a Dirichlet side changes u_h by about a third of this times ε·σ/(K·h)·g.
 DATA_ROUNDING = 0.3
-# At an eigenvalue the adaptation would never end, so from this many unknowns on it checks for one.
-TELLING_SIZE = 3000
-FINEST_ACCURACY = 1e-12  # for less, even equal cells would be too thin
+# At resonance the adaptive loop would never end, so from this many unknowns on it is checked for.
+RESONANCE_CHECK_SIZE = 3000
+FINEST_ACCURACY = 1e-12  # for a smaller error, even equal cells would count as too thin
 
 
 class EquationSubject(Subject):
-    """The solution of an equation. It never looks at `exact`."""
+    """The solution of an equation. The adaptation never uses `exact`."""
 
     def __init__(
         self, equation: Equation, sigma: float | Auto, monitor: Monitor = lambda stage: None
     ) -> None:
-        self.box, self._equation, self._sigma, self._monitor = (
-            equation.box,
-            equation,
-            sigma,
-            monitor,
-        )
+        self.box, self._equation = equation.box, equation
+        self._sigma, self._monitor = sigma, monitor
         self._system: DiscreteProblem | None = None
         self._x = np.zeros(0)  # the latest solution, of that system
-        self._largest_sigma = 0.0  # `auto` soars where K jumps inside a cell
-        self._is_regular = False  # whether a space has shown that the problem is not resonant
+        self._largest_sigma = 0.0  # `auto` is very large if K jumps inside a cell
+        self._is_not_resonant = False  # whether a space has shown that the problem is not resonant
 
     def data(self) -> list[tuple[Field, Box]]:
         equation, box = self._equation, self.box
@@ -66,10 +66,12 @@ class EquationSubject(Subject):
         system = self._system = discretise(self._equation, space, self._sigma, projected=False)
         self._largest_sigma = max(self._largest_sigma, system.B.sigma)
         stage = f"adapting, {space.size:,} unknowns"
-        stop = Stop(error=accuracy, provisional=self._is_regular or space.size < TELLING_SIZE)
+        stop = Stop(
+            error=accuracy, provisional=self._is_not_resonant or space.size < RESONANCE_CHECK_SIZE
+        )
         x = system.solve(stop, lambda: self._monitor(stage), start).x
         self._x = x
-        self._is_regular |= system.notes == []
+        self._is_not_resonant |= system.notes == []
         return x
 
     def predictions(self, approximation: Approximation, error: float) -> list[Prediction]:
@@ -85,12 +87,13 @@ class EquationSubject(Subject):
 
     @cached_property
     def _constant_diffusivity(self) -> Sequence[Array | float]:
-        """Empty if K varies."""
+        """The diffusivity of each axis if K is constant, and otherwise an empty list."""
         if any(field.axes for field in self._equation.K.distinct):
             return []
         return list(map(float, self._diffusivity_at([])))
 
     def _diffusivity_at(self, x: Sequence[Array]) -> list[Array]:
+        """Return K_mm/K₁ for each axis m, at most 1, in the units of the shortest axis."""
         K, box = self._equation.K, self.box
         values = {field: field.unchecked(x) for field in {K[m, m] for m in box.axes}}
         shortest = min(map(box.width, box.axes))
@@ -121,7 +124,7 @@ class EquationSubject(Subject):
 
 
 class ProjectionSubject(Subject):
-    """A given function."""
+    """A given function, which is approximated by its L² projection."""
 
     def __init__(self, field: Field, box: Box) -> None:
         self.box, self._field = box, field

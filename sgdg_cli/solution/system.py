@@ -1,4 +1,4 @@
-"""The linear system of an equation on a space: setting it up, and writing it out."""
+"""Setting up the linear system of an equation on a space, and writing it to files."""
 
 import gzip
 from collections.abc import Sequence
@@ -25,6 +25,7 @@ SAMPLED_LEVEL = 5  # of the equal cells that stand in for others that are not ye
 def discretise(
     equation: Equation, space: Space, sigma: float | Auto, *, projected: bool
 ) -> DiscreteProblem:
+    """Return the discrete problem. With `projected`, K is replaced by its projection K_h."""
     penalty = choose_sigma(equation, space.k, space.cells, sigma)
     return DiscreteProblem(equation, space, penalty, projected=projected)
 
@@ -32,7 +33,7 @@ def discretise(
 def choose_sigma(
     equation: Equation, k: int, cells: Sequence[Cells] | None, sigma: float | Auto
 ) -> float:
-    """Without `cells`, `auto` gives a typical value."""
+    """Return the penalty parameter as a number. Without `cells`, `auto` gives a typical value."""
     if sigma != "auto":
         return float(sigma)
     typical = [Cells.uniform(SAMPLED_LEVEL)] * equation.box.dimension
@@ -41,6 +42,7 @@ def choose_sigma(
 
 @serial_blas()
 def explicit_matrix(discrete: DiscreteProblem) -> Sparse:
+    """Return the assembled sparse matrix, or raise `InputError` if it would be too large."""
     explicit = discrete.B.explicit()
     if (count := nonzeros(explicit).value) > limits.MATRIX_ENTRIES:
         raise InputError(

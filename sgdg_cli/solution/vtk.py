@@ -83,18 +83,21 @@ def write_vtk(
 
 
 def _straight(u: DiscreteFunction, t: list[Array], free: list[int]) -> _Sample:
+    """Return the sample on a tensor grid of a box without a map."""
     values = grid_values(u.space, u.coefficients, t)
     slopes = [grid_values(u.space, u.coefficients, t, m) / u.box.width(m) for m in free]
     return [u.box.place(m, t[m]) for m in free], values, slopes
 
 
 def _around(u: DiscreteFunction, box: Box, points: int, at: Mapping[str, float]) -> _Sample:
+    """Return the sample on a uniform grid of the bounding box of a mapped domain."""
     x, t = grid_around(box, points, at)
     gradient = u.gradient_at(t)
     return list(x.values()), u.values_at(t), [gradient[..., m] for m in x]
 
 
 def _curved(u: DiscreteFunction, box: Box, lines: list[Array], shape: list[int]) -> _Sample:
+    """Return the sample on the image of a tensor grid of the box."""
     t = np.reshape(np.meshgrid(*lines, indexing="ij"), (box.dimension, -1))
     x = box.image(box.place_all(t))
     shown = box.axes if box.dimension <= 3 else np.flatnonzero(np.ptp(x, axis=1)).tolist()

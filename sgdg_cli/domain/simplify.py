@@ -1,7 +1,8 @@
-"""Shorter forms of the expressions that a map gives rise to, so that they separate.
+"""Simplification of the expressions that a map gives rise to, so that they become separable.
 
-With x = r·cos θ and y = r·sin θ, x² + y² becomes r², and atan2(y, x) loses its r. Only identities
-of polynomials are used, and cos² + sin² = cosh² − sinh² = 1.
+With x = r·cos θ and y = r·sin θ, x² + y² becomes r², and atan2(y, x) loses its r. Only polynomial
+identities are used, and cos² + sin² = cosh² − sinh² = 1. SymPy's own `simplify` is not, because its
+cost has no bound.
 """
 
 from collections.abc import Iterator
@@ -26,18 +27,18 @@ _PAIRS = {fn.sin: (fn.cos, 1), fn.sinh: (fn.cosh, -1)}  # partner² + sign·func
 _Polynomial = Any  # an element of a SymPy ring
 
 
-class _TooLong(Exception):
+class _TooManyTerms(Exception):
     pass
 
 
 def shortened(expr: Expr) -> Expr:
-    """The expression, or its reduced and factored form if that is shorter."""
+    """Return the expression, or its reduced and factored form if that is shorter."""
     other = factored(expr)
     return other if size_of(other, {}).value < size_of(expr, {}).value else expr
 
 
-def untangled(expr: Expr, box: Box) -> Expr:
-    """The same function on the box, with the sums replaced that reduce to separated products.
+def separated_where_possible(expr: Expr, box: Box) -> Expr:
+    """Return the same function, with each sum that reduces to a product of 1D factors replaced.
 
     Other sums stay as they were written: multiplied out, a distance would lose its digits near 0.
     """
@@ -59,7 +60,7 @@ def untangled(expr: Expr, box: Box) -> Expr:
 
 
 def _angle(y: Expr, x: Expr, box: Box) -> Expr:
-    """atan2(y, x), without the positive factors that x and y share."""
+    """Return atan2(y, x) without the positive factors that x and y share."""
     for factor in sympy.Mul.make_args(y):
         if factor in sympy.Mul.make_args(x) and lowest(Field(factor).unchecked, box)[0] > 0:
             y, x = y / factor, x / factor
@@ -67,7 +68,9 @@ def _angle(y: Expr, x: Expr, box: Box) -> Expr:
 
 
 def factored(expr: Expr) -> Expr:
-    """The expression as a polynomial in its other operations, reduced and factored."""
+    """Return the expression as a factored polynomial in its generators, after reducing it by the
+    trigonometric identities. One that is too long is returned as it is.
+    """
     generators = list(dict.fromkeys(_generators(expr)))
     if not generators or expr in generators:
         return expr
@@ -75,7 +78,7 @@ def factored(expr: Expr) -> Expr:
     named = dict(zip(generators, variables, strict=True))
     try:
         p = _polynomial(expr, ring, named)
-    except _TooLong:
+    except _TooManyTerms:
         return expr
     for node, variable in named.items():
         partner, sign = _PAIRS.get(node.func, (None, 0))
@@ -95,6 +98,7 @@ def _is_polynomial_step(expr: Expr) -> bool:
 
 
 def _generators(expr: Expr) -> Iterator[Expr]:
+    """Yield the largest subexpressions that are no sums, products, low powers or numbers."""
     if _is_polynomial_step(expr):
         for arg in expr.args:
             yield from _generators(arg)
@@ -105,7 +109,7 @@ def _generators(expr: Expr) -> Iterator[Expr]:
 def _polynomial(expr: Expr, ring: Any, named: dict[Expr, _Polynomial]) -> _Polynomial:
     def step(a: _Polynomial, b: _Polynomial) -> _Polynomial:
         if len(result := (add if expr.is_Add else mul)(a, b)) > MOST_TERMS:
-            raise _TooLong
+            raise _TooManyTerms
         return result
 
     if expr.is_Number:
@@ -118,7 +122,7 @@ def _polynomial(expr: Expr, ring: Any, named: dict[Expr, _Polynomial]) -> _Polyn
 
 
 def _without_squares(p: _Polynomial, variable: _Polynomial, square: _Polynomial) -> _Polynomial:
-    """p, with `square` in place of each square of `variable`."""
+    """Return p with `square` in place of each square of `variable`."""
     i, result = p.ring.index(variable), p.ring.zero
     for powers, number in p.terms():
         rest = p.ring({(*powers[:i], powers[i] % 2, *powers[i + 1 :]): number})
