@@ -67,16 +67,19 @@ def _table(text: str) -> tuple[str, list[str], list[tuple[int, list[str]]]]:
 
 
 def _lines(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Those that are neither blank nor a comment."""
+    """Yield the number and the cells of each line that is neither blank nor a comment."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     for line in reader:
         cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in line]
-        if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+        if any(cells) and not (cells[0].startswith(("#", "```")) and not any(cells[1:])):
             yield reader.line_num, cells
 
 
 def _usual_names(header: list[str]) -> list[str]:
-    """`K` stands for k, unless there is a k too, beside which it is a parameter."""
+    """The header in its usual spelling.
+
+    `K` stands for k, unless there is a k too, beside which it is a parameter.
+    """
     usual = [_NAMES.get(name.lower(), name) for name in header]
     return [typed if name in header else name for typed, name in zip(header, usual, strict=True)]
 
@@ -87,4 +90,6 @@ def _usual_cell(name: str, text: str, separator: str) -> str:
         return re.sub(r"\D", "", number)
     if _DECIMAL_COMMA.fullmatch(number) and name not in ("name", "title"):
         return number.replace(",", ".")
+    if name == "space":
+        return text.lower()
     return text if name in ("name", "title") else number

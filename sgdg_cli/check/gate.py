@@ -27,7 +27,10 @@ def obstacle(name: str, references: Sequence[Reference] | None) -> str | None:
 def compare(
     result: Record, references: Sequence[Reference] | None, rtol: float | None
 ) -> list[Comparison]:
-    """With each reference of its name, or with the paper. With neither, it must be finished."""
+    """Compare a result with each reference of its name, or with the paper.
+
+    With neither, the result need only be finished.
+    """
     if references is None and result.name in paper_studies():
         return [compare_with_paper(result, rtol)]
     ours = [reference for reference in references or () if reference.record.name == result.name]

@@ -60,10 +60,13 @@ def described(record: Record) -> list[Described]:
 def expected_rows(reference: Reference, found: Sequence[Described]) -> list[Expected]:
     """The rows of a reference. An entry with the name of a setting of `found` chooses a block."""
     names = {name for each in found for name in each.settings}
+    taken = names | {name for each in found for name in each.row.numbers}
+    spellings = {form: name for name in names for form in {name.lower(), name.upper()} - taken}
     shown = {id(flat.row): flat.shown for flat in flattened(reference.record)}
     rows = []
-    for own, others in zip(described(reference.record), reference.others, strict=True):
+    for own, given in zip(described(reference.record), reference.others, strict=True):
         place = own.row.place
+        others = {spellings.get(name, name): value for name, value in given.items()}
         required = dict(place.swept) | {name: x for name, x in others.items() if name in names}
         telling = {
             name: own.settings[name] for name in shown[id(own.row)] if name in entries(Settings)
@@ -95,7 +98,7 @@ def matched(expected: Sequence[Expected], found: Sequence[Described]) -> dict[Ex
 
 
 def _problem(record: Record, row: Row) -> Definition:
-    """In a sweep or a series, each row has its own."""
+    """The problem of a row. In a sweep or a series, each row has its own."""
     return case.problem if (case := record.case_of(row)) else record.config
 
 
@@ -123,7 +126,7 @@ def _holds(wanted: Expected, found: Described, *, by_value: bool) -> bool:
 
 
 def _distance(wanted: Expected, found: Described) -> tuple[int, int]:
-    """In how many settings two rows differ, and then in how many numbers."""
+    """The number of settings in which two rows differ, and then the number of figures."""
     settings = sum(
         not same_text(found.settings.get(name), x) for name, x in wanted.settings.items()
     )

@@ -44,8 +44,11 @@ def _entries() -> list[dict[str, str]]:
 
 
 def compare_with_paper(result: Record, rtol: float | None = None) -> Comparison:
-    """Counts must be equal, orders within 0.02, and other figures within one unit of their last
-    printed digit, or within `rtol` if that is given."""
+    """Compare a result with the tables of the paper.
+
+    Counts must be equal, orders within 0.02, and other figures within one unit of their last
+    printed digit, or within `rtol` if that is given.
+    """
     comparison, study = Comparison.of(result), paper_studies()[result.name]
     comparison.require_problem(result.config, build(Definition, study["problem"]), "the paper's")
     entries = [entry for entry in _entries() if entry["study"] == result.name]

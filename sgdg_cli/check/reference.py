@@ -43,7 +43,7 @@ class _Table:
         return Figure(row, self._values[id(row)].get(name), uncertainty)
 
     def figures(self, row: Row) -> dict[str, Figure]:
-        """Those that the row has, but for the one that names it."""
+        """The figures that a row has, but for the level or the target that names it."""
         key = TARGET.name if row.target else LEVEL.name
         names = [name for name, x in self._values[id(row)].items() if x is not None and name != key]
         return {name: self.figure(row, name) for name in names}
@@ -58,7 +58,7 @@ class _Table:
 
 
 def compare_with_reference(result: Record, reference: Reference, rtol: float | None) -> Comparison:
-    """Each row of the reference must be in the result, with each of its figures.
+    """Compare a result with a reference, each of whose rows and figures it must have.
 
     The figures of a result are all that its tables print. Some, such as orders, depend on other
     rows, so both tables are made from the rows that the two have in common.
@@ -122,7 +122,10 @@ def _with(wanted: Expected, found: Described) -> str:
 def _compare_definitions(
     comparison: Comparison, pairs: Mapping[Expected, Described], ours: Config, theirs: Config
 ) -> None:
-    """Equal numbers prove nothing if they answer another question."""
+    """Record each problem and each quantity that is not the reference's.
+
+    Equal numbers prove nothing if they answer another question.
+    """
     lines = []
     for expected, found in dict.fromkeys((a.formulas, b.formulas) for a, b in pairs.items()):
         comparison.require_problem(found.problem, expected.problem, "the reference's")

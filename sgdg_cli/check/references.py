@@ -41,7 +41,7 @@ class Reference:
 
     @classmethod
     def of(cls, data: Any, path: Path | None = None, *, rounded: bool = False) -> "Reference":
-        """From a result, or a bare list of rows, as JSON holds them."""
+        """Make a reference from a result, or from a bare list of rows, as JSON holds them."""
         label = path or "the reference"
         if is_bare := isinstance(data, list):
             data = _bare(data, path.name.split(".")[0] if path else "", label)
@@ -59,7 +59,7 @@ class Reference:
 
 
 def load_references(path: Path) -> list[Reference]:
-    """One for each study that a file or a folder has."""
+    """Read a reference for each study that a file or a folder has."""
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"{path} is a config; `sgdg run {path} --out DIR` makes a reference of it")
     if not path.is_dir():
@@ -72,7 +72,7 @@ def load_references(path: Path) -> list[Reference]:
 
 
 def _bare(given: list[Any], name: str, label: object) -> dict[str, Any]:
-    """Rows as a result. Their space is by default what it is in a config."""
+    """The contents of a result file with these rows, whose space has a config's default."""
     rows = []
     for number, row in enumerate(given, 1):
         cause: str | None = "expected named columns, such as k, N and L2"
@@ -90,7 +90,7 @@ def _bare(given: list[Any], name: str, label: object) -> dict[str, Any]:
 
 
 def _is_whole(value: Any) -> bool:
-    """Spreadsheets and pandas write 1 as 1.0."""
+    """Whether a float is a whole number, since spreadsheets and pandas write 1 as 1.0."""
     return isinstance(value, float) and value.is_integer()
 
 
@@ -128,7 +128,7 @@ def _row(cells: dict[str, str], label: object) -> dict[str, Any]:
 
 
 def _number(text: str) -> Any:
-    """Text that is no number stays text, for the checks of a row to name."""
+    """The number in a cell. Other text stays text, for the checks of a row to name."""
     for kind in (int, float):
         try:
             return kind(text)

@@ -63,12 +63,14 @@ class Formulas:
 
 
 def same_text(a: Any, b: Any) -> bool:
-    """CSV cannot tell a number from text, and guards text with an apostrophe."""
+    """Whether two settings read the same, but for spaces and the apostrophe that guards text in
+    CSV.
+    """
     return a == b or "".join(str(a).split()) == "".join(str(b).removeprefix("'").split())
 
 
 def same_values(a: list[float] | None, b: list[float] | None) -> bool:
-    """For two results of `Formulas.values`."""
+    """Whether two results of `Formulas.values` agree to rounding."""
     if a is None or b is None:
         return False
     a, b = a * (len(b) if len(a) == 1 else 1), b * (len(a) if len(b) == 1 else 1)

@@ -56,7 +56,7 @@ class Place(NamedTuple):
 
     @property
     def stem(self) -> str:
-        """For the names of files."""
+        """The part of a file name that tells this place from the others."""
         block = "" if self.series is None else f"series{self.series + 1}-"
         block += f"{swept_stem(self.swept)}-" if self.swept else ""
         return f"{block}{self.space}-k{self.k}-{''.join(self.size)}"
@@ -85,12 +85,12 @@ class Case:
 
     @property
     def identity(self) -> "Case":
-        """Equal for cases that give the same numbers, in whichever study or block."""
+        """The case without its place, so that it equals all cases that give the same numbers."""
         return replace(self, series=None, swept=())
 
     @property
     def solution(self) -> "Case":
-        """Equal for cases that have the same u_h, whatever they measure of it."""
+        """The case without what it measures, so that it equals all cases that have the same u_h."""
         given = self.settings
         meshes = given.mesh.values() if isinstance(given.mesh, dict) else [given.mesh]
         settings = replace(

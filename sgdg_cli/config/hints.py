@@ -57,7 +57,10 @@ _OTHER_CONDITIONS = {
 
 
 def unknown_key(word: str, known: Collection[str], elsewhere: Collection[str] = ()) -> str:
-    """`known` are the keys of this place, and `elsewhere` those of the top level."""
+    """A hint for an unknown key.
+
+    `known` are the keys of this place, and `elsewhere` those of the top level.
+    """
     if word.isdecimal() or ":" in word:
         return "inside { }, put lists in [ ], a space after each colon, and a point in decimals"
     listing = f"the keys here are {', '.join(known)}"
@@ -72,7 +75,10 @@ def unknown_key(word: str, known: Collection[str], elsewhere: Collection[str] = 
 
 
 def unknown_choice(word: str, spellings: dict[str, str]) -> str | None:
-    """`spellings` maps the plain spelling of each choice, which `word` has too, to its name."""
+    """A hint for a word that is none of the choices, if there is one.
+
+    `spellings` maps the plain spelling of each choice, which `word` has too, to its name.
+    """
     if close := meant(word, spellings):
         return f"did you mean '{spellings[close]}'?"
     return _OTHER_CONDITIONS.get(word) if "robin" in spellings else None
@@ -84,7 +90,7 @@ def cells_as_level(cells: int) -> str:
 
 
 def mesh_by_axis(meshes: Iterable[Any]) -> str:
-    """For a list of meshes, where a list of faces is expected."""
+    """The hint for a list of meshes, where a list of faces is expected."""
     entries = (f"x{m}: {mesh}".replace("'", "") for m, mesh in enumerate(meshes, 1))
     example = ", ".join(entries)[:200]
     return f"a list holds the faces of one mesh. For a mesh on each axis, write {{{example}}}"

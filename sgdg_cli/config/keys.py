@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypedDict, get_args
 from sgdg_cli import limits
 from sgdg_cli.config import values as v
 from sgdg_cli.config.mappings import BOUNDARY, MESH, PARAMETERS, QUANTITIES, SWEPT_PARAMETERS
-from sgdg_cli.config.plain import Count, Rule, Size, field_names
+from sgdg_cli.config.plain import Count, Requirement, Size, field_names
 from sgdg_cli.config.syntax import (
     FORMULA,
     VECTOR,
@@ -27,7 +27,7 @@ from sgdg_cli.names import DEFAULT_NORMS, NORMS, PENALTIES, SPACES, Auto, Penalt
 
 KindName = Literal["elliptic", "projection", "eigenvalues"]
 Formula = float | str
-Norm = Annotated[str, Rule(NORMS.__contains__, "the name of a norm")]
+Norm = Annotated[str, Requirement(NORMS.__contains__, "the name of a norm")]
 
 ALL_KINDS: tuple[KindName, ...] = get_args(KindName)
 ELLIPTIC: tuple[KindName, ...] = ("elliptic",)
@@ -75,7 +75,7 @@ class BlockKeys(TypedDict, total=False):
 
 
 # The values of a stored block are validated as those of a config, once it has been read.
-_Block = Annotated[BlockKeys, Rule(lambda value: isinstance(value, dict), "a mapping")]
+_Block = Annotated[BlockKeys, Requirement(lambda value: isinstance(value, dict), "a mapping")]
 
 
 @dataclass(frozen=True)
@@ -202,7 +202,8 @@ class Settings:
         Meshes | None,
         Entry(
             MESH,
-            "uniform, auto, a formula in s or a list of faces; or one for each of default, x1, ...",
+            "uniform, auto, shishkin, a formula in s or a list of faces; or one for each of "
+            "default, x1, ...",
             in_series=True,
         ),
     ] = None  # uniform, but auto for a target
@@ -318,7 +319,7 @@ class Config(Settings, Definition):
         return block.get("label", self.label)
 
     def to_plain(self) -> dict[str, Any]:
-        """As files and the Python API give it.
+        """The config as files and the Python API give it.
 
         A key that format 1 lacks is there only if it is used, so that a study which needs none
         gives a file that every version reads.

@@ -21,8 +21,8 @@ from sgdg_cli.config.syntax import (
 from sgdg_cli.config.values import TEXT
 from sgdg_cli.names import BOUNDARY_KINDS, COLUMN_NAMES, ORDER, UNCERTAINTY
 
-_MESH_WORDS = ("auto", "uniform")
-_MESH_FORMS = "uniform, auto, a formula in s, or a list of coordinates that must be faces"
+_MESH_WORDS = ("auto", "uniform", "shishkin")
+_MESH_FORMS = "uniform, auto, shishkin, a formula in s, or a list of coordinates that must be faces"
 _QUANTITY_KINDS = ("at", "integral", "flux")
 _QUANTITY_EXAMPLE = "as in `centre: {at: [0.5, 0.5]}`"
 _DERIVED_COLUMN = re.compile(r"(_(error|change|order|richardson|gci|uncertainty))+$")

@@ -18,7 +18,7 @@ _MERGED = ("parameters", "solver")  # a mapping for these changes only the entri
 
 
 def overrides_from_text(assignments: Iterable[str]) -> Overrides:
-    """From KEY=VALUE, with each value as a config file would have it."""
+    """Read assignments KEY=VALUE, with each value as a config file would have it."""
     values = {}
     for assignment in assignments:
         path, equals, text = assignment.partition("=")
@@ -60,7 +60,7 @@ def overridden(keys: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
 
 
 def _refuse_bare_parameters(keys: Mapping[str, Any], overrides: Overrides) -> None:
-    """`eps=1e-3` is the likely slip for `parameters.eps=1e-3`."""
+    """Refuse `eps=1e-3`, the likely slip for `parameters.eps=1e-3`, with that hint."""
     blocks = keys["series"] if isinstance(keys.get("series"), list) else []
     given = [each.get("parameters") for each in (keys, *blocks) if isinstance(each, Mapping)]
     for name in (str(name) for each in given if isinstance(each, Mapping) for name in each):
@@ -70,7 +70,7 @@ def _refuse_bare_parameters(keys: Mapping[str, Any], overrides: Overrides) -> No
 
 
 def _key(path: str) -> Key:
-    """`series[2].sigma` or `series.2.sigma`. Places count from 1, as they do in messages."""
+    """The key for `series[2].sigma` or `series.2.sigma`. Places count from 1, as in messages."""
     key: Key = ()
     for part in re.sub(r"\[(\w+)\]", r".\1", path).split("."):
         if not part.strip() or len(key) == limits.CONFIG_DEPTH:
@@ -81,7 +81,10 @@ def _key(path: str) -> Key:
 
 
 def _value(key: Key, text: str) -> Any:
-    """Text needs no quotes here: a title may hold a colon, and # starts no comment."""
+    """The value of an assignment.
+
+    Text needs no quotes here: a title may hold a colon, and # starts no comment.
+    """
     if key[-1] in _VECTORS and re.fullmatch(r"[^\[\]{}()'\"]*,[^\[\]{}]*", text):
         text = f"[{text}]"  # the dimension tells 1,2 from a number with a decimal comma
     if text not in ("", "null") and text[0] not in "[{'\"!":

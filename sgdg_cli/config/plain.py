@@ -15,7 +15,7 @@ LARGEST_COUNT = 10**200  # above any FGDOF, and within the range of a float
 
 
 @dataclass(frozen=True)
-class Rule:
+class Requirement:
     """In `Annotated`, a condition that takes the place of the type's own."""
 
     holds: Callable[[Any], bool]
@@ -34,16 +34,16 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and _is_size(abs(value))
 
 
-Number = Annotated[float, Rule(_is_number, "a finite number")]
-Count = Annotated[int, Rule(_is_count, "a whole number")]
-Size = Annotated[float, Rule(_is_size, "a finite number of at least 0")]
+Number = Annotated[float, Requirement(_is_number, "a finite number")]
+Count = Annotated[int, Requirement(_is_count, "a whole number")]
+Size = Annotated[float, Requirement(_is_size, "a finite number of at least 0")]
 
 _PLAIN_TYPES = {
-    Any: Rule(lambda value: True, "anything"),
-    NoneType: Rule(lambda value: value is None, "null"),
-    bool: Rule(lambda value: isinstance(value, bool), "true or false"),
-    float: Rule(lambda value: type(value) is int or isinstance(value, float), "a number"),
-    str: Rule(lambda value: isinstance(value, str), "text"),
+    Any: Requirement(lambda value: True, "anything"),
+    NoneType: Requirement(lambda value: value is None, "null"),
+    bool: Requirement(lambda value: isinstance(value, bool), "true or false"),
+    float: Requirement(lambda value: type(value) is int or isinstance(value, float), "a number"),
+    str: Requirement(lambda value: isinstance(value, str), "text"),
 }
 
 
@@ -84,31 +84,33 @@ def _types(cls: Any) -> dict[str, Any]:
     }
 
 
-def _rule(annotation: Any) -> Rule:
+def _rule(annotation: Any) -> Requirement:
     origin, parts = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
-        return next((part for part in parts if isinstance(part, Rule)), None) or _rule(parts[0])
+        return next((part for part in parts if isinstance(part, Requirement)), None) or _rule(
+            parts[0]
+        )
     if origin is Literal:
-        return Rule(parts.__contains__, " or ".join(map(repr, parts)))
+        return Requirement(parts.__contains__, " or ".join(map(repr, parts)))
     if origin in (Union, UnionType):
         rules = list(map(_rule, parts))
         wording = " or ".join(_rule(part).wording for part in parts if part is not NoneType)
-        return Rule(lambda value: any(rule.holds(value) for rule in rules), wording)
+        return Requirement(lambda value: any(rule.holds(value) for rule in rules), wording)
     if origin is list:
         item = _rule(parts[0])
-        return Rule(
+        return Requirement(
             lambda value: isinstance(value, list) and all(map(item.holds, value)),
             f"a list with {item.wording} in each place",
         )
     if origin is dict:
         item = _rule(parts[1])
-        return Rule(
+        return Requirement(
             lambda value: isinstance(value, dict) and all(map(item.holds, value.values())),
             "a mapping" if parts[1] is Any else f"a mapping with {item.wording} for each key",
         )
     if is_typeddict(annotation):
         keys = {name: _rule(part) for name, part in annotation.__annotations__.items()}
-        return Rule(
+        return Requirement(
             lambda value: (
                 isinstance(value, dict)
                 and all(k in keys and keys[k].holds(value[k]) for k in value)
@@ -116,7 +118,7 @@ def _rule(annotation: Any) -> Rule:
             f"a mapping of some of {', '.join(keys)}",
         )
     if is_dataclass(annotation):
-        return Rule(
+        return Requirement(
             lambda value: isinstance(value, dict) and not faults(annotation, value),
             f"a mapping with a valid {' and '.join(field_names(annotation))}",
         )

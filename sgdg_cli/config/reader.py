@@ -70,7 +70,7 @@ def _parse(text: str, key: Key) -> tuple[Any, Lines]:
             raise LineError("this line is indented with a tab; YAML needs spaces", number)
     text = "\n".join(lines).replace("\t", " ")
     try:
-        builder = _Builder(yaml.parse(text, Loader=yaml.SafeLoader))
+        builder = _ValueBuilder(yaml.parse(text, Loader=yaml.SafeLoader))
         return builder.document(key), builder.lines
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, lines) from None
@@ -94,7 +94,7 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> LineError:
     )
 
 
-class _Builder:
+class _ValueBuilder:
     """Builds values from parser events, within the limits on size and depth."""
 
     def __init__(self, events: Iterator[Any]) -> None:
@@ -212,9 +212,10 @@ def _is_cut_short(value: Any) -> bool:
 
 
 def _has_decimal_commas(events: Sequence[Any], key: Key) -> bool:
-    """As in [0,5, 1,5]: a bare comma joins two runs of digits, and another has a space after it.
+    """Whether the commas of a list may be decimal ones, as in [0,5, 1,5].
 
-    Among eigenvalues, [19,739] counts too, but [1,4] and [1,4,16] are taken as they stand.
+    There a bare comma joins two runs of digits, and another has a space after it. Among
+    eigenvalues, [19,739] counts too, but [1,4] and [1,4,16] are taken as they stand.
     """
     if not all(isinstance(event, yaml.ScalarEvent) and not event.style for event in events):
         return False

@@ -23,7 +23,7 @@ PREFIX = "parameters."  # for a parameter that has the name of something else in
 def swept_values(
     dimension: int | None, parameters: Mapping[str, Formula], sigma: Formula | None
 ) -> Swept:
-    """None is for what is not swept."""
+    """The swept values under their names in tables. An argument is None if it is not swept."""
     named = [
         (PREFIX * (name in COLUMN_NAMES) + name, parameters[name]) for name in sorted(parameters)
     ]
@@ -36,7 +36,7 @@ def swept_parameters(swept: Swept) -> dict[str, Formula]:
 
 
 def varying_parameters(config: Config) -> list[str]:
-    """Those that are swept, or that a block of `series` sets."""
+    """The names of the parameters that are swept, or that a block of `series` sets."""
     names = [name for name, value in config.parameters.items() if isinstance(value, list)]
     names += [name for block in config.series for name in block.get("parameters", ())]
     return list(dict.fromkeys(names))
@@ -60,7 +60,7 @@ def combinations(block: Config, varying: Collection[str]) -> Iterator[tuple[Swep
 
 
 def value_text(value: Formula) -> str:
-    """Different numbers have different texts."""
+    """The shortest text of a value. Different numbers have different texts."""
     return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 
@@ -69,7 +69,7 @@ def swept_text(swept: Swept) -> str:
 
 
 def swept_stem(swept: Swept) -> str:
-    """For the names of files. Values that would be unsafe or long there give way to a digest."""
+    """The swept values as part of a file name, or their digest if they are unsafe or long there."""
     stem = "-".join(f"{name}={value_text(value)}" for name, value in swept)
     is_plain = re.fullmatch(r"[\w.=+-]{0,80}", stem, re.ASCII)
     return stem if is_plain else f"sweep{hashlib.sha256(stem.encode()).hexdigest()[:8]}"
@@ -81,7 +81,7 @@ def _lists(block: Config) -> list[list[Any]]:
 
 
 def _domain(block: Config, d: int) -> list[Any] | None:
-    """In a sweep over the dimension, one pair serves every axis."""
+    """The domain in dimension d. In a sweep over the dimension, one pair serves every axis."""
     if not isinstance(block.dimension, list):
         return block.domain
     pairs = [[0, 1]] if block.domain is None else block.domain

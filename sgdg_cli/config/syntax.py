@@ -61,7 +61,7 @@ def as_number(value: Any) -> float | None:
 
 
 def computed_number(value: Any) -> float | None:
-    """The same, but it may also be a product or a power, such as 2×10^-3.
+    """The number that a value spells, also as a product or a power such as 2×10^-3.
 
     A sum or a difference is none, since `1e-2 - 1e-4` is more likely meant as a range.
     """
@@ -151,7 +151,10 @@ def choice(names: Sequence[str]) -> Syntax:
 
 
 def several(syntax: Syntax, *, ranges: bool = False) -> Syntax:
-    """One value or a list, without repeats. With `ranges`, `3..6` expands, and all is sorted."""
+    """The syntax of one value or a list, without repeats.
+
+    With `ranges`, `3..6` expands, and the list is sorted.
+    """
 
     def expand(item: Any) -> list[Any]:
         match = RANGE.fullmatch(item.strip()) if ranges and isinstance(item, str) else None
@@ -191,7 +194,7 @@ def several(syntax: Syntax, *, ranges: bool = False) -> Syntax:
 
 
 def swept(syntax: Syntax) -> Syntax:
-    """One value, or a list to sweep. Its order is kept."""
+    """The syntax of one value, or of a list to sweep, whose order is kept."""
 
     def read(value: Any) -> Any:
         if not is_list(value := listed(value)):

@@ -34,7 +34,7 @@ def _dimensions(value: Any) -> int | list[int]:
 
 
 def _sigma(value: Any) -> float | str:
-    """Text with a word or an operator is a formula. The rest must spell a number."""
+    """Read σ. Text with a word or an operator is a formula, and the rest must spell a number."""
     text = value.strip() if isinstance(value, str) else ""
     is_formula = re.search(r"(?<![.\w])[^\W\d]|\d[^\W\d]|[*/^+×·]", text) and not NUMBER.fullmatch(
         text.replace("−", "-")

@@ -19,7 +19,7 @@ import psutil
 
 @contextmanager
 def held(path: Path) -> Iterator[None]:
-    """Raises `BlockingIOError` if another holds the lock."""
+    """Hold the lock at `path`, or raise `BlockingIOError` if another process holds it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a+", encoding="utf-8", errors="replace") as file:
         if _flock(file):

@@ -32,7 +32,9 @@ def lower_bound(norm: str) -> str:
 
 
 def inexact_data(what: str, relative_error: float) -> str:
-    """This note stays with its row, as the data limit every number of it."""
+    """The note on data that are only approximated. They limit every number, so it stays with its
+    row.
+    """
     return (
         f"{what} could be resolved only to a relative error of {relative_error:.0e}, which may "
         "show in the errors; if they jump along a curve, fit a `map` to it"

@@ -12,7 +12,7 @@ from sgdg_cli.storage.row import Row
 
 
 def now() -> str:
-    """In ISO 8601, so that times sort as text."""
+    """The present time in ISO 8601, in which times sort as text."""
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
@@ -30,7 +30,7 @@ class PlainResult:
 
     @property
     def has_whole_config(self) -> bool:
-        """sgdg writes every key. A result made by hand may have a title and no more."""
+        """Whether the config has every key. One that a program has made may have only a title."""
         return "series" in self.config
 
 
@@ -48,7 +48,7 @@ class Record:
 
     @classmethod
     def from_plain(cls, result: PlainResult) -> "Record":
-        """Of a config made by hand, only the keys in their normal form are read."""
+        """Read a result. Of a config that a program has made, only keys in normal form count."""
         unread = faults(Config, result.config)
         config = build(Config, {key: result.config[key] for key in result.config.keys() - unread})
         cases = cases_of(config) if result.has_whole_config else []

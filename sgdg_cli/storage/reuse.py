@@ -20,7 +20,10 @@ STATISTICS = ("NNZ", "cond")
 
 @dataclass(frozen=True)
 class Reuse:
-    """`row` has the numbers that hold, from `sources`. `rest` asks for the others, if any."""
+    """What stored results offer for a case.
+
+    `row` has the numbers that hold, from `sources`. `rest` asks for the others, if any.
+    """
 
     row: Row
     rest: Case | None
@@ -37,7 +40,7 @@ class Store:
                 self._rows[case.solution].insert(0, (case.settings, row, result))
 
     def reuse(self, case: Case) -> Reuse | None:
-        """None if no stored row has anything to offer."""
+        """What the stored rows offer for a case, or None if that is nothing."""
         missing = _measured(case.settings)
         found, sources = None, []
         for settings, row, result in self._rows.get(case.solution, ()):

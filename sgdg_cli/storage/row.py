@@ -166,7 +166,7 @@ def without_infinities(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def eigenvalue_name(index: int) -> str:
-    """Among a row's `numbers`, and in tables."""
+    """The name of an eigenvalue among a row's `numbers`, and in tables."""
     return f"lambda{index + 1}"
 
 

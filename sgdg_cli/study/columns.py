@@ -45,7 +45,7 @@ class Column(ABC):
 
 
 class Stored(Column):
-    """One of a row's `numbers`."""
+    """A column that shows one of a row's `numbers`."""
 
     def value(self, row: Row, coarser: Row | None) -> float | None:
         return row.numbers.get(self.name)
@@ -68,9 +68,12 @@ class Target(Column):
 
 @dataclass(frozen=True, kw_only=True)
 class Order(Column):
-    """log₂(e_coarse / e_fine) for each step in N, or with a target for each doubling of the
-    unknowns. There is none if either error is absent or only noise. A row has its own where
-    the reference solution would bias it."""
+    """The observed order of convergence of the errors in another column.
+
+    It is log₂(e_coarse / e_fine) for each step in N, or with a target for each doubling of the
+    unknowns. There is none if either error is absent or only noise. A row has its own where the
+    reference solution would bias it.
+    """
 
     of: Column
 
@@ -105,7 +108,7 @@ def _doublings(coarser: Row, row: Row) -> float:
 
 
 class SparsityOrder(Column):
-    """log(NNZ) / log(SGDOF)"""
+    """The growth exponent of the matrix, log(NNZ) / log(SGDOF)."""
 
     def value(self, row: Row, coarser: Row | None) -> float | None:
         return log(row.NNZ) / log(row.SGDOF) if row.NNZ and row.SGDOF and row.SGDOF > 1 else None

@@ -47,7 +47,7 @@ class StudyFiles:
             yield
 
     def mark(self, empty: Record) -> None:
-        """Leave word of a run that has no row. The rows of an unfinished run say as much."""
+        """Record that a run has begun, unless the rows of an unfinished run say as much."""
         earlier = _readable(self.unfinished)
         if earlier is None or earlier.finished or not earlier.rows:
             self._make_room(self.unfinished, empty)
@@ -102,7 +102,7 @@ class StudyFiles:
 
 
 def checksum(paths: Sequence[Path]) -> str | None:
-    """Ties saved solutions to their row: the SHA-256 of the files, one after another."""
+    """The SHA-256 of some files, one after another, which ties saved solutions to their row."""
     if not all(map(Path.is_file, paths)):
         return None
     digest = hashlib.sha256()

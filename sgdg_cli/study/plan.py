@@ -102,7 +102,7 @@ class Plan:
             raise InputError(where + error.cause, case.key(self.config, *error.key)) from None
 
     def batches(self, cases: Sequence[Case]) -> list[list[Case]]:
-        """Cases that share a reference solution form a batch, which one process should compute."""
+        """Group the cases that share a reference solution, so that one process computes it once."""
         found: dict[Hashable, list[Case]] = defaultdict(list)
         for case in cases:
             found[self.runner(case).shared_work(case)].append(case)

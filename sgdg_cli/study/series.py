@@ -75,7 +75,7 @@ class Derived(Column):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Series:
+class ValueSeries:
     """The values of one number in some rows, and the columns that follow from them."""
 
     name: str
@@ -139,7 +139,7 @@ class Series:
         return self._column("change", "change", entries)
 
     def errors(self) -> Column:
-        """Against the exact value or, marked as estimates, against the finest Richardson value."""
+        """The errors against the exact value or, marked as estimates, the finest Richardson value."""
         entries, remarks = {}, {}
         for block in self.blocks:
             if (limit := self._limit(block)) is None:

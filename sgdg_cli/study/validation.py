@@ -45,7 +45,7 @@ def _without_blanks(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_meshes(config: Config, cases: Sequence[Case]) -> None:
-    """A list holds faces, so formulas of s in one are meant as a mesh for each axis."""
+    """Refuse a list of formulas of s, which is meant as a mesh for each axis. A list holds faces."""
     for case in cases:
         if isinstance(mesh := case.settings.mesh, list) and "s" not in case.problem.parameters:
             words = {token.text for text in _texts(mesh) for token in tokenize(text)}
@@ -54,8 +54,11 @@ def _check_meshes(config: Config, cases: Sequence[Case]) -> None:
 
 
 def _check_parameters(config: Config, overridden: Collection[Key]) -> None:
-    """A key that is indented too far becomes a parameter, and would be lost without a word. So
-    would a misspelt parameter in a sweep or an override."""
+    """Refuse an unused parameter that is likely a slip.
+
+    A key that is indented too far becomes a parameter, and would be lost without a word. So would a
+    misspelt parameter in a sweep or an override.
+    """
     given: dict[Key, str] = {("parameters", name): name for name in config.parameters}
     for index, block in enumerate(config.series):
         own = block.get("parameters", {})
@@ -91,7 +94,7 @@ def _is_constant(config: Config, name: str) -> bool:
 
 
 def _texts(data: Any) -> Iterator[str]:
-    """Among the values, at any depth. The key `alpha` of a Robin side uses no parameter."""
+    """Yield each text among the values, at any depth, but no key such as a Robin side's `alpha`."""
     if isinstance(data, str):
         yield data
     elif isinstance(data, dict | list):
@@ -100,7 +103,7 @@ def _texts(data: Any) -> Iterator[str]:
 
 
 def _check_keys_of_kind(config: Config, *, has_study: bool) -> None:
-    """A key of another kind of study may stand only at its default, as in a stored config."""
+    """Refuse a key of another kind of study, unless it has its default, as in a stored config."""
     foreign = foreign_keys(config.study)
     given = asdict(config)
     keys: list[Key] = [(name,) for name in foreign if given[name] != _DEFAULTS[name]]

@@ -34,7 +34,7 @@ USABLE = 0.95  # of a worker's memory limit: at that, Dask ends it
 Limits = dict[str, float]  # the memory limit of each worker, by its address
 
 
-class _Task(NamedTuple):
+class _Submission(NamedTuple):
     batch: list[Case]
     workers: set[str] | None  # those that may take it, if not all
 
@@ -53,7 +53,7 @@ class Cluster:
     ) -> None:
         self._address, self._plan, self._announce = address, plan, announce
         self._keep_solutions = keep_solutions
-        self._tasks: dict[Any, _Task] = {}  # by future
+        self._tasks: dict[Any, _Submission] = {}  # by future
         self._reminded = -math.inf
         self.versions: list[dict[str, str]] = []  # of the worker, for each batch with a row
 
@@ -122,7 +122,7 @@ class Cluster:
         workers = roomy if len(roomy) < len(limits) else None
         arguments = (__version__, self._plan.config, batch, need, self._keep_solutions)
         future = client.submit(_remote, *arguments, pure=False, priority=need, workers=workers)
-        self._tasks[future] = _Task(batch, workers)
+        self._tasks[future] = _Submission(batch, workers)
         return None
 
     def _withdraw_stranded(self, limits: Limits) -> list[list[Case]]:
@@ -159,7 +159,7 @@ def _connected(address: str) -> Iterator[Any]:
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs a traceback for each broken connection; we report the cause in a line."""
+    """Silence Dask, which logs a traceback for each broken connection. We report the cause."""
     before = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
     try:
@@ -191,7 +191,7 @@ def _room(limit: float) -> float:
 
 
 def _worker_limits(dask_scheduler: Any) -> Limits:
-    """This runs on the scheduler."""
+    """The memory limit of each worker, by its address. This runs on the scheduler."""
     workers = dask_scheduler.workers.items()
     return {address: worker.memory_limit or math.inf for address, worker in workers}
 
@@ -199,7 +199,7 @@ def _worker_limits(dask_scheduler: Any) -> Limits:
 def _remote(
     version: str, config: Config, batch: list[Case], need: int, keep_solutions: bool
 ) -> _Reply:
-    """This runs on a worker."""
+    """Compute a batch of cases. This runs on a worker."""
     from distributed import get_worker
 
     limit = get_worker().memory_manager.memory_limit or math.inf

@@ -122,7 +122,7 @@ class _Worker:
             self.pipe.send(case)
 
     def outcome(self) -> Computed | SgdgError | None:
-        """None if the process has died."""
+        """The outcome of the case that was started, or None if the process has died."""
         with suppress(EOFError, OSError):
             return self.pipe.recv()
         return None

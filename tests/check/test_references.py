@@ -49,3 +49,8 @@ def test_a_row_for_a_target_needs_no_level():
     assert "agree" in check_result(result, [{"k": 1, "target": 0.1, "L2": 2**-6}])
     with pytest.raises(CheckError, match=r"target = 0\.2: the row is missing"):
         check_result(result, [{"k": 1, "target": 0.2, "L2": 2**-6}])
+
+
+def test_a_swept_parameter_and_a_space_may_be_in_capitals(folder):
+    Path("b.csv").write_text("SPACE,K,N,EPS,L2\nSparse,1,3,10^-2,0.015625\n")
+    assert "agree" in check_result(made_up(parameters={"eps": 0.01}), "b.csv")

@@ -54,7 +54,7 @@ class Kind(ABC):
         """Build and check the problem. This alone loads the numerics."""
 
     def runner_of(self, equation: "Equation", read: "Reader", data: Mapping[str, Any]) -> "Runner":
-        """For a problem that a program has built, from the arguments of `define_equation`."""
+        """The runner for a problem that a program has built from the arguments `data`."""
         raise InputError(f"{self.noun} takes keys, and no Problem", ("study",))
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Kind(ABC):
 
 
 def error_columns(record: Record, *, sizes: bool) -> list[Column]:
-    """N, perhaps the unknowns, and each norm with its order."""
+    """The columns of a table of errors: N, perhaps the unknowns, and each norm with its order."""
     errors = [ERRORS[norm] for norm in _norms(record)]
     pairs = [column for error in errors for column in (error, order_of(error))]
     if has_targets(record):

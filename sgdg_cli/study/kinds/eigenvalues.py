@@ -13,7 +13,7 @@ from sgdg_cli.storage.row import Row, eigenvalue_name
 from sgdg_cli.study.columns import ESTIMATE, LEVEL, SGDOF, TARGET, Column
 from sgdg_cli.study.kinds.base import Curve, Kind, Layout, has_targets, target_notes
 from sgdg_cli.study.kinds.elliptic import check_spaces
-from sgdg_cli.study.series import Series
+from sgdg_cli.study.series import ValueSeries
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation
@@ -31,7 +31,7 @@ RELATIVE = "Errors are relative, but for an eigenvalue that is 0."
 NO_ERRORS = "Errors and orders need `exact_eigenvalues`, or three levels N to extrapolate from."
 
 
-class Eigenvalues(Kind):
+class EigenvalueKind(Kind):
     name = "eigenvalues"
     noun = "an eigenvalue study"
     slice_through = 0.37  # in the middle of a box, every other eigenfunction vanishes
@@ -82,7 +82,7 @@ class Eigenvalues(Kind):
         return [f"$\\lambda_{{{i + 1}}} = {x:z.6g}$" for i, x in enumerate(row.eigenvalues)]
 
 
-def _columns(series: Series, index: int) -> list[Column]:
+def _columns(series: ValueSeries, index: int) -> list[Column]:
     values = series.values(f"$\\lambda_{{{index + 1}}}$")
     if series.is_known:
         return [
@@ -95,16 +95,16 @@ def _columns(series: Series, index: int) -> list[Column]:
     return [values, series.errors(), series.observed_orders(), series.limits(SHOWN_OF_CORRECTION)]
 
 
-def _legend(series: Series) -> list[str]:
+def _legend(series: ValueSeries) -> list[str]:
     notes = series.legend(EXTRAPOLATED) if series.is_known or series.fits else [NO_ERRORS]
     return notes + [RELATIVE] * series.relative
 
 
-def eigenvalue_series(record: Record) -> list[Series]:
-    """One for each eigenvalue, from the least."""
+def eigenvalue_series(record: Record) -> list[ValueSeries]:
+    """A series for each eigenvalue, from the least."""
 
-    def series(i: int) -> Series:
-        return Series(
+    def series(i: int) -> ValueSeries:
+        return ValueSeries(
             name=eigenvalue_name(i),
             rows=[row for row in record.rows if i < len(row.eigenvalues)],
             number=lambda row: row.eigenvalue(i),

@@ -36,7 +36,7 @@ MATRIX = Layout(
 )
 
 
-class Elliptic(Kind):
+class EllipticKind(Kind):
     name = "elliptic"
     noun = "an elliptic study"
 

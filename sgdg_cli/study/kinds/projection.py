@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sgdg_cli.study.runners.base import Runner
 
 
-class Projection(Kind):
+class ProjectionKind(Kind):
     name = "projection"
     noun = "a projection study"
 

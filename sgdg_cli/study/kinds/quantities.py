@@ -6,7 +6,7 @@ from sgdg_cli.storage.record import Record
 from sgdg_cli.study.columns import LEVEL, SGDOF, TARGET, Column
 from sgdg_cli.study.extrapolation import SAFETY, UNCONFIRMED_SAFETY
 from sgdg_cli.study.kinds.base import Curve, Layout, has_targets, target_notes
-from sgdg_cli.study.series import Series
+from sgdg_cli.study.series import ValueSeries
 from sgdg_cli.uncertain import Uncertain
 
 LEGEND = (
@@ -32,7 +32,7 @@ def quantity_layouts(record: Record) -> list[Layout]:
 def quantity_curves(record: Record) -> list[Curve]:
     """The error of each quantity or, where that is not known, its change from row to row."""
 
-    def curve(series: Series, keys: QuantityKeys) -> Curve:
+    def curve(series: ValueSeries, keys: QuantityKeys) -> Curve:
         column = series.errors() if series.is_known else series.changes()
         label = f"{column.heading} in {series.name}"
         return Curve(column, label, lambda k: k + 1 if "at" in keys else 2 * k)
@@ -40,14 +40,14 @@ def quantity_curves(record: Record) -> list[Curve]:
     return [curve(series, _keys(record, series.name)) for series in quantity_series(record)]
 
 
-def _columns(series: Series) -> list[Column]:
+def _columns(series: ValueSeries) -> list[Column]:
     if series.is_known:
         return [series.values(), series.errors(), series.error_orders()]
     extrapolated = [series.observed_orders(), series.limits(), series.convergence_indices()]
     return [series.values(), series.changes(), *(extrapolated if series.fits else [])]
 
 
-def _legend(series: Series, keys: QuantityKeys) -> list[str]:
+def _legend(series: ValueSeries, keys: QuantityKeys) -> list[str]:
     if not series.is_known:
         return series.legend(LEGEND)
     if not isinstance(given := keys.get("exact", ""), str):
@@ -57,11 +57,11 @@ def _legend(series: Series, keys: QuantityKeys) -> list[str]:
     return [] if others else [f"The exact value is {Uncertain(exact, uncertainty).text()}."]
 
 
-def quantity_series(record: Record) -> list[Series]:
-    """One for each quantity that has a value, in the order of the config."""
+def quantity_series(record: Record) -> list[ValueSeries]:
+    """A series for each quantity that has a value, in the order of the config."""
 
-    def series(name: str) -> Series:
-        return Series(
+    def series(name: str) -> ValueSeries:
+        return ValueSeries(
             name=name,
             rows=[row for row in record.rows if name in row.quantities],
             number=lambda row: row.quantity(name),

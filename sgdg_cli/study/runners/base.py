@@ -25,7 +25,7 @@ from sgdg_cli.study.runners.relative import Sizes
 
 
 class Computed(NamedTuple):
-    """`functions` are in the order of the kind's `function_names`."""
+    """The row of a case, and its functions in the order of the kind's `function_names`."""
 
     row: Row
     functions: list[DiscreteFunction]
@@ -64,7 +64,7 @@ class Runner(ABC):
         """What a case's mesh and levels adapt to."""
 
     def reader(self, case: Case) -> Reader:
-        """For the formulas among a case's settings."""
+        """The reader for the formulas among a case's settings."""
         return make_reader(self.box.dimension, case.problem.parameters)
 
     def describe(self) -> list[str]:
@@ -80,14 +80,14 @@ class Runner(ABC):
         return self._sizes_of_exact
 
     def shared_work(self, case: Case) -> Hashable:
-        """Equal for cases that share a reference solution, which one process should compute."""
+        """A key that is equal for the cases that share a reference solution."""
         return case
 
     def release(self) -> None:  # noqa: B027
         """Free what is kept from case to case."""
 
     def gradient(self) -> tuple[Field, ...] | None:
-        """Of `exact`, if it is known."""
+        """The gradient of `exact`, if it is known."""
         if self.equation:
             return self.equation.gradient
         return tuple(map(self.exact.derivative, self.box.axes)) if self.exact else None

@@ -46,7 +46,7 @@ from sgdg_cli.study.runners.quantities import (
     solve_for_quantities,
     with_quantities,
 )
-from sgdg_cli.study.runners.reference import Reference, Solve
+from sgdg_cli.study.runners.reference import ReferenceSolution, Solve
 from sgdg_cli.study.runners.relative import Sizes
 from sgdg_cli.study.runners.unfitted import with_mesh_note, with_resolution_notes
 from sgdg_cli.threads import serial_blas
@@ -59,7 +59,7 @@ class EllipticRunner(EquationRunner):
         super().__init__(equation, read)
         self._wanted: dict[str, Wanted] = {}
         self._reference_sizes: Sizes | None = None
-        self._references: dict[object, Reference] = {}
+        self._references: dict[object, ReferenceSolution] = {}
 
     @classmethod
     def of(cls, problem: Definition) -> "EllipticRunner":
@@ -131,10 +131,10 @@ class EllipticRunner(EquationRunner):
         choice: Choice,
         discrete: DiscreteProblem,
         solved: Solved,
-        reference: Reference | None,
+        reference: ReferenceSolution | None,
         monitor: Monitor,
     ) -> tuple[Row, Solved]:
-        """The row's `seconds` are those of any further steps that its digits need."""
+        """The row's `seconds` are those of any further iterations that its digits need."""
         stop, seconds = _row_stop(case), 0.0
         measured = self._measure(case, choice, solved.x, reference)
         if not stop.tolerance and (error := _error_for_digits(measured, solved)):
@@ -146,7 +146,7 @@ class EllipticRunner(EquationRunner):
         row = measured.row(
             notes=self._notes(measured, solved),
             rounding=rounding,
-            doubts={
+            data_errors={
                 "the coefficients": discrete.coefficient_doubt,
                 "the integrals of the data": discrete.load.doubt,
             },
@@ -162,13 +162,13 @@ class EllipticRunner(EquationRunner):
         return replace(row, seconds=seconds), solved
 
     def _quantities(self, case: Case) -> dict[str, Wanted]:
-        """A name means the same in all cases of a study, so each is read once."""
+        """The quantities of a case. A name means the same in all cases, so each is read once."""
         for name, keys in case.settings.quantities.items():
             if name not in self._wanted:
                 self._wanted[name] = read_quantity(self._read, self.equation, name, keys)
         return {name: self._wanted[name] for name in case.settings.quantities}
 
-    def _reference(self, case: Case, choice: Choice, monitor: Monitor) -> Reference:
+    def _reference(self, case: Case, choice: Choice, monitor: Monitor) -> ReferenceSolution:
         """Solutions on finer cells that nest with the case's own. With a target, the level of the
         case counts as 0."""
         d, top = self.box.dimension, case.settings.reference_N
@@ -182,7 +182,7 @@ class EllipticRunner(EquationRunner):
         key = replace(case.solution, N=case.settings.reference_N), spaces(top).cells
         if key not in self._references:
             self.release()
-            reference = Reference(
+            reference = ReferenceSolution(
                 self.equation, spaces, top, self._solver(case, monitor), choice.finer
             )
             self._references[key] = reference
@@ -209,7 +209,7 @@ class EllipticRunner(EquationRunner):
         return solve
 
     def _measure(
-        self, case: Case, choice: Choice, x: Array, reference: Reference | None
+        self, case: Case, choice: Choice, x: Array, reference: ReferenceSolution | None
     ) -> Measurement:
         space, equation = choice.space, self.equation
         if reference:
@@ -239,7 +239,7 @@ def _stop(case: Case) -> Stop:
 def _error_for_digits(measured: Measurement, solved: Solved) -> float | None:
     if solved.error <= measured.floor:
         return None
-    # More steps do not settle the last digit of a norm that is sampled.
+    # More iterations do not settle the last digit of a norm that is sampled.
     firm = {name: 0.0 if norm.spread else norm.value for name, norm in measured.norms.items()}
     return error_for_digits(firm, measured.rms, solved.error)
 
@@ -251,8 +251,8 @@ def _row_stop(case: Case) -> Stop:
 def _solve(
     discrete: DiscreteProblem, stop: Stop, monitor: Monitor, label: str, start: Array | None = None
 ) -> Solved:
-    steps = count()
-    return discrete.solve(stop, lambda: monitor(f"{label} {next(steps)}"), start)
+    iterations = count()
+    return discrete.solve(stop, lambda: monitor(f"{label} {next(iterations)}"), start)
 
 
 def _with_statistics(row: Row, discrete: DiscreteProblem) -> Row:

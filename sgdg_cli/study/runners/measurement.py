@@ -71,18 +71,21 @@ class Measurement:
         """Whether a change of this size in u_h could show in the printed errors."""
         return change > max(NOTICEABLE * self.rms, self.floor)
 
-    def row(self, *, rounding: float, doubts: Mapping[str, float], notes: list[str]) -> Row:
-        """`rounding` is what the solve adds to the floor, and `doubts` are the relative errors that
-        the data are known to have, by what has them."""
+    def row(self, *, rounding: float, data_errors: Mapping[str, float], notes: list[str]) -> Row:
+        """The row with these errors, their marks and their notes.
+
+        `rounding` is what the solve adds to the floor. `data_errors` are the relative errors that
+        the data are known to have, by the name of the data.
+        """
         check_rounding(rounding, self.magnitude)
         floors = self.floors(rounding)
         noise = [name for name in self.names if self.norms[name].value <= floors[name]]
         if not noise and any(self.norms[n].value < NEAR_ROUND_OFF * floors[n] for n in self.names):
             notes = [*notes, LAST_DIGITS]
         unresolved = [
-            inexact_data(what, doubt)
-            for what, doubt in doubts.items()
-            if self.is_noticeable(doubt * self.magnitude) and noise != list(self.names)
+            inexact_data(what, data_error)
+            for what, data_error in data_errors.items()
+            if self.is_noticeable(data_error * self.magnitude) and noise != list(self.names)
         ]
         infinite = [name for name in self.names if self.norms[name].value == inf]
         bounds = [n for n in self.names if self.norms[n].is_lower_bound and n not in noise]
@@ -133,7 +136,10 @@ def bare_row(case: Case, choice: Choice, box: Box) -> Row:
 
 
 def check_rounding(rounding: float, magnitude: float) -> None:
-    """Both are root mean squares: of what rounding does to u_h, and of u_h."""
+    """Refuse a solution that rounding decides.
+
+    The arguments are the root mean squares of the effect of rounding on u_h, and of u_h.
+    """
     if rounding > NOTICEABLE * magnitude:
         raise NumericalError(
             "the problem is so close to singular that rounding decides its solution. Avoid a "

@@ -53,18 +53,18 @@ class ProjectionRunner(Runner):
         start = time.perf_counter()
         choice = self.choose(case, monitor)
         space = choice.space
-        x, doubt = self._project(case, space)
+        x, data_error = self._project(case, space)
         seconds = time.perf_counter() - start
         monitor("norms")
         periodic = (False,) * space.dimension
         error = Error(self.box, space, x, space.level, self.exact, self.gradient(), periodic)
         measured = Measurement(case, choice, error, float(np.linalg.norm(x)))
-        row = measured.row(rounding=0.0, doubts={"the integrals of u": doubt}, notes=[])
+        row = measured.row(rounding=0.0, data_errors={"the integrals of u": data_error}, notes=[])
         row = replace(with_mesh_note(row, choice, self.box), iterations=0, seconds=seconds)
         if case.space == "total-degree":  # it is a part of the space that holds x
             row = replace(row, SGDOF=count_unknowns(case.space, space.dimension, case.k, row.N))
         return Computed(row, [DiscreteFunction(self.box, space, x)])
 
     def _project(self, case: Case, space: Space) -> tuple[Array, float]:
-        x, doubt = project_on_domain(self.exact, self.box, space)
-        return project_on_total_degree(space, x) if case.space == "total-degree" else x, doubt
+        x, data_error = project_on_domain(self.exact, self.box, space)
+        return project_on_total_degree(space, x) if case.space == "total-degree" else x, data_error

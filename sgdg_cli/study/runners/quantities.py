@@ -62,7 +62,7 @@ def read_quantity(read: Reader, equation: Equation, name: str, keys: QuantityKey
 
 
 def solve_for_quantities(discrete: DiscreteProblem, solved: Solved, stop: Stop) -> Solved:
-    """Go on from a solution that is good enough for norms. Quantities converge far faster."""
+    """Continue a solve that is accurate enough for norms, since quantities converge far faster."""
     error = max(SOLVED, SHARE_OF_BOUND * error_bound(discrete)) * float(np.linalg.norm(solved.x))
     if solved.error <= error:
         return solved
@@ -94,7 +94,7 @@ def _quantity(read: Reader, equation: Equation, keys: QuantityKeys, key: Key) ->
 def _point(
     read: Reader, equation: Equation, data: Formula | list[Formula], key: Key
 ) -> tuple[float, ...]:
-    """As fractions of the box. One number stands for every coordinate."""
+    """The point of `at`, as fractions of the box. One number stands for every coordinate."""
     d = equation.box.dimension
     if isinstance(data, list) and len(data) != d:
         cause = f"give {d} coordinate{'s' * (d > 1)}, or one number for all axes"

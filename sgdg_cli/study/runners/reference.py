@@ -26,7 +26,7 @@ GRADIENT_NORMS = ("H1", "H1semi", "energy")
 Solve = Callable[[Space, Array | None, bool], Array]
 
 
-class Reference:
+class ReferenceSolution:
     """The solution on level `top` of the nested `spaces`, and those below it that tell its error.
 
     Each solution starts from the nearest known one, at first from `guess`. Nothing comes from the
