@@ -139,7 +139,7 @@ class ValueSeries:
         return self._column("change", "change", entries)
 
     def errors(self) -> Column:
-        """The errors against the exact value or, marked as estimates, the finest Richardson value."""
+        """The errors against the exact value, or else estimates from the finest extrapolation."""
         entries, remarks = {}, {}
         for block in self.blocks:
             if (limit := self._limit(block)) is None:

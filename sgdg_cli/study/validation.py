@@ -45,7 +45,7 @@ def _without_blanks(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_meshes(config: Config, cases: Sequence[Case]) -> None:
-    """Refuse a list of formulas of s, which is meant as a mesh for each axis. A list holds faces."""
+    """Refuse a list of formulas of s, which is meant as a mesh for each axis."""
     for case in cases:
         if isinstance(mesh := case.settings.mesh, list) and "s" not in case.problem.parameters:
             words = {token.text for text in _texts(mesh) for token in tokenize(text)}

@@ -77,13 +77,14 @@ class EllipticKind(Kind):
 
 
 def reference_text(record: Record, rows: Sequence[Row]) -> str | None:
-    """What the errors of some rows are against, unless that is `exact`."""
+    """What the errors of some rows are against, unless that is `exact`.
+
+    Either all of them have a target or none has, since the two kinds get separate tables.
+    """
     if not (level := record.config.reference_N):
         return "finer solutions" if record.config.exact is None and record.cases else None
-    named, own = f"the reference solution at N = {level}", [bool(row.target) for row in rows]
-    if not any(own):
-        return named
-    return "finer solutions" if all(own) else f"{named}, or for a target against finer ones"
+    has_target = any(row.target for row in rows)
+    return "finer solutions" if has_target else f"the reference solution at N = {level}"
 
 
 def check_spaces(config: Config, cases: Sequence[Case]) -> None:
