@@ -1,5 +1,7 @@
 """The least eigenvalues of a problem's operator, and their eigenfunctions."""
 
+import warnings
+
 from sgdg_cli import limits
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.api.request import GivenMesh, Request
@@ -7,7 +9,12 @@ from sgdg_cli.api.solution import Solution
 from sgdg_cli.arguments import whole_number
 from sgdg_cli.arrays import Array
 from sgdg_cli.solution.function import DiscreteFunction
-from sgdg_cli.solution.modes import ModesSubject, define_operator, eigenproblem
+from sgdg_cli.solution.modes import (
+    ModesSubject,
+    define_operator,
+    eigenproblem,
+    missing_density_notes,
+)
 from sgdg_cli.threads import serial_blas
 
 
@@ -35,6 +42,8 @@ def eigenmodes(
     request = Request.of(problem, k, N, target, mesh, space, sigma)
     count = whole_number(count, "count", 1, limits.EIGENVALUES)
     equation = define_operator(problem.dimension, problem.internal.arguments)
+    for note in missing_density_notes(equation):
+        warnings.warn(note, stacklevel=3)  # past the decorator
     choice = request.choose(ModesSubject(equation, request.sigma, count, request.target))
     discrete = eigenproblem(equation, choice.space, request.sigma, count)
     modes = discrete.solve(count, start=choice.start)

@@ -12,8 +12,12 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.basis.legendre import gauss
+from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError, NumericalError
-from sgdg_cli.formula.field import to_number
+from sgdg_cli.formula.asymptotics import is_unbounded_on_side
+from sgdg_cli.formula.field import Field, to_number
+from sgdg_cli.formula.functions import minimum
 from sgdg_cli.linear import guards
 from sgdg_cli.linear.krylov import LinearMap
 from sgdg_cli.linear.lobpcg import Eigenpairs, block_size, least_eigenpairs
@@ -26,7 +30,7 @@ from sgdg_cli.linear.shifted import (
 from sgdg_cli.linear.solver import Progress, cg_solver
 from sgdg_cli.linear.tensor_modes import tensor_modes
 from sgdg_cli.memo import memoised
-from sgdg_cli.problem.bounds import SCALE_MARGIN, least_value
+from sgdg_cli.problem.bounds import SCALE_MARGIN, least_value, trimmed
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import mean_of
 from sgdg_cli.scheme.bilinear import BilinearForm
@@ -65,23 +69,23 @@ class Modes(NamedTuple):
 
 
 class _Shift(NamedTuple):
-    """An equation whose reaction is c − `shift`·ρ, and the `lower_bound` min c/ρ of the
-    original."""
+    """An equation with the reaction c − `shift`·ρ, and min c/ρ of the original if that exists."""
 
     equation: Equation
     shift: float
-    lower_bound: float
+    lower_bound: float | None
 
 
 class EigenProblem:
     """The eigenvalue problem of an equation on a space.
 
-    `B` is the shifted form. No eigenvalue of the equation lies below `lower_bound`.
+    `B` is the shifted form. No eigenvalue of the equation lies below `lower_bound`, if there is
+    one.
     """
 
     def __init__(self, equation: Equation, space: Space, sigma: float) -> None:
         self.equation, self.space = equation, space
-        shifted, self.shift, self.lower_bound = _shifted(equation)
+        shifted, self.shift, self.lower_bound = _shifted(equation, _felt_region(equation, space))
         self.B = BilinearForm(shifted, space, sigma)
         self._mass = mass_operator(equation, space)
         self.coefficient_doubt = max(self.B.doubt, self._mass.doubt if self._mass else 0.0)
@@ -229,17 +233,39 @@ def check_count(count: int, unknowns: int) -> None:
         raise InputError(cause, ("count",))
 
 
+def _felt_region(equation: Equation, space: Space) -> Box:
+    """Return a part of the box whose least c/ρ bounds ∫cv²/∫ρv² for all v in the space.
+
+    It is the whole box, unless c/ρ tends to −∞ on a side where ρ vanishes, as in the radial
+    equation of the hydrogen atom. The mean distance from that side with the weight v² is at least
+    that of the first of k + 1 Gauss points in the first cell. So a thinner layer can be left out.
+    """
+    box, nearest = equation.box, gauss(space.k + 1)[0][0]
+    for m, end in _unbounded_sides(equation):
+        box = trimmed(box, [(m, end)], nearest / 2 * space.cells[m].widths[-end])
+    return box
+
+
 @memoised
-def _shifted(equation: Equation) -> _Shift:
-    """Shift an equation to just below min c/ρ. The closer the shift is to the first eigenvalue, the
-    better the preconditioner tells the least ones apart."""
-    box, c, density = equation.box, equation.c, equation.density
+def _unbounded_sides(equation: Equation) -> list[tuple[int, int]]:
+    """Return the (axis, end) of each side towards which c/ρ tends to −∞."""
+    deficit = Field(minimum(equation.c.expr / equation.density.expr, 0))
+    sides = ((m, end) for m in deficit.axes if equation.has_density for end in (0, 1))
+    return [side for side in sides if is_unbounded_on_side(deficit.unchecked, equation.box, *side)]
+
+
+@memoised
+def _shifted(equation: Equation, region: Box) -> _Shift:
+    """Shift an equation to just below the least c/ρ in a region of its box. The closer the shift is
+    to the first eigenvalue, the better the preconditioner tells the least ones apart."""
+    c, density = equation.c, equation.density
     if c.is_zero and equation.has_dirichlet:
         return _Shift(equation, 0.0, 0.0)
-    least = least_value(replace(c, expr=c.expr / density.expr), box)
+    least = least_value(replace(c, expr=c.expr / density.expr), region)
     shift = least - max(_diffusion_scale(equation), MIN_RELATIVE_MARGIN * abs(least))
     shifted = replace(c, expr=c.expr - to_number(shift) * density.expr)
-    return _Shift(replace(equation, c=shifted), shift, least)
+    lower_bound = None if _unbounded_sides(equation) else least
+    return _Shift(replace(equation, c=shifted), shift, lower_bound)
 
 
 @memoised

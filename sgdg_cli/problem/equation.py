@@ -15,7 +15,6 @@ from sgdg_cli.problem.bounds import (
     least_value,
     vanishes,
 )
-from sgdg_cli.problem.bounds import SCALE_MARGIN as SCALE_MARGIN
 from sgdg_cli.problem.coefficient import Coefficient
 
 UNIT_DENSITY = Field.constant(1, ("density",))

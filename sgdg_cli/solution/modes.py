@@ -20,9 +20,6 @@ from sgdg_cli.adapt.subject import ErrorScale
 from sgdg_cli.adapt.surpluses import Approximation, SquaredNorms, Surpluses
 from sgdg_cli.arrays import Array
 from sgdg_cli.errors import InputError
-from sgdg_cli.formula.asymptotics import is_unbounded_on_side
-from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.functions import minimum
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem
 from sgdg_cli.linear.lobpcg import block_size
 from sgdg_cli.memory.available import memory_available
@@ -62,17 +59,7 @@ def define_operator(d: int, data: Mapping[str, Any]) -> Equation:
             "parameter, sweep it under `parameters`",
             ("coefficient",),
         )
-    # The eigensolver shifts the operator by the least value of c/ρ.
-    deficit = Field(minimum(equation.c.expr / equation.density.expr, 0))
     for side in equation.all_sides():
-        if equation.has_density and is_unbounded_on_side(
-            deficit.unchecked, equation.box, side.axis, side.end
-        ):
-            raise InputError(
-                f"the density vanishes on the side {side.name}, where the reaction is negative, so "
-                "c/ρ has no lower bound. If the density is a volume element, multiply c by it too",
-                ("reaction",),
-            )
         if not side.value.is_zero:
             cause = "an eigenvalue problem has homogeneous conditions; remove this value"
             raise InputError(cause, side.value.key)

@@ -23,6 +23,8 @@ def test_an_axis_of_symmetry_without_a_density_gets_a_warning():
     (note,) = row(**MODES, **AXIS)["notes"]
     assert "give the volume element as `density`" in note
     assert "notes" not in row(density=1, **MODES, **AXIS)
+    with pytest.warns(UserWarning, match="there is no density"):
+        eigenmodes(Problem(1, source=0, **AXIS), k=1, N=1)
 
 
 def test_an_axis_without_diffusion_is_refused():
@@ -54,8 +56,8 @@ def test_a_mode_is_normalised_with_the_density():
     assert weights / 2 @ (x * mode(x) ** 2) == pytest.approx(1, rel=1e-6)
 
 
-def test_a_reaction_that_the_density_cannot_bound_is_refused():
-    with pytest.raises(InputError, match="c/ρ has no lower bound"):
-        Study(density="x", reaction=-1, **MODES, **AXIS)
-    with_reaction = row(density="x", reaction=1, **MODES, **AXIS)["eigenvalues"]
-    assert with_reaction > row(density="x", **MODES, **AXIS)["eigenvalues"]
+def test_the_radial_hydrogen_atom_is_solved_though_its_potential_has_no_lower_bound():
+    atom = {"coefficient": "x^2", "density": "x^2", "reaction": "-2*x", "domain": [0, 50]}
+    found = row(count=2, **MODES | AXIS | atom | {"N": 6})
+    assert found["eigenvalues"] == pytest.approx([-1, -1 / 4], abs=1e-8)
+    assert "notes" not in found
