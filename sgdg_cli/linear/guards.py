@@ -62,11 +62,13 @@ def robin_rounding_error(equation: Equation) -> float:
     """Return the relative error ε·α·width/K in u_h that comes from rounding the Robin terms."""
     box = equation.box
     sizes = [
-        side.alpha(side.face(box).sample(ALPHA_SAMPLES, seed=0)).max() * box.width(side.axis)
+        side.alpha(side.face(box).sample(ALPHA_SAMPLES, seed=0)).max()
+        * box.width(side.axis)
+        / equation.K.scales[side.axis]
         for side in equation.all_sides()
         if side.kind == "robin"
     ]
-    return EPS * float(max(sizes, default=0)) / equation.K.range[0]
+    return EPS * float(max(sizes, default=0))
 
 
 def not_positive_definite(B: BilinearForm) -> NumericalError:

@@ -175,14 +175,17 @@ class Coefficient:
     @cached_property
     def _extremes(self) -> tuple[float, list[float], float]:
         """The least eigenvalue, the point where it is found, and the largest eigenvalue."""
-        least, point = self._least(
-            self.away_from_zero(SCALE_MARGIN if self._collapsed else UNCHECKED_MARGIN)
-        )
-        if self.vanishing_sides and least > 0:
-            least, point = self._least(self.away_from_zero(SCALE_MARGIN))
-        bounded = trimmed(self.box, self._collapsed, SCALE_MARGIN) if self._collapsed else self.box
-        most = -self._lowest(lambda x: -self.eigenvalues(x).max(axis=1), bounded)[0]
-        if self.vanishing_sides and (closed := self._least(bounded))[0] < -ROUNDING * most:
+        box, collapsed = self.box, self._collapsed
+        if collapsed:
+            # Each such axis multiplies the contrast by a power of 1/margin, which is no fault of K.
+            several = len({m for m, _ in collapsed}) > 1
+            box = trimmed(box, collapsed, SCALE_MARGIN ** (0.5 if several else 1))
+        vanishing = [side for side in self.vanishing_sides if side not in collapsed]
+        least, point = self._least(trimmed(box, vanishing, UNCHECKED_MARGIN))
+        if vanishing and least > 0:
+            least, point = self._least(trimmed(box, vanishing, SCALE_MARGIN))
+        most = -self._lowest(lambda x: -self.eigenvalues(x).max(axis=1), box)[0]
+        if vanishing and (closed := self._least(box))[0] < -ROUNDING * most:
             least, point = closed
         return least, point, most
 

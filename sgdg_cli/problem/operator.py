@@ -99,7 +99,8 @@ def _pulled_back(K: Coefficient, box: Box) -> Coefficient:
         with box.physical_points():
             _ = pulled.range
     except InputError as error:
-        raise InputError(f"pulled back to the box, {error.cause}", ("map",)) from None
+        advice = "If a side is meant to collapse, give its end of `domain` exactly, as in pi"
+        raise InputError(f"pulled back to the box, {error.cause}. {advice}", ("map",)) from None
     return pulled
 
 

@@ -10,6 +10,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.cg import conjugate_gradients
 from sgdg_cli.linear.krylov import InexactOperator, IterationControl, Termination
 from sgdg_cli.linear.stopping import error_below
+from sgdg_cli.problem.bounds import trimmed
 from sgdg_cli.projection.orthogonal import Projection, project
 from sgdg_cli.scheme.mass import mass_matrix
 from sgdg_cli.space.layout import Space
@@ -27,7 +28,11 @@ def project_on_domain(field: Field, box: Box, space: Space) -> Projection:
         return plain
     moments, doubt = project(box.weighted(field), box, space)
     M, x = mass_matrix(weight, box, space), plain.coefficients.copy()
-    inverse = partial(mass_matrix(Field(1 / weight.expr), box, space).apply, accuracy=1.0)
+    # 1/|J| is unbounded at a collapsed side. It is cut off at about the first Gauss point, by
+    # stretching the rest of the box over the whole.
+    widths = [space.cells[m].widths[-end] for m, end in box.collapsed_sides]
+    inner = trimmed(box, box.collapsed_sides, min(widths) / (space.k + 1) ** 2) if widths else box
+    inverse = partial(mass_matrix(Field(1 / weight.expr), inner, space).apply, accuracy=1.0)
     control = IterationControl(error_below(0.0), limits.ITERATIONS)
     A = InexactOperator(lambda p, _: M.apply(p))
     run = conjugate_gradients(A, inverse, x, moments - M.apply(x), control)

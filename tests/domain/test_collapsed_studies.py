@@ -64,6 +64,16 @@ def test_eigenvalues_with_a_free_rim_and_in_a_ball():
     assert found == pytest.approx([pi**2], abs=1e-3)
 
 
+def test_a_polynomial_is_reproduced_on_a_simplex_and_by_the_projection_on_a_ball():
+    simplex = {
+        "dimension": 5,
+        "map": ["*".join(f"s{n + 1}" for n in range(m + 1)) for m in range(5)],
+    }
+    assert row(**simplex, exact="x1 + x5", k=1, N=1, norms="L2", error_points=2)["L2"] < 1e-9
+    ball = {key: BALL[key] for key in ("dimension", "domain", "map")}
+    assert row(**ball, study="projection", exact="s1^2*s2", k=2, N=2, norms="L2")["L2"] < 1e-11
+
+
 def test_the_disc_needs_at_most_three_times_the_iterations_of_the_square():
     def iterations(**domain):
         system = System(Problem(**domain, source="exp(x + y/2)", penalty="weighted"), 2, 8)

@@ -118,6 +118,8 @@ def test_the_contrast_is_judged_in_the_units_of_the_box():
     found = row(**SHELL, k=2, N=4, norms=[], quantities={"q": {"flux": "x1_high"}})
     exact = -4 * pi * 1000 / (1 / 3481e3 - 1 / 6371e3)
     assert found["quantities"]["q"] == pytest.approx(exact, rel=1e-6)
+    cooled = SHELL["boundary"] | {"x1_high": {"type": "robin", "alpha": "1e10*sin(x2)"}}
+    assert System(Problem(**SHELL | {"boundary": cooled}), 2, 2).solve()([6371e3, 1]) < 10
     with pytest.raises(InputError, match="varies by more than"):
         weighted(coefficient=[1e14, 1], domain=[[0, 1], [0, 2]])
 
