@@ -198,8 +198,11 @@ def _positive_part(field: Field, face: Box, box: Box) -> Field:
 def _with_exact_data(side: Side, equation: Equation, u: Field, given: bool) -> Side:
     """Return the side with the data that u has there. If they were `given`, they must agree."""
     K, gradient = equation.K, equation.gradient
-    if gradient is not None and blows_up(
-        K.flux(gradient, side.axis).unchecked, K.box, side.axis, side.end
+    diffusive = None if gradient is None else K.flux(gradient, side.axis)
+    if (
+        diffusive
+        and blows_up(diffusive.unchecked, K.box, side.axis, side.end)
+        and not is_noise(diffusive, K.box)  # the rounding error of a zero may grow too
     ):
         place = f"{K.box.names[side.axis]} = {K.box.bounds[side.axis][side.end]:g}"
         raise InputError(
