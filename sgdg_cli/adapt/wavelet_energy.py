@@ -21,9 +21,9 @@ from sgdg_cli.basis.quadrature import Rule
 from sgdg_cli.box import Box
 from sgdg_cli.formula.train import Train, lasting_rule, right_orthogonal, sample_cores
 from sgdg_cli.projection.integrand import Integrand
-from sgdg_cli.projection.mosaic import Mosaic
 from sgdg_cli.projection.orthogonal import points_for
-from sgdg_cli.projection.overlaps import add_mosaic
+from sgdg_cli.projection.overlaps import add_piecewise
+from sgdg_cli.projection.piecewise import PiecewisePolynomial
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level, closure
 
@@ -59,8 +59,8 @@ def wavelet_energies(
     energies: dict[Level, float] = defaultdict(float)
     if function.trains:
         energies |= _of_trains(function.trains, where, space, response, negligible)
-    if function.mosaic:
-        for level, energy in _on_full_grid(function.mosaic, where, space, response).items():
+    if function.piecewise:
+        for level, energy in _on_full_grid(function.piecewise, where, space, response).items():
             energies[level] += energy
     return {level: energy for level, energy in energies.items() if energy > negligible}
 
@@ -156,7 +156,7 @@ def _advanced(grams: Array, rows: Array) -> Array:
 
 
 def _on_full_grid(
-    function: Mosaic, where: Box, space: Space, response: Response
+    function: PiecewisePolynomial, where: Box, space: Space, response: Response
 ) -> dict[Level, float]:
     """Return the energies of a function that does not separate, on one affordable full grid."""
     k, n = space.k, len(where.axes)
@@ -166,7 +166,7 @@ def _on_full_grid(
     cells = [space.cells[m].on_level(l) for m, l in zip(where.axes, top, strict=True)]
     grid = Space(k, closure([top]), cells)
     x = np.zeros(grid.size)
-    add_mosaic(x, grid, function, where)
+    add_piecewise(x, grid, function, where)
     energies = {}
     for own in grid.levels:
         along = dict(zip(where.axes, own, strict=True))

@@ -9,14 +9,15 @@ import sympy
 from sgdg_cli.arrays import EPS, Array, Mask
 from sgdg_cli.box import Box
 from sgdg_cli.formula import functions as fn
-from sgdg_cli.formula.evaluate import Rounded, evaluate_rounded
+from sgdg_cli.formula.evaluate import BOUND_MARGIN, Rounded, evaluate_rounded
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.precise import BITS
 from sgdg_cli.memo import memoised
 
-MARGIN = 4  # on the error bounds, for constants that SymPy has folded and rounded
+FEW_POINTS = 64  # enough for a median, and to meet a layer along any side
+NOISY = 1e-10  # a relative error that adaptive Gauss quadrature would try to resolve
 POINTS = 512  # finds values above the noise on a hundredth of the box almost surely
 FAR, NEAR = 1e-3, 1e-12  # distances from a suspect place, as fractions of the box
 PROBES = 4  # for each suspect place
@@ -32,20 +33,40 @@ ULPS = 1e4
 
 @memoised
 def is_noise(field: Field, box: Box) -> bool:
-    """Whether a function is zero but for rounding, as the Laplacian of a harmonic one is.
+    """Tell whether a function is zero but for rounding, as the Laplacian of a harmonic one is.
 
     Each value is held to its own rounding error, so a singular point hides nothing elsewhere.
     """
-    few = box.sample(PROBES, seed=101)
-    if _exceeds_rounding(field, few):
+    if _exceeds_rounding(evaluate_rounded(field.steps, box.sample(PROBES, seed=101))):
         return False
-    x = np.hstack([box.sample(POINTS, seed=102), interfaces((field,), box).landmarks])
-    return not _exceeds_rounding(field, list(x)) and bool(field.unchecked(list(x)).any())
+    x = list(np.hstack([box.sample(POINTS, seed=102), interfaces((field,), box).landmarks]))
+    return not _exceeds_rounding(evaluate_rounded(field.steps, x)) and bool(
+        field.unchecked(x).any()
+    )
 
 
-def _exceeds_rounding(field: Field, x: list[Array]) -> bool:
-    value, error = evaluate_rounded(field.steps, x)
-    return not np.all((np.abs(value) <= MARGIN * error) & np.isfinite(error))
+def rounding_noise(field: Field, box: Box) -> float:
+    """Return a typical bound on the absolute rounding error of a function's values."""
+    return float(np.median(np.nan_to_num(_at_few_points(field, box).error, posinf=0)))
+
+
+def is_noisy(field: Field, box: Box, scale: float) -> bool:
+    """Tell whether rounding errors are large enough somewhere to mislead adaptive quadrature.
+
+    `scale` is the size of the function.
+    """
+    value, error = _at_few_points(field, box)
+    return bool(np.any(error > NOISY * np.maximum(np.abs(value), scale)))
+
+
+@memoised
+def _at_few_points(field: Field, box: Box) -> Rounded:
+    return evaluate_rounded(field.steps, box.sample(FEW_POINTS, seed=101, closed=True))
+
+
+def _exceeds_rounding(values: Rounded) -> bool:
+    value, error = values
+    return not np.all((np.abs(value) <= BOUND_MARGIN * error) & np.isfinite(error))
 
 
 def steadied(field: Field, box: Box, order: int = 0) -> Field:
@@ -110,7 +131,7 @@ class _Steadier:
             x, step = list(self.near), SLOPE_STEP * self.box.width(m)
             x[m] = x[m] + step
             moved = evaluate_rounded(field.steps, x)
-            change = np.abs(moved.value - near.value) - MARGIN * (moved.error + near.error)
+            change = np.abs(moved.value - near.value) - BOUND_MARGIN * (moved.error + near.error)
             total += np.fmax(change, 0) / step * EPS * np.abs(x[m])
         return np.max(self.neighbours * np.nan_to_num(total, posinf=0), axis=1)
 

@@ -13,7 +13,7 @@ import numpy as np
 from sgdg_cli.arrays import Array, Mask
 from sgdg_cli.box import Box
 from sgdg_cli.formula.asymptotics import approach, extrapolate
-from sgdg_cli.formula.extremes import lowest
+from sgdg_cli.formula.extremes import local_minima, lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Behaviour, Critical, is_sum_of_squares
 from sgdg_cli.formula.roots import bisect
@@ -111,6 +111,23 @@ def level_sets(field: Field, box: Box) -> list[Field]:
     """Return functions that change sign on the interfaces of a field."""
     found = (g for critical in field.critical for g in _level_sets_of(critical, box))
     return list(dict.fromkeys(found))
+
+
+def peaks(field: Field, box: Box) -> Array:
+    """Return the points (d, points) at which a steep function of several variables may peak.
+
+    They are the extrema of its argument. If the argument is a sum of functions of one variable,
+    as in exp(−x² − y²), they lie where planes meet, and need no search.
+    """
+    points = [np.empty((box.dimension, 0))]
+    for critical in field.critical:
+        g = Field(critical.argument)
+        if critical.behaviour is Behaviour.BRANCH or not g.is_formula:
+            continue
+        slopes = (slope for slope in _level_sets_of(critical, box) if slope != g)
+        if any(len(set(slope.axes) & set(box.axes)) > 1 for slope in slopes):
+            points += [np.array(box.place_all(local_minima(g, box, sign))) for sign in (-1, 1)]
+    return np.hstack(points)
 
 
 @memoised

@@ -13,7 +13,7 @@ from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.box import Box
 from sgdg_cli.errors import Key
 from sgdg_cli.formula import functions as fn
-from sgdg_cli.formula.cancellation import is_noise
+from sgdg_cli.formula.cancellation import is_noise, is_noisy
 from sgdg_cli.formula.cross import ACCEPTED, cross
 from sgdg_cli.formula.evaluate import log_size
 from sgdg_cli.formula.field import COORDINATES, Field
@@ -115,9 +115,15 @@ def expand(field: Field, box: Box) -> Expansion:
             terms += found
     rest = replace(field, expr=sympy.Add(*parts))
 
-    # Expanding can cancel, or leave a branch's domain, so it has to prove itself.
-    balanced = [_balanced(term, x) for term in _collect(terms)]
+    # Terms that nearly cancel stay apart. Each can be integrated to round-off, but their sum is
+    # mostly noise, which no quadrature resolves.
+    nearly_cancel = len(terms) > 1 and is_noisy(field, box, scale)
+    balanced = [_balanced(term, x) for term in (terms if nearly_cancel else _collect(terms))]
     terms = [term for term, _ in balanced]
+    if nearly_cancel:
+        noise = max(noise, EPS * float(np.max(sum(np.abs(product) for _, product in balanced))))
+
+    # Expanding can cancel, or leave a branch's domain, so it has to prove itself.
     with np.errstate(all="ignore"):
         rebuilt = sum(product for _, product in balanced) + rest.unchecked(x) if terms else values
         if not np.all(np.abs(rebuilt - values) <= ACCEPTED * noise):

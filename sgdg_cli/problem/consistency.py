@@ -145,11 +145,9 @@ def unfitted_jump(equation: Equation, cells: Sequence[Cells]) -> tuple[str, list
 
 
 def _check_integrable(field: Field, box: Box, names: Sequence[str]) -> None:
-    for mosaic in integrand_of(field, box).mosaics if has_switches(field) else ():
-        if mosaic.pole:
-            pole = mosaic.pole.items()
-            place = ", ".join(f"{names[m]} = {round(x, 6):zg}" for m, x in pole)
-            raise InputError(f"{field.what} is not integrable near {place}", field.key)
+    if has_switches(field) and (found := integrand_of(field, box).nonintegrable_at):
+        place = ", ".join(f"{names[m]} = {round(x, 6):zg}" for m, x in found.items())
+        raise InputError(f"{field.what} is not integrable near {place}", field.key)
 
 
 def _check_not_negative(field: Field, box: Box) -> None:

@@ -1,4 +1,12 @@
-"""Integrals of −∂q/∂x against a basis, from the values of q alone."""
+"""The integrals of −∂q/∂x against a basis, from the values of q alone.
+
+Integration by parts on each cell gives, for a continuous q and a piecewise polynomial v,
+
+    −∫ ∂q/∂x v = ∫ q ∂v/∂x − Σ_faces {q}[v],
+
+where {q} is a weighted average of the limits on a face, and [v] = v⁻ − v⁺. This serves where the
+source is the divergence of a flux that is far less singular (see `scheme/by_parts.py`).
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,10 +19,10 @@ from sgdg_cli.basis.legendre import derivative_matrix, end_values
 
 
 class Divergence(NamedTuple):
-    """v ↦ ∫ q ∂v − Σ {q}[v] along one axis of the given width.
+    """The functional v ↦ ∫ q ∂v − Σ {q}[v] along one axis of the given width.
 
-    `left` and `right` are the shares of the two sides in {q}, on each face of the finest cells.
-    A periodic face is the first one.
+    `left` and `right` are the weights of the two limits in {q}, on each face of the finest cells.
+    On a periodic axis, the first face also stands for the last, and so has a left weight.
     """
 
     axis: int
@@ -25,8 +33,11 @@ class Divergence(NamedTuple):
     def face_terms(
         self, k: int, cells: Cells, cell: Indices, end: int
     ) -> Iterator[tuple[Indices, Array]]:
-        """What the value of q at one end of some cells adds to those cells and their neighbours:
-        the cells, and a factor for each of their basis functions."""
+        """Yield the terms of −{q}[v] with the limit of q at one `end` (0 or 1) of some cells.
+
+        The first term is for the basis functions v of those cells, and the second for those across
+        the face. Each is given as the cells, and the factors (cells, k + 1) of that limit.
+        """
         stride = (len(self.left) - 1) // cells.count
         face = (cell + end) * stride
         share = (self.right, self.left)[end][face]
@@ -42,8 +53,8 @@ class Divergence(NamedTuple):
             yield tested, np.outer(factor, end_values(k)[its_end])
 
     def of_moments(self, k: int, cells: Cells, moments: Array, at_ends: Array) -> Array:
-        """From the coefficients of q in the cell basis, and its values (2, cells, …) at the two
-        ends of each cell."""
+        """Return the functional on the Legendre basis of each cell, from the integrals `moments`
+        of q against that basis, and its limits `at_ends` (2, cells, …) of each cell."""
         by_cell = moments.reshape(cells.count, k + 1, -1)
         result = derivative_matrix(k).T @ by_cell / (self.width * cells.widths[:, None, None])
         for end, values in enumerate(at_ends):

@@ -1,4 +1,9 @@
-"""Sparse-grid quadrature, the last resort for rough functions of four or more variables."""
+"""Sparse-grid quadrature, the last resort for rough functions of four or more variables.
+
+By Smolyak's construction (Soviet Math. Dokl. 4, 1963), the result is a signed sum of the results
+of tensor Gauss rules on the cells of some full grids, with the weights of the combination
+technique. It is used only where no tensor train approximates the function well.
+"""
 
 from math import prod
 
@@ -19,20 +24,21 @@ SLAB = 2**21  # points evaluated at once, to bound the memory
 
 
 def sparse_grid_quadrature(field: Field, box: Box, space: Space, count: int) -> tuple[Array, float]:
-    """Smolyak's combination of tensor Gauss rules of up to `count` points, and its doubt.
+    """Return the integrals against the basis, and their estimated relative error.
 
-    What does not separate is rough or has fine detail, and two coarse rules could agree by missing
-    it. So the rule is the finest affordable one, and the doubt comes from one point fewer.
+    The rules have up to `count` points in a cell along each axis. The error is estimated by the
+    difference from rules with one point fewer. Two coarse rules could agree by both missing a
+    detail, so the grids are refined as far as the budget allows.
     """
 
     def grids(base: int) -> dict[Level, int]:
-        """The combination in which no axis is coarser than `base`."""
-        return combination_weights(closure({tuple(max(l, base) for l in top) for top in tops}))
+        """Return the weight of each grid, if no axis may be coarser than the level `base`."""
+        return combination_weights(closure({tuple(max(l, base) for l in grid) for grid in finest}))
 
     def cost(base: int, count: int) -> int:
         return sum(2 ** sum(level) for level in grids(base)) * count**space.dimension
 
-    tops, base = finest_grids(space.levels), 0
+    finest, base = finest_grids(space.levels), 0
     while count > space.k + 2 and cost(0, count) > SMOLYAK_BUDGET:
         count -= 1
     if cost(0, count) > SMOLYAK_LIMIT:
@@ -41,19 +47,20 @@ def sparse_grid_quadrature(field: Field, box: Box, space: Space, count: int) -> 
             f"{SMOLYAK_LIMIT:.0e} points; lower N or k",
             field.key,
         )
-    while (count << base + 1) ** space.dimension <= SMOLYAK_BUDGET >= cost(base + 1, count):
+    while (count * 2 ** (base + 1)) ** space.dimension <= SMOLYAK_BUDGET >= cost(base + 1, count):
         base += 1
-    x, other = (_combine(field, box, space, grids(base), n) for n in (count, count - 1))
+    x, coarser = (_combine(field, box, space, grids(base), n) for n in (count, count - 1))
     size = max(np.linalg.norm(x), np.sqrt(np.mean(field(box.sample(4096, seed=0)) ** 2)))
-    return x, float(np.linalg.norm(x - other) / size) if x.any() else 1.0
+    return x, float(np.linalg.norm(x - coarser) / size) if x.any() else 1.0
 
 
 def _combine(field: Field, box: Box, space: Space, weights: dict[Level, int], count: int) -> Array:
+    """Sum the integrals on the grids of `weights`, each for the levels that it contains."""
     x = np.zeros(space.size)
-    for top, weight in weights.items():
-        rules = [Rule.plain(c.on_level(l), count) for c, l in zip(space.cells, top, strict=True)]
+    for grid, weight in weights.items():
+        rules = [Rule.plain(c.on_level(l), count) for c, l in zip(space.cells, grid, strict=True)]
         moments = _grid_moments(field, box, space.k, rules)
-        for level in np.ndindex(*(min(l, space.level) + 1 for l in top)):
+        for level in np.ndindex(*(min(l, space.level) + 1 for l in grid)):
             if level in space.position:
                 place = tuple(level_slice(space.k, l) for l in level)
                 space.block(x, level)[...] += weight * moments[place]
@@ -61,7 +68,7 @@ def _combine(field: Field, box: Box, space: Space, weights: dict[Level, int], co
 
 
 def _grid_moments(field: Field, box: Box, k: int, rules: list[Rule]) -> Array:
-    """The wavelet coefficients on one full grid, evaluated in slabs along its longest axis."""
+    """Return the wavelet coefficients on one full grid, from slabs along its longest axis."""
 
     def integrate(values: Array, axis: int) -> Array:
         moments = rules[axis].moments(k, np.moveaxis(values, axis, 0))

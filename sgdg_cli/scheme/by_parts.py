@@ -60,9 +60,9 @@ def by_parts(equation: Equation) -> ByParts | None:
         ]
         fluxes += [(m, Field(-b.expr) * u) for m, b in enumerate(drift) if not b.is_zero]
         return ByParts(terms, fluxes, rest)
-    if (doubt := integrand_of(equation.f, box).doubt) > GOOD_SEPARATION:
+    if (doubt := integrand_of(equation.f, box).uncertainty) > GOOD_SEPARATION:
         fluxes = [(m, total_flux(K, drift, u, gradient, m)) for m in box.axes]
-        if all(integrand_of(flux, box, by_parts=m).doubt < doubt for m, flux in fluxes):
+        if all(integrand_of(flux, box, by_parts=m).uncertainty < doubt for m, flux in fluxes):
             return ByParts({entry: [entry] for entry in K.distinct}, fluxes, rest)
     return None
 

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 
+from sgdg_cli import Problem
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.basis.quadrature import Rule
 from sgdg_cli.box import Box
@@ -68,12 +69,11 @@ def test_a_singular_function_keeps_its_mass(text, d, mean, accuracy):
 
 
 @pytest.mark.parametrize(
-    ("text", "pole"),
+    ("text", "place"),
     [("1/x", {0: 0}), ("1/(x^2 + (y - 1)^2)", {0: 0, 1: 1}), ("cos(x*y)/(y - 0.3)", {1: 0.3})],
 )
-def test_a_pole_is_found(text, pole):
-    (mosaic,) = integrand_of(parse(text, 2, {}), Box.unit(2)).mosaics
-    assert mosaic.pole == pole
+def test_a_nonintegrable_singularity_is_found(text, place):
+    assert integrand_of(parse(text, 2, {}), Box.unit(2)).nonintegrable_at == place
 
 
 @pytest.mark.parametrize("text", ["1/(3 + x*z)", "sin(x*z) + y", "abs(x - 1.1)^3*cos(y*z)"])
@@ -92,6 +92,35 @@ def test_a_steep_oblique_front_is_resolved():
     assert doubt < 1e-8
 
 
+@pytest.mark.parametrize(
+    ("profile", "area"),
+    [("1 - tanh(z)^2", 2), ("abs(z) < 1", 2)],
+)
+@pytest.mark.parametrize(
+    ("distance", "length"),
+    [("x - 0.3 - 0.2*y", 1), ("hypot(x - 0.4, y - 0.55) - 0.2", 0.4 * math.pi)],
+)
+def test_a_thin_oblique_or_curved_strip_is_resolved_or_reported(profile, area, distance, length):
+    for width in (1e-2, 1e-6):
+        field = parse(profile.replace("z", f"(({distance})/{width})"), 2, {})
+        integrand = integrand_of(field, Box.unit(2))
+        if width == 1e-2 or integrand.uncertainty <= 0.1:
+            found, uncertainty = mean_of(field, Box.unit(2))
+            assert found == pytest.approx(area * length * width, rel=max(uncertainty, 1e-8))
+
+
+def test_a_narrow_rotated_peak_is_resolved():
+    field = parse("exp(-1e10*((x - 0.3)^2 + (x - 0.3)*(y - 0.6) + (y - 0.6)^2))", 2, {})
+    assert mean_of(field, Box.unit(2))[0] == pytest.approx(2e-10 * math.pi / math.sqrt(3), rel=1e-7)
+
+
+@pytest.mark.parametrize("text", ["exp(x)*cos(y)", "exp(x*y)"])
+def test_terms_that_nearly_cancel_are_not_taken_for_rough_data(text):
+    field = parse(f"({text} + x)*(1 + 1e-13) - {text} - x*(sin(x)^2 + cos(x)^2)", 2, {})
+    found, uncertainty = mean_of(field, Box.unit(2))
+    assert (found, uncertainty) == (pytest.approx(1.9e-13, rel=0.1), 0)
+
+
 def test_a_singular_point_among_many_axes_needs_no_high_rank():
     def along(t):
         return math.sqrt(math.pi) / 2 * math.erf(t) / t  # the mean of exp(−t²x²)
@@ -106,7 +135,7 @@ def test_a_singular_point_among_many_axes_needs_no_high_rank():
 
 def test_a_thin_sheet_among_many_axes_is_not_taken_for_a_point():
     field = parse("1/(1 + sum(xi)) + 1e-3*(abs(sum(xi) - 2) < 1e-4)", 4, {})
-    assert integrand_of(field, Box.unit(4)).doubt > 4e-7  # the sheet's share of the integral
+    assert integrand_of(field, Box.unit(4)).uncertainty > 4e-7  # the sheet's share of the integral
 
 
 @pytest.mark.parametrize("text", ["abs(x - y)", "where(x < 0.3, exp(9*x), 1) * sin(30*y) + x*y"])
@@ -127,3 +156,17 @@ def test_a_face_that_misses_a_panel_by_a_rounding_leaves_no_sliver():
         rule = panels.on(Cells(np.array([0, first, np.nextafter(0.875, 1), 0.9, 1])))
         assert rule.widths.min() > 1e-14
         assert rule.weights @ rule.points**7 == pytest.approx(1 / 8, rel=1e-14)
+
+
+@pytest.mark.parametrize("eps", [1e-3, 1e-7])
+def test_a_derived_source_that_is_zero_but_for_its_constants_is_not_rough(eps):
+    """The solution of Eriksson and Johnson, in which r2 loses digits."""
+    root = "sqrt(1 + 4*eps^2*pi^2)"
+    equation = Problem(
+        2,
+        parameters={"eps": eps, "r1": f"(1 + {root})/(2*eps)", "r2": f"(1 - {root})/(2*eps)"},
+        coefficient="eps",
+        velocity=[1, 0],
+        exact="(exp(r1*(x - 1)) - exp(r2*(x - 1)))/(exp(-r1) - exp(-r2))*cos(pi*y)",
+    ).internal.equation
+    assert mean_of(equation.f, equation.box)[1] < 1e-9
