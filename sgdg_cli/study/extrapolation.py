@@ -17,6 +17,7 @@ UNCONFIRMED_SAFETY = 3.0  # and his factor for one that is not
 ORDER_AGREEMENT = 0.1  # relative; the customary margin for calling two orders the same
 # The next term of the error, of one order more, halves the gap to the formal order with each level.
 APPROACH = 0.6
+LEAST_ORDER = 0.5  # that Oberkampf and Roy accept in a GCI; below it the band is mostly a guess
 CLEAR_OF_NOISE = 30  # times its uncertainty, a difference leaves two decimals of an order right
 LARGEST_ORDER = 64.0  # of the search: no two differences of doubles have a larger ratio
 LARGEST_EXPONENT = 700.0  # exp overflows a little above it
@@ -63,6 +64,7 @@ class Extrapolation:
     limit: Uncertain | None = None
     band: Uncertain | None = None
     warning: str | None = None
+    is_tentative: bool = False  # whether the limit is known only to within the band
     has_settled: bool = False  # whether the last two samples agree to their last digits
 
 
@@ -75,10 +77,11 @@ def extrapolate(
     Its order p is judged as follows.
 
     - It is confirmed if it agrees with the order before it or, as the first of its sequence, with
-      one of the `formal_orders`.
-    - If it has moved from the order before it to a formal one, or well towards one, it needs no
-      warning, but its band takes the larger safety factor.
-    - Any other order has a warning too.
+      one of the `formal_orders`. Any other order takes the larger safety factor.
+    - It has a warning if no order precedes it, as just after an oscillation.
+    - It also has one if it is above the formal orders and does not approach them. That happens
+      when the last change is small by chance, and then the band is too narrow. An order that
+      wanders below them, as on a sparse grid it often does, only widens the band.
     """
     found = [Extrapolation()] * min(2, len(samples))
     for triple in zip(samples, samples[1:], samples[2:], strict=False):
@@ -86,27 +89,39 @@ def extrapolate(
         if fit.limit and fit.limit.value + fit.limit.uncertainty < least:
             fit = Extrapolation(warning=IMPOSSIBLE)
         if fit.order and fit.band:
-            safety, warning = _judge(fit.order.value, found[2:], formal_orders)
-            if not all(sample.resolved for sample in triple):
-                safety, warning = UNCONFIRMED_SAFETY, UNRESOLVED
-            fit = replace(fit, band=safety * fit.band, warning=warning)
+            fit = _judged(fit, found[2:], formal_orders, all(each.resolved for each in triple))
         found.append(fit)
     return found
 
 
-def _judge(
-    p: float, earlier: Sequence[Extrapolation], formal_orders: Sequence[float]
-) -> tuple[float, str | None]:
-    """The safety factor for an observed order, and its warning."""
+def _judged(
+    fit: Extrapolation,
+    earlier: Sequence[Extrapolation],
+    formal_orders: Sequence[float],
+    is_resolved: bool,
+) -> Extrapolation:
+    """A fit with its safety factor and its warning."""
+    assert fit.order and fit.band
+    p, before = fit.order.value, earlier[-1].order if earlier else None
     is_formal = any(_agree(p, order) for order in formal_orders)
-    if not earlier:
-        return (SAFETY, None) if is_formal else (UNCONFIRMED_SAFETY, UNCONFIRMED)
-    if (before := earlier[-1].order) is None:
-        return UNCONFIRMED_SAFETY, UNCONFIRMED
-    if _agree(p, before.value):
-        return SAFETY, None
-    approaches = any(abs(p - f) <= APPROACH * abs(before.value - f) for f in formal_orders)
-    return UNCONFIRMED_SAFETY, None if is_formal or approaches else DRIFTING
+    is_confirmed = _agree(p, before.value) if before else is_formal and not earlier
+    if not is_resolved:
+        is_confirmed, warning = False, UNRESOLVED
+    elif is_confirmed:
+        warning = None
+    elif before is None:
+        warning = UNCONFIRMED
+    else:
+        highest = max(formal_orders, default=0.0)
+        is_below = LEAST_ORDER <= p <= highest
+        approaches = abs(p - highest) <= APPROACH * abs(before.value - highest)
+        warning = None if is_formal or is_below or approaches else DRIFTING
+    return replace(
+        fit,
+        band=(SAFETY if is_confirmed else UNCONFIRMED_SAFETY) * fit.band,
+        warning=warning,
+        is_tentative=bool(warning) or not (is_confirmed or is_formal),
+    )
 
 
 def _agree(p: float, other: float) -> bool:

@@ -30,6 +30,7 @@ def test_a_pure_power_gives_its_order_and_limit_at_any_steps(order, levels):
         ((0, 4, 5), None, 1.25),
         ((-32, 0, 4, 5), None, 3),  # the order moves from 3 to the formal one
         ((-48, 0, 3, 3.5), None, 3),  # from 4 to 2.6, which is well on the way
+        ((-16, 0, 4, 6), None, 3),  # from 2 to 1, which only widens the band
         ((-16, 0, 4, 4.5), e.DRIFTING, 3),  # and here away from it
         ((1, 0, 4, 5), e.UNCONFIRMED, 3),  # the formal order, but just after an oscillation
     ],
@@ -55,3 +56,10 @@ def test_a_limit_below_a_known_bound_is_not_given():
 def test_samples_that_miss_the_data_are_not_trusted():
     first, *others = samples(0, 4, 5)
     assert extrapolate([first._replace(resolved=False), *others], [2])[-1].warning == e.UNRESOLVED
+
+
+@pytest.mark.parametrize(
+    ("values", "is_tentative"), [((-32, 0, 4, 5), False), ((-16, 0, 4, 6), True)]
+)
+def test_a_limit_is_tentative_unless_its_order_is_confirmed_or_formal(values, is_tentative):
+    assert extrapolate(samples(*values), [2])[-1].is_tentative == is_tentative
