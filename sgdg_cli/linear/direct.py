@@ -21,7 +21,7 @@ from sgdg_cli.arrays import Array, Indices, Sparse
 from sgdg_cli.basis.alpert import refinement, refinement_blocks
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.basis.forms import Form, neighbours, wavelet_tables
-from sgdg_cli.linear.bands import BandedCholesky, BandedLU, ring_places
+from sgdg_cli.linear.bands import BandedCholesky, BandedLU, Coupling, ring_places
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level
 from sgdg_cli.space.poles import DENSE_LENGTH, dense_level
@@ -93,9 +93,12 @@ class _Grid:
     ) -> None:
         self._level, self._axes = level, axes
         self.unknowns = space.grid(level).ravel()
-        places = self._band_places(space.k + 1)
-        self._places = places.ravel()
-        self._solve = (BandedCholesky if definite else BandedLU)(*self._entries(places), shift)
+        d, p, cells = space.dimension, space.k + 1, self._cell_places()
+        # The row of each function of the cell basis, whose tensor has the shape (cells, p, cells,
+        # …).
+        rows = np.add.outer(p**d * cells, np.arange(p**d).reshape((p,) * d))
+        self._places = rows.transpose([i for m in range(d) for i in (m, d + m)]).ravel()
+        self._solve = (BandedCholesky if definite else BandedLU)(self._couplings(cells, p), shift)
 
     def solve(self, r: Array) -> Array:
         """Return A_l⁻¹ r, for wavelet coefficients on V_l as a flattened tensor."""
@@ -105,36 +108,33 @@ class _Grid:
         solved = self._solve(ordered)[self._places]
         return _along_each([axis.to_wavelets[l] for axis, l in on_axes], solved)
 
-    def _band_places(self, p: int) -> Indices:
-        """Return the row in the banded matrix of each function of the cell basis, with the shape
-        (cells, p, cells, p, …) for p = k + 1."""
-        d = len(self._level)
-        stride, along = p**d, {}
+    def _cell_places(self) -> Indices:
+        """Return the position in the banded matrix of each cell, as a tensor. The longest axis runs
+        slowest."""
+        stride, along = 1, {}
         for m in np.argsort(self._level, kind="stable"):
-            cells = ring_places(2 ** self._level[m], self._axes[m].periodic)
-            along[m] = np.add.outer(stride * cells, p ** (d - 1 - m) * np.arange(p))
-            stride *= len(cells)
-        return reduce(np.add.outer, (along[m] for m in range(d)))
+            along[m] = stride * ring_places(2 ** self._level[m], self._axes[m].periodic)
+            stride *= len(along[m])
+        return reduce(np.add.outer, (along[m] for m in range(len(self._level))))
 
-    def _entries(self, places: Indices) -> tuple[Indices, Indices, Array]:
-        """Return the rows, columns and values of A_l. Cells that share only an edge are left out,
-        since their entries cancel between the products of B."""
+    def _couplings(self, places: Indices, p: int) -> list[Coupling]:
+        """Return A_l, for p functions on a cell along each axis. Cells that share only an edge are
+        left out, since their entries cancel between the products of B."""
         d = len(self._level)
-        test = np.expand_dims(places, tuple(range(2, 3 * d, 3)))  # (cells, p, 1, cells, p, 1, …)
-        trial = np.expand_dims(places, tuple(range(1, 3 * d, 3)))
-        rows, columns, values = [], [], []
+        by_axis = [size for cells in places.shape for size in (cells, p, p)]
+        by_kind = [3 * m + kind for kind in range(3) for m in range(d)]  # cells, tests, trials
+        couplings = []
         for across, side in [(0, SAME), *product(range(d), (BEFORE, AFTER))]:
             factors = [
                 axis.blocks(l, side if m == across else SAME)
                 for m, (axis, l) in enumerate(zip(self._axes, self._level, strict=True))
             ]
-            row, column = np.broadcast_arrays(test, np.roll(trial, SAME - side, axis=3 * across))
-            value = _sum_of_products(factors).reshape(row.shape)
-            present = value != 0  # the ends of an axis are no neighbours unless it is periodic
-            rows.append(row[present])
-            columns.append(column[present])
-            values.append(value[present])
-        return np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
+            blocks = _sum_of_products(factors).reshape(by_axis).transpose(by_kind)
+            trial = np.roll(places, SAME - side, axis=across)
+            couplings.append(
+                Coupling(places.ravel(), trial.ravel(), blocks.reshape(-1, p**d, p**d))
+            )
+        return couplings
 
 
 def _coarsened(k: int, cells: Cells, blocks: Array) -> Array:

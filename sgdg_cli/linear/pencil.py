@@ -19,7 +19,7 @@ from sgdg_cli.basis.forms import Form
 from sgdg_cli.kernels.execute import execute
 from sgdg_cli.kernels.lines import Stack
 from sgdg_cli.kernels.program import Multiply, Program, SolveBanded, Stage
-from sgdg_cli.linear.bands import BandedLU, lower_band, ring_places
+from sgdg_cli.linear.bands import BandedLU, Coupling, band_storage, ring_places
 from sgdg_cli.linear.krylov import LinearMap
 from sgdg_cli.space.poles import PoleRows
 
@@ -86,9 +86,8 @@ class Pencil:
         return self._bands[level]
 
     def _band(self, form: Form, level: int) -> Array:
-        places = _band_places(form.k, 2**level, self.periodic)
         width = (3 if self.periodic else 2) * (form.k + 1) - 1
-        return lower_band(*_entries(form.on_level(level), places), width)
+        return band_storage(_couplings(form.on_level(level), self.periodic), 0, width)
 
 
 class PivotedLines:
@@ -99,7 +98,7 @@ class PivotedLines:
     def __init__(self, form: Form, periodic: bool, shifts: Array) -> None:
         self._k, self._cells = form.k, form.cells
         self._places = _band_places(form.k, form.cells.count, periodic)
-        self._solve = BandedLU(*_entries(form, self._places), shifts)
+        self._solve = BandedLU(_couplings(form, periodic), shifts)
         self._dtype = shifts.dtype
 
     def __call__(self, x: Array) -> Array:
@@ -118,14 +117,10 @@ def _band_places(k: int, cells: int, periodic: bool) -> Indices:
     return np.add.outer((k + 1) * ring_places(cells, periodic), np.arange(k + 1)).ravel()
 
 
-def _entries(form: Form, places: Indices) -> tuple[Indices, Indices, Array]:
-    """Return the rows, columns and values of a form's matrix in the cell basis."""
-    values, by_cell = form.cell_blocks(), places.reshape(form.cells.count, -1)
-    is_stored = values != 0
-    is_stored[:, 1] |= np.eye(form.k + 1, dtype=bool)  # the diagonal, even that of a zero form
-    cell, side, test, trial = np.nonzero(is_stored)
-    other = (cell + side - 1) % len(values)
-    return by_cell[cell, test], by_cell[other, trial], values[cell, side, test, trial]
+def _couplings(form: Form, periodic: bool) -> list[Coupling]:
+    """Return a form's matrix in the cell basis."""
+    blocks, places = form.cell_blocks(), ring_places(form.cells.count, periodic)
+    return [Coupling(places, np.roll(places, 1 - side), blocks[:, side]) for side in (1, 0, 2)]
 
 
 def _eigenpairs(A: Array, M: Array | None) -> tuple[Array, Array]:
