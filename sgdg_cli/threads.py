@@ -3,6 +3,8 @@
 BLAS threads spin while they wait, which is ruinous on a busy machine; pool threads sleep.
 Work is always cut into the same tasks and summed in the same order, so results do not depend
 on the number of threads.
+
+`threadpoolctl` cannot limit Apple's Accelerate, so the command line sets VECLIB_MAXIMUM_THREADS.
 """
 
 import os

@@ -52,8 +52,10 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **options: Any) -> Any:
         streams.prepare()
-        # BLAS is held to one thread anyway, and its idle ones cost time and address space.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # BLAS is to have one thread. OpenBLAS's idle ones cost time and address space, and Apple's
+        # Accelerate can be limited only by this variable, which it reads when NumPy is loaded.
+        for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+            os.environ.setdefault(variable, "1")
         return super().main(*args, **options)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
