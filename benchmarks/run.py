@@ -33,6 +33,19 @@ COEFFICIENTS = (
     ("1/(1 + x1 + x2*x3)", (3, 2, 8), 25),
 )
 
+# Just above the bound k(k + 1) = 6. Of 6.5, 7.5, 9 and 24, it gave the fewest iterations and the
+# least error. ASGarD's scheme has no such parameter; its solver and tolerance are tuned instead.
+TUNED_SIGMA = 6.5
+# By d, k and N: the least that ASGarD's time on the bump should be, as a multiple of sgdg's.
+ASGARD_TARGETS = {(3, 2, 8): 50, (4, 2, 8): 50, (6, 2, 5): 20}
+ASGARD_COLUMNS = {
+    "iterations; products": ("iterations", ","),
+    "L2 error": ("L2", ".2e"),
+    "peak MB": ("peak_mb", ".0f"),
+    "solve seconds": ("seconds", ".3g"),
+    "process seconds": ("wall", ".3g"),
+}
+
 Rows = Iterator[dict[str, str]]
 
 
@@ -55,15 +68,22 @@ def side_by_side(results: dict[str, Figures]) -> Rows:
 
 
 def asgard(repeats: int) -> Rows:
-    """Against ASGarD, tuned for each u: set-up and solve, one thread"""
-    for name, size in product(SOLUTIONS, ((3, 2, 8), (4, 2, 8), (6, 2, 5))):
-        (ours,) = fastest([case(*size, exact=SOLUTIONS[name])], repeats)
+    """Against ASGarD, both tuned, at no larger an error: set-up and solve, and whole process"""
+    for name, size in product(SOLUTIONS, ASGARD_TARGETS):
+        (ours,) = fastest([case(*size, exact=SOLUTIONS[name], sigma=TUNED_SIGMA)], repeats)
         # On the bump it takes up to a minute, which is long enough to average out the noise.
         (theirs,) = fastest([peer("asgard", *size, name)], 1 if name == "bump" else repeats)
-        results = {"sgdg": ours, "ASGarD": theirs}
-        for row, figures in zip(side_by_side(results), results.values(), strict=False):
-            steps = str(figures["iterations"])
-            yield {"u": name, "d, k, N": ", ".join(map(str, size)), **row, "steps": steps}
+        if theirs and ours["L2"] > theirs["L2"]:
+            raise SystemExit(f"sgdg's error is the larger one for {name} at {size}; lower sigma")
+        both = [figures for figures in (ours, theirs) if figures]
+        row = {"u": name, "d, k, N": ", ".join(map(str, size)), "unknowns": f"{ours['unknowns']:,}"}
+        for heading, (key, spec) in ASGARD_COLUMNS.items():
+            row[heading] = "; ".join(format(figures[key], spec) for figures in both)
+        if theirs:
+            row["solve ratio"] = f"{theirs['seconds'] / ours['seconds']:.3g}"
+            row["target"] = str(ASGARD_TARGETS[size]) if name == "bump" else ""
+            row["process ratio"] = f"{theirs['wall'] / ours['wall']:.3g}"
+        yield row
 
 
 def ngsolve(repeats: int) -> Rows:
