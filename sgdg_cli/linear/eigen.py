@@ -116,6 +116,12 @@ class EigenProblem:
         if np.any(rounding > ROUNDINGS * relative * thetas) and guards.steep_reaction(self.B):
             rounding[:] = STEEP_SAFETY * rounding.max()
         uncertainties = relative * thetas + rounding + EPS * abs(self.shift)
+        if self.equation.has_density:
+            # Each entry of M is rounded relative to the mean of ρ, and a mode may lie where ρ is
+            # far smaller. Both θ and the shift multiply that error.
+            mean = mean_of(self.equation.density, self.equation.box)[0]
+            mass_error = EPS * mean * np.sum(vectors[:count] ** 2, axis=1)
+            uncertainties += mass_error * (thetas + abs(self.shift))
         values = found.values + self.shift
         if self.equation.is_singular:  # B(1, v) = 0 holds exactly, and only rounding says otherwise
             values[0] = 0.0

@@ -66,7 +66,7 @@ def robin_rounding_error(equation: Equation) -> float:
         * box.width(side.axis)
         / equation.K.scales[side.axis]
         for side in equation.all_sides()
-        if side.kind == "robin"
+        if side.kind == "robin" and side.axis in equation.K.diffusive_axes
     ]
     return EPS * float(max(sizes, default=0))
 

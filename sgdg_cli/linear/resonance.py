@@ -30,7 +30,7 @@ from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.penalty import auto_sigma
-from sgdg_cli.scheme.products import Products
+from sgdg_cli.scheme.products import SeparatedCoefficient
 from sgdg_cli.scheme.terms import Term, TermSum
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.scattered import PointEvaluator
@@ -173,7 +173,7 @@ def _cancelling_scale(B: BilinearForm, mode: Array) -> float:
     if not equation.least_reaction:
         return _largest_scale(equation)
     diffusion = equation.K.range[0] / max(map(box.width, box.axes)) ** 2
-    c = Products(equation.c, box, space.k, space.cells, diffusion)
+    c = SeparatedCoefficient(equation.c, box, space.k, space.cells, diffusion)
     return abs(float(mode @ TermSum(space, B.axes, [Term(c, {})]).apply(mode, accuracy=1.0)))
 
 

@@ -28,7 +28,7 @@ from sgdg_cli.projection.orthogonal import mean_of
 from sgdg_cli.scheme.axis import Axis
 from sgdg_cli.scheme.convection import convection, upwinding
 from sgdg_cli.scheme.mass import mass_matrix
-from sgdg_cli.scheme.products import Products
+from sgdg_cli.scheme.products import SeparatedCoefficient
 from sgdg_cli.scheme.terms import Maker, Term, TermSum
 from sgdg_cli.scheme.weights import Samples, Weight
 from sgdg_cli.space.assemble import ExplicitMatrix, MatrixProduct
@@ -66,7 +66,7 @@ class BilinearForm:
             Axis(k, cells[m], box.width(m), (low.kind, high.kind), m in equation.K.diffusive_axes)
             for m, (low, high) in enumerate(equation.sides)
         ]
-        self._products: dict[tuple[Field, float, Box], Products] = {}
+        self._products: dict[tuple[Field, float, Box], SeparatedCoefficient] = {}
         self._penalties = self._one_dimensional_penalties()
         self._sum = TermSum(space, self.axes, list(self._terms()), self._penalties)
         self.is_short, self.doubt = self._sum.is_short, self._sum.doubt
@@ -223,14 +223,18 @@ class BilinearForm:
                 penalties[m] = axis.penalty(self.sigma, samples.weight(values))
         return penalties
 
-    def _coefficient(self, field: Field, scale: float, side: Box | None = None) -> Products:
+    def _coefficient(
+        self, field: Field, scale: float, side: Box | None = None
+    ) -> SeparatedCoefficient:
         """Return a coefficient as a sum of products. Equal coefficients share one object."""
         key = field, scale, side or self.equation.box
         if key not in self._products:
-            self._products[key] = Products(field, key[2], self.space.k, self.space.cells, scale)
+            self._products[key] = SeparatedCoefficient(
+                field, key[2], self.space.k, self.space.cells, scale
+            )
         return self._products[key]
 
-    def _entry(self, m: int, n: int) -> Products:
+    def _entry(self, m: int, n: int) -> SeparatedCoefficient:
         """Return the entry K_mn as a sum of products."""
         K, space = self.equation.K, self.space
         scale = K.scales[m] if K.scales[m] == K.scales[n] else sqrt(K.scales[m] * K.scales[n])

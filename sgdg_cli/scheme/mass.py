@@ -11,7 +11,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.density import weight_scale
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.axis import Axis
-from sgdg_cli.scheme.products import Products
+from sgdg_cli.scheme.products import SeparatedCoefficient
 from sgdg_cli.scheme.terms import Term, TermSum
 from sgdg_cli.space.layout import Space
 
@@ -29,7 +29,7 @@ def mass_matrix(weight: Field, box: Box, space: Space) -> TermSum:
     The weight is positive, except that it may vanish on a side.
     """
     axes = [Axis(space.k, space.cells[m], box.width(m), ("neumann", "neumann")) for m in box.axes]
-    products = Products(weight, box, space.k, space.cells, weight_scale(weight, box))
+    products = SeparatedCoefficient(weight, box, space.k, space.cells, weight_scale(weight, box))
     return TermSum(space, axes, [Term(products, {})])
 
 

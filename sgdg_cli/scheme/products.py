@@ -25,7 +25,7 @@ SHIFTED_DIMENSION = 3
 _Expansion = Callable[[float], list[RankOneTerm]]  # returns the terms for an absolute error
 
 
-class Products:
+class SeparatedCoefficient:
     """A coefficient on a box or a side, as a sum of rank-one terms that is truncated on demand.
 
     Errors are relative to `scale`, such as the least value of K. `doubt` is the relative error that

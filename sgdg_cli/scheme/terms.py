@@ -10,7 +10,7 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.forms import Form
 from sgdg_cli.scheme.axis import Axis
-from sgdg_cli.scheme.products import Products
+from sgdg_cli.scheme.products import SeparatedCoefficient
 from sgdg_cli.scheme.weights import Weight
 from sgdg_cli.space.factored import FactoredSum, Family
 from sgdg_cli.space.kronecker import Operators, Product
@@ -34,7 +34,7 @@ class Term(NamedTuple):
     any it is ∫ coefficient·w·v.
     """
 
-    coefficient: Products
+    coefficient: SeparatedCoefficient
     forms: Mapping[int, Maker]
 
 
@@ -53,7 +53,9 @@ class TermSum:
         extra: Mapping[int, OnPoles] | None = None,
     ) -> None:
         self._space, self._axes, self._extra = space, axes, extra
-        self._forms_by_coefficient: dict[Products, list[Mapping[int, Maker]]] = defaultdict(list)
+        self._forms_by_coefficient: dict[SeparatedCoefficient, list[Mapping[int, Maker]]] = (
+            defaultdict(list)
+        )
         for coefficient, forms in terms:
             self._forms_by_coefficient[coefficient].append(forms)
         self.coefficients = list(self._forms_by_coefficient)

@@ -28,6 +28,13 @@ def test_the_error_has_the_full_order(data):
     assert order(*rows(**U, **data), "L2") > 2.7
 
 
+def test_pure_transport_does_not_depend_on_its_units():
+    data = {"dimension": 2, "coefficient": 0, "k": 2, "N": 3, "norms": "L2", "relative": True}
+    unit = row(velocity=[3, 1], exact="sin(x + y)", **data)
+    metres = row(velocity=[3e8, 1e8], exact="sin((x + y)/1e6)", domain=[[0, 1e6]] * 2, **data)
+    assert metres["L2"] == pytest.approx(unit["L2"], rel=1e-3)
+
+
 def test_a_long_parameter_axis_is_solved_in_band_form():
     quantities = {"total": {"integral": 1}}
     found = row(

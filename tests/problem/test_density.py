@@ -61,3 +61,5 @@ def test_the_radial_hydrogen_atom_is_solved_though_its_potential_has_no_lower_bo
     found = row(count=2, **MODES | AXIS | atom | {"N": 6})
     assert found["eigenvalues"] == pytest.approx([-1, -1 / 4], abs=1e-8)
     assert "notes" not in found
+    finest = row(**MODES | AXIS | atom | {"N": 9})  # here only rounding is left
+    assert abs(finest["eigenvalues"][0] + 1) <= finest["eigenvalue_doubts"][0] < 1e-8

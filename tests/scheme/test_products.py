@@ -15,7 +15,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.linear.preconditioner import Preconditioner
 from sgdg_cli.scheme.axis import Axis
 from sgdg_cli.scheme.bilinear import BilinearForm
-from sgdg_cli.scheme.products import Products
+from sgdg_cli.scheme.products import SeparatedCoefficient
 from sgdg_cli.scheme.ridges import RidgeProducts, split_ridges
 from sgdg_cli.scheme.terms import Term, TermSum
 from sgdg_cli.scheme.weights import Sampler
@@ -37,7 +37,7 @@ OTHERS = ["1/(1 + x1 + x2*x3)", "2 + cos(x1 + x2 + x3*x4)", "1/(1 + sum(xi) + x1
 
 def products_of(formula, d=4):
     K = equation_of(Problem(d, source=1, coefficient=formula)).K
-    return K[0, 0], Products(K[0, 0], K.box, 1, [CELLS] * d, 1.0)
+    return K[0, 0], SeparatedCoefficient(K[0, 0], K.box, 1, [CELLS] * d, 1.0)
 
 
 def error_at_faces(field, products):
@@ -124,7 +124,9 @@ def test_a_term_without_special_axes_is_a_weighted_mass(weight, mean):
     field = equation_of(Problem(2, source=1, reaction=weight))
     space = Space.named("sparse", 2, 1, 2, [CELLS] * 2)
     axes = [Axis(1, CELLS, 1.0, ("dirichlet", "dirichlet"))] * 2
-    mass = TermSum(space, axes, [Term(Products(field.c, field.box, 1, space.cells, 1.0), {})])
+    mass = TermSum(
+        space, axes, [Term(SeparatedCoefficient(field.c, field.box, 1, space.cells, 1.0), {})]
+    )
     assert mass.apply(np.eye(1, space.size).ravel())[0] == pytest.approx(mean, abs=1e-13)
 
 
