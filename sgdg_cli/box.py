@@ -196,6 +196,10 @@ class Box:
         t = self.fractions(x)
         return np.where((np.abs(t - 0.5) <= 0.5 + ON_A_SIDE).all(axis=0), t, np.nan)
 
+    def jacobian(self, s: Sequence[Array] | Array) -> Array:
+        """Return J_im = ∂x_i/∂s_m, of shape (…, i, m), at coordinates that broadcast together."""
+        return np.broadcast_to(np.eye(len(s)), (*np.broadcast(*s).shape, len(s), len(s)))
+
     def gradient(self, t: Array, slopes: Array) -> Array:
         """Return ∇u (points, d) at the fractions t, from the derivatives ∂u/∂s there."""
         return slopes

@@ -1,7 +1,5 @@
 """The inverse of a map, by Newton's method from the nearest of some sample points."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sgdg_cli.arrays import Array, Mask
@@ -20,12 +18,12 @@ BATCH = 2**12  # points at a time, which keeps all their starts within a few meg
 
 
 class Inverse:
-    """The inverse of the map of a box. `jacobian` gives ∂x/∂s, of shape (points, d, d)."""
+    """The inverse of the map of a box."""
 
-    def __init__(self, box: Box, jacobian: Callable[[Array], Array]) -> None:
+    def __init__(self, box: Box) -> None:
         from scipy.spatial import KDTree
 
-        self._box, self._jacobian = box, jacobian
+        self._box = box
         s = box.sample(SAMPLES, seed=1100)
         self._samples = box.fractions(s)
         self._tree = KDTree(box.extent.fractions(box.image(s)).T)
@@ -64,7 +62,7 @@ class Inverse:
         for _ in range(MOST_ITERATIONS):
             s = np.array(box.place_all(t[:, moving]))
             residual = x[:, moving] - box.image(s)
-            J = self._jacobian(box.inside(s))
+            J = box.jacobian(box.inside(s))
             step = np.linalg.solve(J, residual.T[..., None])[..., 0].T / widths
             # Near a collapsed side the step in the angle is huge, and must not hold up the others.
             length = np.abs(step) if box.collapsed_sides else np.abs(step).max(axis=0)

@@ -82,10 +82,9 @@ class MappedBox(Box):
 
     @cached_property
     def inverse(self) -> Inverse:
-        return Inverse(self, self.jacobian)
+        return Inverse(self)
 
     def jacobian(self, s: Sequence[Array] | Array) -> Array:
-        """Return ∂x_i/∂s_m, of shape (…, i, m), at coordinates that broadcast together."""
         values = np.array([[field.unchecked(list(s)) for field in row] for row in self._jacobian])
         return np.moveaxis(values, (0, 1), (-2, -1))
 

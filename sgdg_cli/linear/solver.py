@@ -170,6 +170,7 @@ class Solver:
         return NumericalError(
             f"the solver did not converge in {iterations} iterations; it reached a relative "
             f"residual of {reached:.2e}. Raise solver.max_iterations"
+            + guards.weighted_advice(self.B)
         )
 
 

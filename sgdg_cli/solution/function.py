@@ -1,6 +1,6 @@
 """A piecewise polynomial on a box, and its values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.basis.legendre import gauss, legendre
 from sgdg_cli.box import Box
 from sgdg_cli.memo import Memo
+from sgdg_cli.solution.gradient import physical_gradient
 from sgdg_cli.solution.sampling import fractions, grid_around, uniform_grid
 from sgdg_cli.space.gridded import grid_values
 from sgdg_cli.space.layout import Space
@@ -64,35 +64,14 @@ class DiscreteFunction:
     def gradient_at(self, t: Array) -> Array:
         """Return the gradient, of shape (…, d), at the same points as `values_at` takes."""
         gradient, inside = np.full((*t.shape[1:], len(t)), np.nan), ~np.isnan(t[0])
-        gradient[inside] = self._gradient(self._on_faces(t[:, inside]), self.box.collapsed_sides)
+        t = self._on_faces(t[:, inside])
+        gradient[inside] = physical_gradient(self.box, self.space, self._slopes, t)
         return gradient
 
-    def _gradient(self, t: Array, collapsed: Sequence[tuple[int, int]]) -> Array:
-        """Return the gradient (points, d) at the fractions t (d, points).
-
-        On a collapsed side u_h is constant only up to the discretisation error, and its gradient
-        holds that error divided by the distance from the side. So between the side and the first
-        Gauss point of the innermost cell, the gradient is extrapolated from the Gauss points.
-        """
-        box, k = self.box, self.space.k
-        if not collapsed:
-            slopes = [self._points.values(t, m) / box.width(m) for m in box.axes]
-            return box.gradient(t, np.stack(slopes, axis=-1))
-        (m, end), *others = collapsed
-        # The finest cells on which u_h is piecewise polynomial, which a saved solution has too.
-        width = self.space.cells[m].on_level(self.space.finest[m]).widths[-end]
-        nodes, weights = gauss(k + 1)
-        depth = np.abs(t[m] - end) / width
-        near = depth < nodes[0]
-        gradient = np.empty(t.shape[::-1])
-        gradient[~near] = self._gradient(t[:, ~near], others)
-        if near.any():
-            at_nodes = np.repeat(t[:, near, None], k + 1, axis=2)
-            at_nodes[m] = np.abs(end - width * nodes)
-            values = self._gradient(at_nodes.reshape(len(t), -1), others)
-            lagrange = legendre(k, depth[near]) @ (legendre(k, nodes).T * weights)
-            gradient[near] = np.einsum("pn,pnd->pd", lagrange, values.reshape(-1, k + 1, len(t)))
-        return gradient
+    def _slopes(self, t: Array) -> Array:
+        """Return the derivatives (points, d) along the axes of the box."""
+        box = self.box
+        return np.stack([self._points.values(t, m) / box.width(m) for m in box.axes], axis=-1)
 
     def _on_faces(self, t: Array) -> Array:
         """Return t with points within rounding of a face put on it.

@@ -92,6 +92,13 @@ def test_a_saved_solution_has_values_and_gradients_on_the_polar_axis(tmp_path):
     assert u.gradient(points) == pytest.approx(np.tile([1, -2, 3], (5, 1)), abs=0.05)
 
 
+def test_the_gradient_at_a_collapsed_side_is_accurate_on_a_coarse_grid():
+    waves = solve(Problem(**DISC, exact="sin(2*pi*y)*cos(2*pi*x)"), 3, 5)
+    assert waves.gradient([0, 0]) == pytest.approx([0, 2 * pi], abs=0.1)
+    cusp = solve(Problem(2, map=["s1", "s1^2*s2"], exact="x + 2*y"), 4, 1)
+    assert cusp.gradient([0, 0]) == pytest.approx([1, 2])
+
+
 def test_slices_and_vtk_files_pass_through_the_centre(tmp_path):
     problem = Problem(**DISC, exact="1 - x^2 - y^2")
     equation, u = problem.internal.equation, solve(problem, 2, 1)

@@ -108,6 +108,8 @@ def test_refusals_of_the_uniform_penalty_point_to_the_weighted_one():
         System(Problem(2, source=1, coefficient=[1000, 1]), 2, 2, sigma=20).solve()
     with pytest.raises(NumericalError, match=r"too large.*penalty: weighted"):
         System(Problem(1, source=1, coefficient="where(x < 0.499, 1, 1e9)"), 2, 3).solve()
+    with pytest.raises(NumericalError, match=r"did not converge.*penalty: weighted"):
+        System(Problem(2, source=1, coefficient="exp(9*x)"), 2, 4).solve(max_iterations=2)
     with pytest.raises(InputError, match=r"differ by.*penalty: weighted"):
         Problem(**SHELL, penalty="uniform")
     with pytest.raises(InputError, match="expected uniform or weighted"):
