@@ -28,6 +28,7 @@ DOCS = Path(__file__).resolve().parent.parent / "docs"
 PAGE, NOTEBOOK = DOCS / "tutorial.md", DOCS / "tutorial.ipynb"
 BLOCK = re.compile(r"^```(yaml|latex|console)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"(\d+\.\d+(?:E[-+]\d+)?)")
+MEMORY = re.compile(r" +\d+ MB")  # an estimate, which depends on the number of threads
 LAST_DIGIT = 0.01  # relative: another machine may round the last of three digits the other way
 
 
@@ -65,7 +66,7 @@ def followed(page: str, folder: Path) -> str:
 
 def agree(old: str, new: str) -> bool:
     """Return whether two texts have the same words, and nearly the same numbers."""
-    old_parts, new_parts = NUMBER.split(old), NUMBER.split(new)
+    old_parts, new_parts = (NUMBER.split(MEMORY.sub("", text)) for text in (old, new))
     numbers = zip(old_parts[1::2], new_parts[1::2], strict=False)
     return old_parts[::2] == new_parts[::2] and all(
         math.isclose(float(a), float(b), rel_tol=LAST_DIGIT) for a, b in numbers
@@ -73,7 +74,7 @@ def agree(old: str, new: str) -> bool:
 
 
 def save_pictures(folder: Path) -> None:
-    shutil.copy(folder / "results/block.h.png", DOCS / "tutorial/figure.png")
+    shutil.copy(folder / "results/brick.h.png", DOCS / "tutorial/figure.png")
     shell("pdftoppm -r 130 -gray -png -singlefile paper.pdf paper", folder)
     page = Image.open(folder / "paper.png").convert("L")
     table = page.crop(ImageOps.invert(page).getbbox())
