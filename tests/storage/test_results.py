@@ -212,7 +212,7 @@ def test_a_stopped_run_keeps_its_rows(sgdg, folder, name, code):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda data: data.update(format=3), "upgrade sgdg"),
+        (lambda data: data.update(format=99), "upgrade sgdg"),
         (lambda data: data.pop("rows"), "damaged"),
         (lambda data: data["rows"][0].update(L2=float("nan")), "NaN"),
         (lambda data: data["rows"][0].update(L2="small"), "in row 1, 'L2'"),
