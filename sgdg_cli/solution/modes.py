@@ -19,7 +19,9 @@ from sgdg_cli.adapt.resolution import Prediction, eigenvalue_prediction
 from sgdg_cli.adapt.subject import ErrorScale
 from sgdg_cli.adapt.surpluses import Approximation, SquaredNorms, Surpluses
 from sgdg_cli.arrays import Array
+from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
+from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem
 from sgdg_cli.linear.lobpcg import block_size
 from sgdg_cli.memory.available import memory_available
@@ -122,6 +124,10 @@ class ModesSubject(EquationSubject):
         self.weights = SquaredNorms(
             0, equation.K.range[1] / min(map(self.box.width, self.box.axes)) ** 2
         )
+
+    def data(self) -> list[tuple[Field, Box]]:
+        """Return the functions whose jumps the mesh must fit, which here include the density."""
+        return [*super().data(), (self._equation.density, self.box)]
 
     def approximate(self, space: Space, start: Array | None, accuracy: float | None) -> Array:
         count, self._problem = min(self._count, space.size), None  # which frees its memory

@@ -49,6 +49,13 @@ def test_the_eigenvalues_are_those_of_the_weighted_problem(data, expected):
     assert row(count=2, **MODES, **data)["eigenvalues"] == pytest.approx(expected, rel=1e-6)
 
 
+def test_an_automatic_mesh_has_a_face_on_a_jump_of_the_density():
+    """With ω² = λ, u is sin(2ωx) on the first third, and a multiple of sin(ω(1 − x)) beyond it."""
+    found = row(density="where(x < 1/3, 4, 1)", mesh="auto", **MODES)
+    assert found["eigenvalues"] == pytest.approx([(3 * np.pi / 4) ** 2], rel=1e-10)
+    assert "notes" not in found
+
+
 def test_a_mode_is_normalised_with_the_density():
     _, (mode,) = eigenmodes(Problem(1, density="x", source=0, **AXIS), k=4, N=2)
     x, weights = np.polynomial.legendre.leggauss(40)
