@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from rough_errors import KINDS, RoughError, family
 from tabulate import tabulate
 
-from sgdg_cli.measure.error import Measured
 from sgdg_cli.measure.norms import Norms
 from sgdg_cli.threads import serial_blas
+from sgdg_cli.uncertain import Uncertain
 
 MOST_UNMARKED = 0.01
 LEAST_COVERAGE = 0.9
@@ -28,14 +28,14 @@ KNOWN_TO = 1e-6  # the true values
 class Figure:
     case: RoughError
     norm: str
-    found: Measured
+    found: Uncertain
     seconds: float
 
     @property
     def mark(self) -> str:
         if self.found.is_lower_bound:
             return "lower bound"
-        return "unmarked" if self.found.spread is None else "interval"
+        return "interval" if self.found.uncertainty else "unmarked"
 
     @property
     def deviation(self) -> float:
@@ -48,12 +48,12 @@ class Figure:
         """Whether what the table would say of it is true."""
         if self.found.is_lower_bound:
             return self.deviation <= KNOWN_TO
-        if self.found.spread is None:
+        if not self.found.uncertainty:
             return abs(self.deviation) <= MOST_UNMARKED
-        return abs(self.found.value - self.case.norms[self.norm]) <= self.found.spread
+        return abs(self.found.value - self.case.norms[self.norm]) <= self.found.uncertainty
 
     def __str__(self) -> str:
-        space, spread = self.case.error.space, (self.found.spread or 0) / self.found.value
+        space, spread = self.case.error.space, self.found.relative
         return (
             f"{'ok  ' if self.holds else 'MISS'} {self.case.kind}, d = {space.dimension}, "
             f"k = {space.k}, N = {space.level}: {self.norm} {self.mark} ±{spread:.2%}, "

@@ -1,4 +1,8 @@
-"""What the Dirichlet values tell of an unknown u."""
+"""What the Dirichlet values tell about the error when u is unknown.
+
+A reference solution is no more accurate at a jump of those values than the solution that it
+measures. These two facts about the true u do not depend on it.
+"""
 
 from itertools import combinations
 
@@ -6,22 +10,21 @@ import numpy as np
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
+from sgdg_cli.formula.asymptotics import approach, extrapolate
 from sgdg_cli.formula.interfaces import interfaces, jumps
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.scattered import PointEvaluator
 
-POINTS = 256  # on a side or an edge; many of those on a side lie on its edges
-PLAIN_JUMP = 1e-3  # of the largest value: a smaller one comes of constants with a few digits
-FAR, NEAR = 1e6, 1e2  # distances from an edge, in nudges
-STEADY = 0.01  # a jump changes less than this between them; x^0.01 changes by 9%
-APART = 1e-4  # of the box: the search for interfaces finds one point many times
+POINTS = 256  # on a side or an edge
+LEAST_JUMP = 1e-3  # of the size of the values: a smaller one comes from constants with few digits
+LEAST_LENGTH = 1e-4  # of the box: jumps that lie closer together are one point, found many times
 
 
 def misfit(equation: Equation, space: Space, x: Array) -> float:
-    """The largest error found on the Dirichlet sides, which Linf cannot be below."""
+    """The largest |u_h − g| at some points of the Dirichlet sides. It is a lower bound of Linf."""
     box, u_h, largest = equation.box, PointEvaluator(space, x), 0.0
-    for side in _sides(equation):
+    for side in _dirichlet_sides(equation):
         points = side.face(box).sample(POINTS, seed=0, closed=True)
         errors = np.abs(u_h.values(box.fractions(points)) - side.value.unchecked(points))
         largest = errors.max(initial=largest, where=np.isfinite(errors))
@@ -29,37 +32,42 @@ def misfit(equation: Equation, space: Space, x: Array) -> float:
 
 
 def has_jump(equation: Equation) -> bool:
-    """Whether the values jump, within a side or from one to the next. ∇u then grows like
-    1/distance, and its square has no integral."""
-    box, sides = equation.box, _sides(equation)
+    """Whether the values jump, within a side or from one side to the next.
+
+    ∇u then grows like 1/r in the distance r from the jump, so u is not in H¹.
+    """
+    box, sides = equation.box, _dirichlet_sides(equation)
     values = [side.value.unchecked(side.face(box).sample(POINTS, seed=0)) for side in sides]
-    least = PLAIN_JUMP * max((np.median(np.abs(own)) + np.std(own) for own in values), default=0)
-    pairs = ((a, b) for a, b in combinations(sides, 2) if a.axis != b.axis)
+    least = LEAST_JUMP * max((np.median(np.abs(own)) + np.std(own) for own in values), default=0)
+    neighbours = ((a, b) for a, b in combinations(sides, 2) if a.axis != b.axis)
     return any(_jumps_within(side, box, least) for side in sides) or any(
-        _jumps_between(a, b, box, least) for a, b in pairs if a.value.expr != b.value.expr
+        _jumps_between(a, b, box, least) for a, b in neighbours if a.value.expr != b.value.expr
     )
 
 
-def _sides(equation: Equation) -> list[Side]:
+def _dirichlet_sides(equation: Equation) -> list[Side]:
     return [side for side in equation.all_sides() if side.kind == "dirichlet"]
 
 
 def _jumps_within(side: Side, box: Box, least: float) -> bool:
+    """Whether the values of a side have a bounded jump of more than `least`."""
     face = side.face(box)
     if not face.axes or not (at := interfaces((side.value,), face)).points.size:
         return False
-    jump, pole, (before, after) = jumps(lambda x: side.value.unchecked(list(x)), at, face, least)
-    t = box.fractions(at.points[:, jump & ~pole & (np.abs(after - before) > least)])
-    # Beyond two dimensions, a jump at a single point does no such harm.
-    return bool(t.size) and (box.dimension == 2 or np.ptp(t, axis=1).max() > APART)
+    is_jump, unbounded, limits = jumps(lambda x: side.value.unchecked(list(x)), at, face, least)
+    t = box.fractions(at.points[:, is_jump & ~unbounded & (np.abs(limits[1] - limits[0]) > least)])
+    # Beyond two dimensions, a jump at a single point leaves u in H¹.
+    return bool(t.size) and (box.dimension == 2 or np.ptp(t, axis=1).max() > LEAST_LENGTH)
 
 
 def _jumps_between(a: Side, b: Side, box: Box, least: float) -> bool:
-    def beside_the_edge(own: Side, other: Side, distance: float) -> Array:
-        x, m = own.face(box).sample(POINTS, seed=0), other.axis
-        step = other.normal * distance * box.nudge(m) * box.width(m)
-        x[m] = np.full(POINTS, box.bounds[m][other.end] - step)
-        return own.value.unchecked(x)
+    """Whether the values of two sides have finite limits that differ on their common edge."""
+    edge = np.array(a.face(box).side(b.axis, b.end).sample(POINTS, seed=0))
 
-    far, near = (beside_the_edge(a, b, at) - beside_the_edge(b, a, at) for at in (FAR, NEAR))
-    return bool(np.any((np.abs(near) > least) & (np.abs(far - near) < STEADY * np.abs(near))))
+    def towards_edge(own: Side, other: Side) -> Array:
+        direction = -other.normal * np.eye(box.dimension)[:, [other.axis]]
+        return approach(own.value.unchecked, own.face(box), edge, direction)
+
+    with np.errstate(invalid="ignore"):
+        gap = extrapolate(towards_edge(a, b) - towards_edge(b, a))
+    return bool(np.any(~gap.is_infinite & (np.abs(gap.value) > least) & ~gap.is_zero))

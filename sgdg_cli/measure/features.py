@@ -1,11 +1,14 @@
-"""Where a formula has peaks, layers, kinks and singular points, read from its parts.
+"""The peaks, layers, kinks and singular points of a function, read from its formula.
 
-Sums and products of smooth functions hide nothing. A narrow feature needs a nonlinear function,
-and lies where its argument vanishes or is extreme. The argument itself varies slowly, so a search
-finds those places however narrow the feature is. All places are fractions of the box.
+A sum or a product of smooth functions has no narrow feature that its parts lack. Such a feature
+needs a nonlinear function, as in exp(−g) or √g, and it lies where the argument g vanishes or has an
+extremum. The argument itself varies slowly, so a search finds those places however narrow the
+feature is. `formula/functions.py` says which arguments of each function are critical in this way.
+
+All places and widths are fractions of the box.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -18,172 +21,192 @@ from sgdg_cli.formula.extremes import STEPS, along_axes, local_minima, on_unit_b
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Behaviour, Critical, Expr, critical_arguments
 from sgdg_cli.formula.interfaces import STEEP, argument_range, interfaces, roots_on_axis
-from sgdg_cli.measure.sheets import Sheet, sheets_of
+from sgdg_cli.measure.surfaces import SurfaceFeature, find_surfaces
 from sgdg_cli.memo import memoised
 
 NARROW = 1 / 16  # of the volume; every rule has many points on a larger feature
-MOST_SPOTS = 12  # of one argument; more distinct extremes than this are a ridge
-MOST_CROSSINGS = 64  # of the spots of the factors of one product
-SPECK = 16  # cores: a smaller closed surface has no room for a nest of boxes
-CORE = 256  # times the nudge: this close to a point, its distance still has four digits
+MOST_EXTREMA = 12  # of one argument; more distinct ones than this lie on a ridge
+MOST_CROSSINGS = 64  # of the features of the factors of one product
+# In units of `Box.nudge`: this close to a point, the distance from it still has four digits.
+INNERMOST_RADIUS = 256
+LEAST_SURFACE = 16  # innermost radii: a smaller closed surface has no room for a grading
 
-
-# These vary on the scale 1 of their argument. A power, a logarithm or a kink has no scale.
+# These vary on the scale 1 of their argument. A power, a logarithm or a kink has no such scale.
 _HAS_SCALE = (Behaviour.EXPONENTIAL, Behaviour.TRANSITION)
 
 
-class Spot(NamedTuple):
-    """A point, line or plane parallel to the axes. Its width is infinite along the axes in which it
-    extends, and 0 where it may be singular."""
+class PointFeature(NamedTuple):
+    """A feature at `centre`, with a width along each axis.
+
+    The width is 0 where u may be singular. It is infinite along an axis in which the feature
+    extends, so a line or a plane that is parallel to the axes is a point in the remaining ones.
+    """
 
     centre: Array
     widths: Array
 
     @property
     def axes(self) -> list[int]:
+        """The axes along which the feature is narrow."""
         return np.flatnonzero(self.widths < np.inf).tolist()
 
 
 class Features(NamedTuple):
-    spots: list[Spot]
-    sheets: list[Sheet]
-    edges: list[Array]  # by axis: the planes across it at which the formula changes branch
+    """The features of a function. `surfaces` are those that are oblique or curved. `planes` has,
+    for each axis, the coordinates at which the formula changes branch."""
+
+    points: list[PointFeature]
+    surfaces: list[SurfaceFeature]
+    planes: list[Array]
 
 
-def core_radius(box: Box) -> float:
+def innermost_radius(box: Box) -> float:
     """The least distance from a singular point at which a formula is evaluated."""
-    return CORE * max(map(box.nudge, box.axes))
-
-
-def is_legible(field: Field) -> bool:
-    """Whether `features` can see all of it. A Python function hides its parts."""
-    return field.is_formula
+    return INNERMOST_RADIUS * max(map(box.nudge, box.axes))
 
 
 @memoised
-def features(field: Field, box: Box) -> Features:
-    spots: dict[Expr, list[Spot]] = {}
-    sheets: list[Sheet] = []
+def find_features(field: Field, box: Box) -> Features:
+    """The features of a function. Those within a Python function cannot be seen."""
+    points: dict[Expr, list[PointFeature]] = {}  # of each subexpression, from the inside out
+    surfaces: list[SurfaceFeature] = []
     for node in field.subexpressions:
-        inner = [spots[arg] for arg in node.args]
-        own = [spot for part in inner for spot in part]
+        of_operands = [points[operand] for operand in node.args]
+        own = [point for part in of_operands for point in part]
         if node.is_Mul:
-            own += _crossings(inner)
-        for kind, argument, power in _arguments(node):
-            found = _features_of(Field(argument), box, kind, power)
-            own += found[0]
-            sheets += found[1]
-        spots[node] = _distinct(own, core_radius(box))
+            own += _crossings(of_operands)
+        for behaviour, argument, exponent in _critical_factors(node):
+            new_points, new_surfaces = _features_from(Field(argument), box, behaviour, exponent)
+            own += new_points
+            surfaces += new_surfaces
+        points[node] = _distinct(own, box)
     cuts = interfaces((field,), box).cuts
-    edges = [box.fraction(m, np.unique([x for axis, x in cuts if axis == m])) for m in box.axes]
-    return Features(spots[field.expr], list(dict.fromkeys(sheets)), edges)
+    planes = [box.fraction(m, np.unique([x for axis, x in cuts if axis == m])) for m in box.axes]
+    return Features(points[field.expr], list(dict.fromkeys(surfaces)), planes)
 
 
-def _arguments(node: Expr) -> Iterator[Critical]:
-    """Return the critical arguments of a node, with products split into their factors."""
+def _critical_factors(node: Expr) -> Iterator[Critical]:
+    """The critical arguments of a node, in the form in which their zeros are easiest to find.
+
+    A product vanishes where a factor does. And g² only touches zero where g changes sign, so the
+    ridge of exp(−g²) is sought as the zeros of g.
+    """
     for behaviour, argument, exponent in critical_arguments(node):
         if behaviour in _HAS_SCALE:
             yield Critical(behaviour, argument)
-            yield from (Critical(Behaviour.BRANCH, base) for base in _squared(argument))
+            yield from (Critical(Behaviour.BRANCH, base) for base in _squared_factors(argument))
         else:
-            yield from (Critical(behaviour, factor, exponent) for factor in _factors(argument))
+            bases = (factor.as_base_exp()[0] for factor in sympy.Mul.make_args(argument))
+            yield from (Critical(behaviour, base, exponent) for base in bases)
 
 
-def _squared(expr: Expr) -> list[Expr]:
-    """The g of several variables for which it has a factor like g², as a ridge exp(−g²) has."""
+def _squared_factors(expr: Expr) -> list[Expr]:
+    """The functions of several variables of which a product has an even power as a factor."""
     powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(expr))
     return [base for base, power in powers if power.is_even and len(base.free_symbols) > 1]
 
 
-def _factors(expr: Expr) -> list[Expr]:
-    return [factor.as_base_exp()[0] for factor in sympy.Mul.make_args(expr)]
-
-
 @memoised
-def _features_of(
-    argument: Field, box: Box, kind: Behaviour, power: float
-) -> tuple[list[Spot], list[Sheet]]:
-    if not argument.axes or not is_legible(argument):
+def _features_from(
+    argument: Field, box: Box, behaviour: Behaviour, exponent: float
+) -> tuple[list[PointFeature], list[SurfaceFeature]]:
+    """The features that a function with some behaviour has at the extrema and at the zeros of its
+    argument."""
+    if not argument.axes or not argument.is_formula:
         return [], []
-    if kind in _HAS_SCALE:
+    if behaviour in _HAS_SCALE:
         low, high = argument_range(argument, box)
         if high < low + STEEP:
             return [], []
-    spots, switches, extremes = [], [argument], []
+    points, level_sets = [], [argument]
     for sign in (-1, 1):
-        landscape = on_unit_box(argument, box, sign)
-        extremes.append(local_minima(argument, box, sign))
-        # Where an exponential is least, it may still be a denominator.
-        here = Behaviour.TRANSITION if kind is Behaviour.EXPONENTIAL and sign > 0 else kind
-        narrow = _narrow(landscape, extremes[-1], argument.axes, here, power)
-        found = _distinct(narrow, core_radius(box))
-        many = len(found) > MOST_SPOTS or len(found) > 1 == len(argument.axes)
-        is_known = _squared(argument.expr) and all(abs(landscape(s.centre)) < 1 for s in found)
-        if many and not is_known:
-            # The starts may have missed some. All of them lie where the gradient vanishes.
-            switches += map(argument.derivative, argument.axes)
-        if len(found) <= MOST_SPOTS or len(argument.axes) == 1:
-            spots += found
-    sheets = []
-    for switch in dict.fromkeys(switches):
-        if len(switch.axes) > 1:
-            sheets += sheets_of(switch, box, np.hstack(extremes))
-        elif switch.axes and kind is not Behaviour.BRANCH:  # a mere kink is among the edges
-            widths = np.where(np.arange(box.dimension) == switch.axes[0], 0, np.inf)
-            roots = box.fraction(switch.axes[0], roots_on_axis(switch, box, switch.axes[0]))
-            spots += [Spot(np.full(box.dimension, root), widths) for root in roots]
-    # Rounding may give a sign to a function that only touches 0, in a speck around a spot.
-    least = SPECK * core_radius(box)
-    return spots, [s for s in sheets if min(map(s.region.width, range(box.dimension))) > least]
+        found = _distinct(_narrow_extrema(argument, box, sign, behaviour, exponent), box)
+        if len(found) <= MOST_EXTREMA or len(argument.axes) == 1:
+            points += found
+        if _may_have_more_extrema(argument, box, found):
+            level_sets += map(argument.derivative, argument.axes)  # these vanish at all of them
+    extrema = np.hstack([local_minima(argument, box, sign) for sign in (-1, 1)])
+    surfaces = []
+    for level_set in dict.fromkeys(level_sets):
+        if len(level_set.axes) > 1:
+            surfaces += find_surfaces(level_set, box, extrema)
+        elif level_set.axes and behaviour is not Behaviour.BRANCH:  # a kink is among the `planes`
+            points += _zeros_on_axis(level_set, box)
+    # Rounding may give a sign to a function that only touches 0, in a tiny surface around a point.
+    least, axes = LEAST_SURFACE * innermost_radius(box), range(box.dimension)
+    return points, [own for own in surfaces if min(map(own.extent.width, axes)) > least]
 
 
-def _narrow(
-    landscape: Callable[[Array], Array],
-    extremes: Array,
-    axes: list[int],
-    kind: Behaviour,
-    power: float,
-) -> list[Spot]:
-    """The extremes of an argument that the function turns into narrow features."""
-    heights = landscape(extremes)
-    extremes, heights = extremes[:, np.isfinite(heights)], heights[np.isfinite(heights)]
-    # The change in the argument that changes the function altogether.
-    units = {
-        Behaviour.EXPONENTIAL: np.ones(len(heights)),
-        Behaviour.TRANSITION: np.maximum(1, -heights),
-    }.get(kind, np.abs(heights) / max(power, 1))
-    changed = (
-        landscape(np.clip(along_axes(extremes, axes), 0, 1)) > (heights + units)[:, None, None]
-    )
-    widths = np.full(extremes.T.shape, np.inf)
-    widths[:, axes] = np.where(changed, np.abs(STEPS)[:, None], np.inf).min(axis=1)
+def _narrow_extrema(
+    argument: Field, box: Box, sign: int, behaviour: Behaviour, exponent: float
+) -> list[PointFeature]:
+    """Those local minima of sign·`argument` that the function turns into narrow features.
+
+    The width along an axis is the least step that changes the function by a factor of order 1.
+    """
+    objective, axes = on_unit_box(argument, box, sign), argument.axes
+    minima = local_minima(argument, box, sign)
+    minima = minima[:, np.isfinite(objective(minima))]
+    least = objective(minima)
+    if behaviour is Behaviour.EXPONENTIAL and sign < 0:
+        decisive_rise = np.ones(len(least))
+    elif behaviour in _HAS_SCALE:
+        # A transition happens only near 0. So does that of 1/(1 + exp(g)), where g is least.
+        decisive_rise = np.maximum(1, -least)
+    else:
+        decisive_rise = np.abs(least) / max(exponent, 1)
+    trials = objective(np.clip(along_axes(minima, axes), 0, 1))
+    has_risen = trials > (least + decisive_rise)[:, None, None]
+    widths = np.full(minima.T.shape, np.inf)
+    widths[:, axes] = np.where(has_risen, np.abs(STEPS)[:, None], np.inf).min(axis=1)
     widths[widths >= 1] = np.inf
-    kept = np.minimum(widths, 1).prod(axis=1) <= NARROW
-    if kind is Behaviour.BRANCH and len(axes) == 1:
-        kept &= units > 0
-    return list(map(Spot, extremes.T[kept], widths[kept]))
+    is_narrow = np.minimum(widths, 1).prod(axis=1) <= NARROW
+    if behaviour is Behaviour.BRANCH and len(axes) == 1:
+        is_narrow &= decisive_rise > 0  # a zero of one variable is among the `planes`
+    return list(map(PointFeature, minima.T[is_narrow], widths[is_narrow]))
 
 
-def _crossings(factors: list[list[Spot]]) -> list[Spot]:
-    """Where the spots of the factors of a product meet, as two ridges make a peak."""
-    choices = [spots for spots in factors if spots]
+def _may_have_more_extrema(argument: Field, box: Box, found: list[PointFeature]) -> bool:
+    """Whether the search may have missed narrow extrema: on a ridge, or among those of an
+    oscillating function of one variable. The ridge of a squared factor is known already."""
+    if len(found) <= (1 if len(argument.axes) == 1 else MOST_EXTREMA):
+        return False
+    value = on_unit_box(argument, box, 1)
+    return not (_squared_factors(argument.expr) and all(abs(value(p.centre)) < 1 for p in found))
+
+
+def _zeros_on_axis(level_set: Field, box: Box) -> list[PointFeature]:
+    """The planes on which a function of one variable vanishes, as singular features."""
+    (m,) = level_set.axes
+    widths = np.where(np.arange(box.dimension) == m, 0, np.inf)
+    roots = box.fraction(m, roots_on_axis(level_set, box, m))
+    return [PointFeature(np.full(box.dimension, root), widths) for root in roots]
+
+
+def _crossings(of_factors: list[list[PointFeature]]) -> list[PointFeature]:
+    """Where the features of the factors of a product meet, as two ridges make a peak. Along each
+    axis, a crossing has the centre and the width of the narrowest of them."""
+    choices = [points for points in of_factors if points]
+    if len(choices) < 2:
+        return []
     crossings = []
-    for spots in islice(product(*choices), MOST_CROSSINGS if len(choices) > 1 else 0):
-        centres, widths = (np.array(part) for part in zip(*spots, strict=True))
+    for points in islice(product(*choices), MOST_CROSSINGS):
+        centres, widths = (np.array(part) for part in zip(*points, strict=True))
         narrowest = widths.argmin(axis=0), np.arange(widths.shape[1])
-        crossings.append(Spot(centres[narrowest], widths[narrowest]))
+        crossings.append(PointFeature(centres[narrowest], widths[narrowest]))
     return crossings
 
 
-def _distinct(spots: list[Spot], core: float) -> list[Spot]:
-    """The narrowest of each group of spots that coincide."""
-    kept: list[Spot] = []
-    for centre, widths in sorted(spots, key=lambda spot: spot.widths[spot.axes].sum()):
-        spot = Spot(centre, np.where(widths < core, 0, widths))
-        axes, reach = spot.axes, np.maximum(spot.widths, core) / 2
+def _distinct(points: list[PointFeature], box: Box) -> list[PointFeature]:
+    """The narrowest of each group of features that coincide. A width that floating point cannot
+    resolve becomes 0."""
+    innermost, kept = innermost_radius(box), list[PointFeature]()
+    for centre, widths in sorted(points, key=lambda point: point.widths[point.axes].sum()):
+        point = PointFeature(centre, np.where(widths < innermost, 0, widths))
+        axes, reach = point.axes, np.maximum(point.widths, innermost) / 2
         if not any(
             other.axes == axes and np.all(np.abs(other.centre - centre)[axes] <= reach[axes])
             for other in kept
         ):
-            kept.append(spot)
+            kept.append(point)
     return kept

@@ -1,8 +1,10 @@
-"""The error norms. H¹ is the full broken norm, and the energy norm is the paper's:
+"""The error norms, put together from means over the box.
 
-|||e|||² = ∫ |∇e|² + Σ_Γ h ∫ {∂e/∂n}² + Σ_Γ 1/h ∫ [e]²
+H1 is the full broken norm, and the energy norm is that of Wang, Tang, Guo and Cheng:
 
-Under a map they are those of the domain; `mapped.py` has their integrands.
+    |||e|||² = ∫ |∇e|² + Σ_faces h ∫ {∂e/∂n}² + Σ_faces 1/h ∫ [e]²
+
+Under a map they are the norms on the domain; `integrands.py` has the formulas.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,27 +14,37 @@ from math import inf, isnan
 
 import numpy as np
 
+from sgdg_cli.domain.pullback import metric
+from sgdg_cli.domain.regularise import regularised
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.formula.separate import expand
-from sgdg_cli.measure import mapped
-from sgdg_cli.measure.cores import face_limit
-from sgdg_cli.measure.error import Error, Measured
-from sgdg_cli.measure.features import Spot, core_radius, features, is_legible
-from sgdg_cli.measure.foci import Focus, SheetFocus, SpotFocus
-from sgdg_cli.measure.integrands import ABSOLUTE, Faces, Integrand, face_squares, squares
-from sgdg_cli.measure.maximum import supremum
-from sgdg_cli.measure.means import RESOLVED, grid_mean, true_mean
-from sgdg_cli.measure.separated import face_square, mean_square
-from sgdg_cli.measure.survey import survey
+from sgdg_cli.measure import integrands, separated
+from sgdg_cli.measure.error import Error
+from sgdg_cli.measure.features import PointFeature, find_features, innermost_radius
+from sgdg_cli.measure.grading import Grading, PointGrading, SurfaceGrading
+from sgdg_cli.measure.integrands import ABSOLUTE, SQUARE, Faces, Integrand, Metric, over_domain
+from sgdg_cli.measure.mean import true_mean
+from sgdg_cli.measure.pilot import Pilot, run_pilot
+from sgdg_cli.measure.sampling import PRINTED_ACCURACY
+from sgdg_cli.measure.singular import limit_on_faces
+from sgdg_cli.measure.supremum import place_of_maximum, supremum
+from sgdg_cli.measure.tensor_rules import GridSum, gauss_sum
+from sgdg_cli.uncertain import Uncertain
 
-PINPOINT = [0.3**step for step in range(30)]  # radii of a climb to the last digit of a place
-MANY_AXES = 5  # to separate r³ and its gradient takes minutes in ten, and to sample them seconds
+# A function that is singular in this many variables at once has a high rank. In ten, separating r³
+# and its gradient takes minutes, and sampling them takes seconds.
+MANY_AXES = 5
 
-_Separated = Callable[[], float | None]
+# The mean from 1D integrals, or None if that method does not apply.
+Shortcut = Callable[[], float | None]
 
 
-def error_norms(error: Error, names: Iterable[str], points: int | None) -> dict[str, Measured]:
-    """The norms at `points` Gauss points per cell and axis, or the true ones if that is None."""
+def error_norms(error: Error, names: Iterable[str], points: int | None) -> dict[str, Uncertain]:
+    """The norms at `points` Gauss points per cell and axis, or the true ones if that is None.
+
+    A norm has an uncertainty only if it was sampled and its printed digits are not safe. It may be
+    infinite, and Linf may be a lower bound.
+    """
     norms = Norms(error, points)
     found = {name: norms[name] for name in names}
     if lost := [name for name, norm in found.items() if isnan(norm.value)]:
@@ -42,112 +54,118 @@ def error_norms(error: Error, names: Iterable[str], points: int | None) -> dict[
 
 @dataclass(frozen=True, eq=False)
 class Norms:
-    """The norms of an error by name. Each part is computed once, when it is first needed."""
+    """The norms of `error_norms` by name. The parts that they share are computed once."""
 
     error: Error
     points: int | None
 
-    def __getitem__(self, name: str) -> Measured:
-        box, volume = self.error.box, self.error.box.volume
+    def __getitem__(self, name: str) -> Uncertain:
+        box = self.error.box
         if name == "Linf":
-            return Measured(self._on_grid[1]) if self.points else self._supremum
-        if name == "L1" and box.is_mapped:
-            return volume * self._mean(mapped.weighted(ABSOLUTE, box))
+            return Uncertain(self._on_grid.maximum) if self.points else self._supremum
+        if name == "L1" and self.points and not box.is_mapped:
+            return Uncertain(box.volume * self._on_grid.total)
         if name == "L1":
-            return volume * (Measured(self._on_grid[0]) if self.points else self._mean(ABSOLUTE))
-        total = self.square if name in ("L2", "H1") else Measured(0.0)
-        if name != "L2":
-            total += self._gradient
-        for m in self.error.box.axes if name == "energy" else ():
-            if total.value < inf:
-                total += 1 / self.error.box.width(m) * self._on_faces(m)
-        norm = (volume * total).root()
-        # One part may be sampled, and yet too small to matter.
-        return Measured(norm.value) if (norm.spread or 0) <= RESOLVED / 5 * norm.value else norm
+            return box.volume * self._mean(over_domain(ABSOLUTE, box))
+        norm = (box.volume * self._mean_square_of(name)).root()
+        # One of its parts may have been sampled, and yet be too small to matter.
+        return Uncertain(norm.value) if norm.relative <= PRINTED_ACCURACY / 5 else norm
+
+    def _mean_square_of(self, name: str) -> Uncertain:
+        """The square of a norm, over the volume of the box."""
+        if name == "L2":
+            return self.square
+        if name == "H1":
+            return self.square + self._gradient_square
+        total, box = self._gradient_square, self.error.box
+        if name == "energy":
+            for m in box.axes:
+                if total.value < inf:
+                    total += 1 / box.width(m) * self._face_squares(m)
+        return total
 
     @cached_property
-    def square(self) -> Measured:
+    def square(self) -> Uncertain:
         """The mean of e²."""
-        if (box := self.error.box).is_mapped:
-            return self._mean(mapped.weighted(squares([None]), box))
-        return self._mean(squares([None]), partial(mean_square, self.error, None, *self._rule))
+        shortcut = partial(separated.mean_square, self.error, None, self.points, self._gradings)
+        return self._mean(over_domain(SQUARE, self.error.box), shortcut)
 
     @cached_property
-    def _gradient(self) -> Measured:
+    def _gradient_square(self) -> Uncertain:
         """The mean of |∇e|²."""
-        if (box := self.error.box).is_mapped:
-            return self._mean(
-                mapped.gradient_square(box, mapped.metric_for(self.error, self.points))
-            )
+        shortcut = partial(separated.gradient_square, self.error, self.points, self._gradings)
+        return self._mean(integrands.gradient_square(self.error.box, self._metric), shortcut)
 
-        def separated() -> float | None:
-            total = 0.0
-            for m in self.error.box.axes:
-                if (square := mean_square(self.error, m, *self._rule)) is None:
-                    return None
-                total += square
-            return total
+    def _face_squares(self, axis: int) -> Uncertain:
+        """The energy norm's sum over the faces across an axis, for a unit of their area."""
+        error, box = self.error, self.error.box
 
-        return self._mean(squares(self.error.box.axes), separated)
+        def at(distance: float) -> Uncertain:
+            faces = Faces(axis, error.cells[axis], box.width(axis), error.periodic[axis], distance)
+            shortcut = partial(separated.face_squares, error, faces, self.points, self._gradings)
+            return self._mean(integrands.face_squares(faces, box, self._metric), shortcut)
 
-    def _on_faces(self, axis: int) -> Measured:
-        error = self.error
-        cells, width = error.cells[axis], error.box.width(axis)
+        return limit_on_faces(error, axis, self._gradings, at)
 
-        def at(distance: float) -> Measured:
-            faces = Faces(axis, cells, width, error.periodic[axis], distance)
-            if error.box.is_mapped:
-                G = mapped.metric_for(error, self.points)
-                return self._mean(mapped.face_squares(faces, error.box, G))
-            return self._mean(face_squares(faces), partial(face_square, error, faces, *self._rule))
-
-        return face_limit(error, axis, self._foci, at)
-
-    def _mean(self, integrand: Integrand, separated: _Separated = lambda: None) -> Measured:
-        """By separation if that applies, and else from point values."""
+    def _mean(self, integrand: Integrand, shortcut: Shortcut | None = None) -> Uncertain:
+        """The mean of an integrand: by its shortcut if that applies, and else from its values."""
+        error, pilot = self.error, None
+        if error.box.is_mapped:  # the basis is not orthogonal with the weight |J|
+            shortcut = None
+        if any(grading.singular for grading in self._gradings):
+            pilot = run_pilot(error, integrand, self._gradings)
+            shortcut = shortcut if shortcut and self._may_separate(pilot) else None
+        if shortcut and (mean := shortcut()) is not None:
+            return Uncertain(mean)
         if self.points:
-            mean = separated()
-            return Measured(
-                grid_mean(self.error, integrand, self.points)[0] if mean is None else mean
-            )
-        singular = any(focus.singular for focus in self._foci)
-        found = survey(self.error, integrand, self._foci) if singular else None
-        defies = found and (found.defies_separation or self._has_high_rank)
-        if not defies and (mean := separated()) is not None:
-            return Measured(mean)
-        return true_mean(self.error, found or survey(self.error, integrand, self._foci))
+            return Uncertain(gauss_sum(error, integrand, self.points).total)
+        return true_mean(error, pilot or run_pilot(error, integrand, self._gradings))
+
+    def _may_separate(self, pilot: Pilot) -> bool:
+        """Whether a shortcut is worth trying, although u is singular.
+
+        Its 1D rules cannot reach into an innermost region. And beyond two dimensions, an oblique
+        surface needs so many products that the attempt only costs time.
+        """
+        has_surface = any(isinstance(grading, SurfaceGrading) for grading in pilot.gradings)
+        if pilot.innermost.value > 0 or (has_surface and self.error.box.dimension > 2):
+            return False
+        box = self.error.box
+        rest = expand(self.error.exact, box).rest  # the terms of u that are not products
+        points = find_features(rest, box).points if len(rest.axes) >= MANY_AXES else []
+        return all(np.sum(point.widths == 0) < MANY_AXES for point in points)
 
     @cached_property
-    def _has_high_rank(self) -> bool:
-        """Whether a part of u that is no product is singular in many variables at once."""
-        rest = expand(self.error.exact, self.error.box).rest
-        spots = features(rest, self.error.box).spots if len(rest.axes) >= MANY_AXES else []
-        return any(np.sum(spot.widths == 0) >= MANY_AXES for spot in spots)
-
-    @cached_property
-    def _on_grid(self) -> tuple[float, float]:
+    def _on_grid(self) -> GridSum:
+        """The mean and the maximum of |e| at the given Gauss points, from a single pass."""
         assert self.points
-        return grid_mean(self.error, ABSOLUTE, self.points)
+        return gauss_sum(self.error, ABSOLUTE, self.points)
 
     @cached_property
-    def _supremum(self) -> Measured:
-        return supremum(self.error, self._foci).height
-
-    @property
-    def _rule(self) -> tuple[int | None, list[Focus]]:
-        return self.points, self._foci
+    def _supremum(self) -> Uncertain:
+        return supremum(self.error, self._gradings)
 
     @cached_property
-    def _foci(self) -> list[Focus]:
-        """Where the formula of u has features; without a formula, where the error is largest."""
+    def _metric(self) -> Metric:
+        """G as the norms integrate it. At a collapsed side it is not integrable against the
+        discrete functions, so there the true norms use the scheme's own Gauss rule."""
+        box, space = self.error.box, self.error.space
+        if self.points:
+            return metric(box)
+        return [[regularised(own, box, space.k, space.cells) for own in row] for row in metric(box)]
+
+    @cached_property
+    def _gradings(self) -> list[Grading]:
+        """The gradings that the true norms follow: one for each feature of u."""
         if self.points:
             return []
-        error, core = self.error, core_radius(self.error.box)
-        spots, sheets, _ = error.features
-        if not is_legible(error.exact):
-            place = supremum(error, [], PINPOINT).place
-            spots = [*spots, Spot(place, np.zeros(len(place)))]
+        error, innermost = self.error, innermost_radius(self.error.box)
+        points, surfaces, _ = error.features
+        if not error.exact.is_formula:
+            # A Python function hides its features. One may be where the error is largest.
+            place = place_of_maximum(error)
+            points = [*points, PointFeature(place, widths=np.zeros(len(place)))]
         return [
-            *(SpotFocus.around(spot, core) for spot in spots),
-            *(SheetFocus.around(sheet, core) for sheet in sheets),
+            *(PointGrading.towards(point, innermost) for point in points),
+            *(SurfaceGrading.towards(surface, innermost) for surface in surfaces),
         ]

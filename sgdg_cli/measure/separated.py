@@ -1,8 +1,16 @@
-"""Mean square errors without the full grid, for a function u that separates.
+"""Mean square errors from 1D integrals alone, for a u that is a short sum of tensor trains.
 
-With P the projection on the space, ‖u − u_h‖² = ‖u − Pu‖² + ‖Pu − u_h‖². The first term is summed
-over the levels outside the space, since ‖u‖² − ‖Pu‖² would cancel to noise. All of this holds in
-the discrete inner product of any Gauss rule with more than k points, too, and on each face.
+Let P be the L² projection on the space. Since the basis is orthonormal,
+
+    ‖u − u_h‖² = ‖u − Pu‖² + ‖Pu − u_h‖²,
+
+and the second term is a sum of squares of coefficients. The first is summed over the levels outside
+the space, since ‖u‖² − ‖Pu‖² would cancel to noise. The same holds for a derivative, whose discrete
+part lies in the space too; on each face; and in the discrete inner product of any Gauss rule with
+more than k points.
+
+`points` is the number of points of such a rule, or None for the true integrals. Each public
+function returns None if u does not separate well enough, or if the work would be too much.
 """
 
 from collections import defaultdict
@@ -20,96 +28,115 @@ from sgdg_cli.basis.quadrature import Rule
 from sgdg_cli.formula.separate import Separation, separate_in_mean
 from sgdg_cli.formula.train import Train, rule_for, sample_cores
 from sgdg_cli.measure.error import Error, rank_of
-from sgdg_cli.measure.foci import Focus, SpotFocus, in_every_box
+from sgdg_cli.measure.grading import Grading, PointGrading, pattern_in_regions
 from sgdg_cli.measure.integrands import Faces
 from sgdg_cli.projection.orthogonal import add_train, points_for
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Levels, pole_levels, sections
 from sgdg_cli.space.poles import PoleOperator, derivative, sweep
 
-MOST_SAMPLES = 4 * 10**7  # of one core: 320 MB
+MOST_CORE_VALUES = 4 * 10**7  # of one core of a train at the quadrature points: 320 MB
 MOST_TRACES = 4 * 10**8  # coefficients on all faces across an axis: about a second
-TRACE_BATCH = 2**20  # of them at a time
-HOPELESS = 1e-3  # the error of a separation, relative to u, for which it is not worth trying
-TRUSTED = 3e-4  # its root mean square relative to the result, which moves by no more than that
-ROUNDING = 1e-12  # relative to u: what a separation that is at round-off may be off by
-CHECK_POINTS = 1024  # over the whole box
-CHECKS_IN_A_BOX = 16  # of each focus
+TRACE_BATCH = 2**20  # of them at a time: 8 MB
+WORST_SEPARATION = 1e-3  # its error relative to u, above which it is not worth trying
+# The root mean square error of the separation, relative to the result, which it moves by no more.
+TOLERANCE = 3e-4
+ROUNDING = 1e-12  # relative to u: what a separation that counts as exact may be off by
+CHECK_POINTS, CHECK_POINTS_IN_REGION = 1024, 16  # at which a separation is compared with u
 
 
-class _Axis(NamedTuple):
-    """One core of u: its coefficients by level, and what they leave of its weighted samples."""
+class _Core(NamedTuple):
+    """One core of the tensor train of u, projected on the wavelets of its axis.
 
-    core: Array
+    `coefficients` is (functions, r, r′), and the functions of level l begin at `starts[l]`.
+    `remainder` (points, r, r′) is what the projection leaves at the quadrature points, times the
+    square roots of their weights. It stands for all finer levels.
+    """
+
+    coefficients: Array
     starts: list[int]
-    residue: Array
+    remainder: Array
 
 
 def mean_square(
-    error: Error, axis: int | None, points: int | None, foci: Sequence[Focus] = ()
+    error: Error, axis: int | None, points: int | None, gradings: Sequence[Grading] = ()
 ) -> float | None:
-    """The mean of e², or of (∂e/∂x_axis)²; None if this method does not apply."""
+    """The mean of e², or of the square of its derivative along `axis`."""
     box, space, x = error.box, error.space, error.x
     if not (separation := _separation(error, axis, points)):
         return None
     if axis is not None:
-        slope = derivative(space.k, space.cells[axis], box.width(axis))
-        x = sweep(space, axis, PoleOperator(slope), x)
-    if not separation.trains:
+        differentiate = derivative(space.k, space.cells[axis], box.width(axis))
+        x = sweep(space, axis, PoleOperator(differentiate), x)
+    if not separation.trains:  # u is zero
         square = float(x @ x)
-    elif axes := _project(error, separation.trains, points, foci):
+    elif cores := _projected_cores(error, separation.trains, points, gradings):
         difference = -x
-        add_train(difference, space, [own.core for own in axes], box)
-        square = float(difference @ difference) + _outside(space.levels, axes)
+        add_train(difference, space, [core.coefficients for core in cores], box)
+        square = float(difference @ difference) + _square_outside(space.levels, cores)
     else:
         return None
-    return square if _misfit(error, axis, separation, foci) <= TRUSTED**2 * square else None
+    misfit = _separation_error(error, axis, separation, gradings)
+    return square if misfit <= TOLERANCE**2 * square else None
 
 
-def face_square(
-    error: Error, faces: Faces, points: int | None, foci: Sequence[Focus] = ()
+def gradient_square(error: Error, points: int | None, gradings: Sequence[Grading]) -> float | None:
+    """The mean of |∇e|²."""
+    total = 0.0
+    for m in error.box.axes:
+        if (square := mean_square(error, m, points, gradings)) is None:
+            return None
+        total += square
+    return total
+
+
+def face_squares(
+    error: Error, faces: Faces, points: int | None, gradings: Sequence[Grading]
 ) -> float | None:
-    """The mean of `face_squares(faces)`; None if this method does not apply."""
+    """The mean of the integrand of the same name: [e]²/h + h·{∂e/∂n}², summed over the faces."""
     space, m = error.space, faces.axis
     if space.without(m).size * len(faces.shares) > MOST_TRACES:
         return None
-    on_faces = [own for focus in foci if (own := focus.on(faces))]
+    on_faces = [own for grading in gradings if (own := grading.on_faces(faces))]
+    face_levels = tuple(level for level in space.levels if not level[m])
     total = misfit = 0.0
-    for order, axis in enumerate((None, m)):
+    for order, axis in enumerate((None, m)):  # the jump of e, then the average of its derivative
         if not (separation := _separation(error, axis, points)):
             return None
-        trains, factors = separation.trains or (Train({}, 0.0),), faces.factors[order]
-        if not (axes := _project(error, trains, points, foci, faces, order)):
+        trains, weights = separation.trains or (Train({}, 0.0),), faces.weights[order]
+        if not (cores := _projected_cores(error, trains, points, gradings, faces, order)):
             return None
-        sides = evaluation_matrix(space.k, error.pieces[m], faces.sides.ravel(), order)
-        traces = sparse.hstack([sparse.diags_array(side) for side in factors]) @ sides
-        total += _inside_faces(space, error.x, m, traces / faces.width**order, axes)
-        total += _outside(tuple(level for level in space.levels if not level[m]), axes)
-        # The misfit is continuous, so it has a jump only on the boundary.
-        weight = float(np.sum(factors.sum(axis=0) ** 2))
-        misfit += weight * _misfit(error, axis, separation, on_faces, faces)
-    return total if misfit <= TRUSTED**2 * total else None
+        limits = evaluation_matrix(space.k, error.pieces[m], faces.sides.ravel(), order)
+        traces = sparse.hstack([sparse.diags_array(side) for side in weights]) @ limits
+        total += _square_inside_on_faces(space, error.x, m, traces / faces.width**order, cores)
+        total += _square_outside(face_levels, cores)
+        # The error of the separation is continuous, so it has a jump only on the boundary.
+        weight = float(np.sum(weights.sum(axis=0) ** 2))
+        misfit += weight * _separation_error(error, axis, separation, on_faces, faces)
+    return total if misfit <= TOLERANCE**2 * total else None
 
 
 def _separation(error: Error, axis: int | None, points: int | None) -> Separation | None:
+    """u or its derivative as tensor trains, if the method applies."""
     if points is not None and (points <= error.space.k or error.space.cells != error.cells):
-        return None
-    # A derivative separates no better than u, and each attempt may be costly.
+        return None  # the basis is not orthonormal under this rule
+    # A derivative separates no better than u, and each attempt may be expensive.
     if axis is not None and not _separation(error, None, points):
         return None
     separation = separate_in_mean(error.field(axis), error.box)
-    return separation if separation.error <= HOPELESS * separation.scale else None
+    return separation if separation.error <= WORST_SEPARATION * separation.scale else None
 
 
-def _misfit(
+def _separation_error(
     error: Error,
     axis: int | None,
     separation: Separation,
-    foci: Sequence[Focus],
+    gradings: Sequence[Grading],
     faces: Faces | None = None,
 ) -> float:
-    """The mean square distance of the trains from the function, also at its narrow features."""
-    if not foci and not separation.error:
+    """The mean square difference between the trains and the function. It is sampled over the box,
+    and also at the narrow features, which the separation may have missed."""
+    if not gradings and not separation.error:
         return 0.0
 
     def squares(t: Array) -> Array:
@@ -121,111 +148,131 @@ def _misfit(
         return np.maximum(misfit - noise, 0).reshape(t.shape[1:]) ** 2
 
     total = squares(error.box.fractions(error.box.sample(CHECK_POINTS, seed=500))).mean()
-    for focus in foci:
-        t = in_every_box(focus, np.arange(len(focus)), CHECKS_IN_A_BOX)
-        total += focus.volumes @ squares(t).mean(axis=1)
+    for grading in gradings:
+        t = pattern_in_regions(grading, np.arange(len(grading)), CHECK_POINTS_IN_REGION)
+        total += grading.volumes @ squares(t).mean(axis=1)
     return float(total)
 
 
-def _project(
+def _projected_cores(
     error: Error,
     trains: Sequence[Train],
     points: int | None,
-    foci: Sequence[Focus],
+    gradings: Sequence[Grading],
     faces: Faces | None = None,
     order: int = 0,
-) -> list[_Axis] | None:
-    """The cores of the trains in the wavelet basis. Across `faces` the core holds the jumps
-    (`order` 0) or the averages (1) instead, as its only level."""
+) -> list[_Core] | None:
+    """The cores of the sum of some trains, or None if they would take too much memory.
+
+    The core of the axis across `faces` is not projected. It has the jumps (`order` 0) or the
+    averages (`order` 1) on those faces, as its only level.
+    """
     box, k = error.box, error.space.k
     rules = {
-        m: Rule.plain(error.cells[m], points)
-        if points
-        else _graded(rule_for(trains, box, m, error.pieces[m], points_for(k)), foci, m)
+        m: _rule(error, trains, points, gradings, m)
         for m in box.axes
         if not (faces and m == faces.axis)
     }
     t = {m: rule.points for m, rule in rules.items()}
-    t |= {faces.axis: faces.sides.ravel()} if faces else {}
-    if max(map(len, t.values())) * rank_of(trains) ** min(2, len(t) - 1) > MOST_SAMPLES:
+    if faces:
+        t[faces.axis] = faces.sides.ravel()
+    if max(map(len, t.values())) * rank_of(trains) ** min(2, len(t) - 1) > MOST_CORE_VALUES:
         return None
-    axes = []
+    cores = []
     for m, values in sample_cores(trains, {m: box.place(m, t[m]) for m in t}).items():
         if rule := rules.get(m):
             moments = rule.moments(k, values)
-            residue = (values - rule.values(k, moments)) * np.sqrt(rule.weights)[:, None, None]
+            remainder = (values - rule.values(k, moments)) * np.sqrt(rule.weights)[:, None, None]
             starts = [level_slice(k, l).start for l in range(rule.cells.level + 2)]
-            axes.append(_Axis(to_wavelets(k, rule.cells, moments), starts, residue))
+            cores.append(_Core(to_wavelets(k, rule.cells, moments), starts, remainder))
         elif faces:
             sides = values.reshape(2, -1, *values.shape[1:])
-            core = np.einsum("sf,sfij->fij", faces.factors[order], sides)
-            axes.append(_Axis(core, [0, len(core)], core[:0]))
-    return axes
+            traces = np.einsum("sf,sfij->fij", faces.weights[order], sides)
+            cores.append(_Core(traces, [0, len(traces)], traces[:0]))
+    return cores
 
 
-def _graded(rule: Rule, foci: Sequence[Focus], axis: int) -> Rule:
-    """Halve the panels towards the spots, which a rule that adapts to samples may have missed."""
-    for focus in foci:
-        if isinstance(focus, SpotFocus) and axis in focus.axes:
-            centre, least = focus.centre[axis], 2 * focus.radii[-1, axis]
+def _rule(
+    error: Error, trains: Sequence[Train], points: int | None, gradings: Sequence[Grading], m: int
+) -> Rule:
+    """The 1D rule for the axis m. For the true integrals it adapts to the trains, and is then
+    refined towards the point features, which its samples may have missed."""
+    if points:
+        return Rule.plain(error.cells[m], points)
+    rule = rule_for(trains, error.box, m, error.pieces[m], points_for(error.space.k))
+    for grading in gradings:
+        if isinstance(grading, PointGrading) and m in grading.axes:
+            centre, least = grading.centre[m], 2 * grading.radii[-1, m]
             while True:
                 distances = np.abs(rule.starts + rule.widths / 2 - centre)
-                if not (wide := rule.widths > np.maximum(distances, least)).any():
+                if not (is_wide := rule.widths > np.maximum(distances, least)).any():
                     break
-                rule = rule.halved(wide)
+                rule = rule.halved(is_wide)
     return rule
 
 
-def _inside_faces(space: Space, x: Array, axis: int, traces: Sparse, axes: list[_Axis]) -> float:
-    """Σ_faces ‖traces of u_h − projection of those of u‖², block by block of the other axes."""
-    total, middle = 0.0, axes[axis].core
+def _square_inside_on_faces(
+    space: Space, x: Array, axis: int, traces: Sparse, cores: list[_Core]
+) -> float:
+    """The sum over the faces of ‖trace of u_h − projection of the trace of u‖².
+
+    `traces` maps a pole of u_h along `axis` to its traces on the faces. The sum runs over the
+    blocks of the other axes.
+    """
+    total, exact_traces = 0.0, cores[axis].coefficients
     for finest, others in pole_levels(space.levels, axis).items():
         rows = sparse.csr_array(traces[:, : (space.k + 1) << finest])
         for rest in others:
             before, after = rest[:axis], rest[axis:]
             blocks = [space.block(x, (*before, l, *after)) for l in range(finest + 1)]
             poles = np.moveaxis(np.concatenate(blocks, axis), axis, 0).reshape(rows.shape[1], -1)
-            left = _chain(axes[:axis], before, 1)[0]
-            right = _chain(axes[axis + 1 :], after, middle.shape[2])[:, :, 0]
+            left = _product_of_cores(cores[:axis], before, 1)[0]
+            right = _product_of_cores(cores[axis + 1 :], after, exact_traces.shape[2])[:, :, 0]
             step = max(1, TRACE_BATCH // poles.shape[1])
-            for start in range(0, len(middle), step):
-                some = rows if step >= len(middle) else rows[start : start + step]
-                exact = left @ (middle[start : start + step] @ right)
+            for start in range(0, len(exact_traces), step):
+                some = rows if step >= len(exact_traces) else rows[start : start + step]
+                exact = left @ (exact_traces[start : start + step] @ right)
                 difference = (some @ poles).ravel() - exact.ravel()
                 total += float(difference @ difference)
     return total
 
 
-def _chain(axes: Sequence[_Axis], level: Sequence[int], rank: int) -> Array:
-    """The product of one level of some cores: (rank, functions, last rank)."""
+def _product_of_cores(cores: Sequence[_Core], level: Sequence[int], rank: int) -> Array:
+    """The product of one level of each of some neighbouring cores: (rank, functions, last rank)."""
 
     def extend(product: Array, piece: Array) -> Array:
         return np.tensordot(product, piece, (2, 1)).reshape(rank, -1, piece.shape[2])
 
-    pieces = (a.core[a.starts[l] : a.starts[l + 1]] for a, l in zip(axes, level, strict=True))
+    pieces = (
+        core.coefficients[core.starts[l] : core.starts[l + 1]]
+        for core, l in zip(cores, level, strict=True)
+    )
     return reduce(extend, pieces, np.eye(rank)[:, None])
 
 
-def _outside(levels: Levels, axes: Sequence[_Axis]) -> float:
-    """‖u − Pu‖², axis by axis.
+def _square_outside(levels: Levels, cores: Sequence[_Core]) -> float:
+    """‖u − Pu‖²: the sum of the squares of the coefficients of u outside a set of levels.
 
-    The Gram matrix of the leading factors is carried along separately for each set of levels that
-    the later axes may still take, and once for all the terms that have left the space.
+    The square norm of a tensor train is found by passing a Gram matrix through its cores, from left
+    to right. Here that matrix is split by the levels of the axes passed so far. `inside` has one
+    part for each set of levels that the later axes may take without leaving the space. `outside` is
+    the part that has left it already, whatever follows.
     """
     inside, outside = {levels: np.ones((1, 1))}, np.zeros((1, 1))
-    for core, starts, residue in axes:
-        following: dict[Levels, Array] = defaultdict(lambda: np.zeros(()))
-        left = _carry(outside, core) + _carry(outside + sum(inside.values()), residue)
-        for state, gram in inside.items():
-            rests = sections(state)
+    for coefficients, starts, remainder in cores:
+        next_inside: dict[Levels, Array] = defaultdict(lambda: np.zeros(()))
+        next_outside = _through(outside, coefficients)
+        next_outside += _through(outside + sum(inside.values()), remainder)
+        for allowed, gram in inside.items():
+            rests = sections(allowed)
             for rest, (start, stop) in zip(rests, pairwise(starts), strict=False):
-                following[rest] = following[rest] + _carry(gram, core[start:stop])
-            left += _carry(gram, core[starts[len(rests)] :])
-        inside, outside = following, left
+                next_inside[rest] = next_inside[rest] + _through(gram, coefficients[start:stop])
+            next_outside += _through(gram, coefficients[starts[len(rests)] :])
+        inside, outside = next_inside, next_outside
     return max(float(outside[0, 0]), 0.0)
 
 
-def _carry(gram: Array, core: Array) -> Array:
-    """Σ_i core[i]ᵀ · gram · core[i]"""
+def _through(gram: Array, core: Array) -> Array:
+    """Σ_i core[i]ᵀ·gram·core[i]"""
     n, r, s = core.shape
     return core.reshape(n * r, s).T @ (gram @ core).reshape(n * r, s)

@@ -1,50 +1,52 @@
-"""NNZ: the entries of the matrix that are not zero in exact arithmetic."""
+"""NNZ: the number of entries of the matrix that are not zero in exact arithmetic."""
 
 import numpy as np
 
 from sgdg_cli.arrays import Array, Sparse
-from sgdg_cli.measure.error import Measured
-from sgdg_cli.space.assemble import ExplicitMatrix
+from sgdg_cli.space.assemble import CANCELLED, ExplicitMatrix
+from sgdg_cli.uncertain import Cause, Uncertain
 
-WORK = 3 * 10**8  # entries × products: a few seconds
-ENTRIES = 3 * 10**7  # a few seconds too, however few the products
-LEAST_SAMPLE = 8  # rows of a level sum, to have a variance
-FAINT = 1e-13  # of the largest entry of a row: some hundred roundings
+# Either of these takes a few seconds: the entries times the products of the form, and the entries.
+MOST_WORK, MOST_ENTRIES = 3 * 10**8, 3 * 10**7
+LEAST_ROWS = 8  # of a stratum, to estimate its variance
 
 
-def nonzeros(matrix: ExplicitMatrix) -> Measured:
-    """Counted on the poles, or row by row. If the rows are too many, a sample of each level sum."""
+def nonzeros(matrix: ExplicitMatrix) -> Uncertain:
+    """The count: from the 1D matrices if each product acts along one axis, or else row by row.
+
+    If the rows are too many, a stratified random sample of them gives an estimate. The strata are
+    the rows with the same sum of levels, which have similar lengths. The uncertainty is two
+    standard errors, plus the number of entries that are so small that rounding may have decided
+    them.
+    """
     if (count := matrix.count_on_poles()) is not None:
-        return Measured(count)
+        return Uncertain(count)
     space, rng = matrix.space, np.random.default_rng(0)
-    sums = space.table.sum(axis=1)
-    strata = [
-        rng.permutation(
-            space.indices_of(tuple(space.levels[i] for i in np.flatnonzero(sums == total)))
-        )
-        for total in np.unique(sums)
-    ]
-    budget = min(ENTRIES, WORK // matrix.product_count)
-    pilots = [np.diff(matrix.rows(rows[:2]).indptr).mean() for rows in strata]
-    everything = (
-        sum(len(rows) * pilot for rows, pilot in zip(strata, pilots, strict=True)) <= budget
-    )
-    total = variance = doubtful = 0.0
-    for rows, pilot in zip(strata, pilots, strict=True):
-        taken = (
-            len(rows) if everything else max(LEAST_SAMPLE, int(budget / 4 / len(strata) / pilot))
-        )
-        counts, faint = np.hstack([_count(batch) for batch in matrix.batches(rows[:taken])])
+    level_sums = space.table.sum(axis=1)
+    strata = []
+    for level_sum in np.unique(level_sums):
+        levels = tuple(space.levels[i] for i in np.flatnonzero(level_sums == level_sum))
+        strata.append(rng.permutation(space.indices_of(levels)))
+    budget = min(MOST_ENTRIES, MOST_WORK // matrix.product_count)
+    row_lengths = [np.diff(matrix.rows(rows[:2]).indptr).mean() for rows in strata]
+    is_sampled = np.dot([len(rows) for rows in strata], row_lengths) > budget
+    total = variance = near_rounding = 0.0
+    for rows, length in zip(strata, row_lengths, strict=True):
+        # A sample takes a quarter of the budget, in equal parts for the strata.
+        taken = max(LEAST_ROWS, int(budget / 4 / len(strata) / length)) if is_sampled else len(rows)
+        counts, tiny = np.hstack([_counts(batch) for batch in matrix.batches(rows[:taken])])
         total += len(rows) * counts.mean()
-        doubtful += len(rows) * faint.mean()
+        near_rounding += len(rows) * tiny.mean()
         if len(counts) < len(rows):
             variance += len(rows) * (len(rows) - len(counts)) * counts.var(ddof=1) / len(counts)
-    spread = 2 * float(np.sqrt(variance)) + doubtful
-    return Measured(round(total), spread if spread or not everything else None)
+    uncertainty = 2 * float(np.sqrt(variance)) + near_rounding
+    return Uncertain(round(total), uncertainty, Cause.SAMPLING if is_sampled else Cause.ROUNDING)
 
 
-def _count(rows: Sparse) -> Array:
-    """The entries of each row, and those so faint that rounding may have decided them."""
+def _counts(rows: Sparse) -> Array:
+    """For each row, the number of its entries, and of those at the rounding level of its
+    largest."""
     counts, sizes = np.diff(rows.indptr), np.abs(rows.data)
     largest = np.repeat(np.maximum.reduceat(sizes, rows.indptr[:-1]), counts)
-    return np.array([counts, np.add.reduceat(1.0 * (sizes < FAINT * largest), rows.indptr[:-1])])
+    is_tiny = sizes < CANCELLED * largest
+    return np.array([counts, np.add.reduceat(is_tiny.astype(float), rows.indptr[:-1])])

@@ -65,7 +65,7 @@ def test_a_singular_point_in_the_thinnest_cell(d, a, centre):
     expected = brute_force(space, x, centre, a)
     found = error_norms(error, expected, None)
     for norm, true in expected.items():
-        value, spread = found[norm].value, found[norm].spread or 0
+        value, spread = found[norm].value, found[norm].uncertainty
         assert not found[norm].is_lower_bound
         assert value == pytest.approx(true, rel=max(1e-3, spread / value), abs=0)
         assert spread <= 0.005 * value

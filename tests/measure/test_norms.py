@@ -3,7 +3,7 @@ import pytest
 from support import SINES, discrete_of, row
 
 from sgdg_cli import Problem, System, solve
-from sgdg_cli.measure import maximum, means, norms, sparsity
+from sgdg_cli.measure import sampling, separated, sparsity, supremum, tensor_rules
 
 STUDY = {"dimension": 2, "domain": [[-1, 1], [0, 0.5]], "exact": "sin(2*x + x*y)", "k": 2, "N": 3}
 SQUARES = "L2, H1, H1semi, energy"
@@ -11,12 +11,12 @@ SQUARES = "L2, H1, H1semi, energy"
 
 @pytest.mark.parametrize("points", [3, 7])
 def test_the_separated_norms_equal_those_on_the_grid(monkeypatch, points):
-    separated = row(**STUDY, norms=SQUARES, error_points=points)
-    monkeypatch.setattr(norms, "mean_square", lambda *_: None)
-    monkeypatch.setattr(norms, "face_square", lambda *_: None)
+    by_separation = row(**STUDY, norms=SQUARES, error_points=points)
+    monkeypatch.setattr(separated, "mean_square", lambda *_: None)
+    monkeypatch.setattr(separated, "face_squares", lambda *_: None)
     gridded = row(**STUDY, norms=SQUARES, error_points=points)
     for norm in SQUARES.split(", "):
-        assert separated[norm] == pytest.approx(gridded[norm], rel=1e-9)
+        assert by_separation[norm] == pytest.approx(gridded[norm], rel=1e-9)
 
 
 def test_auto_gives_the_true_norms():
@@ -39,11 +39,11 @@ def test_the_maximum_includes_the_corners_of_the_cells():
 def test_sampled_norms_are_marked_and_keep_their_uncertainty(monkeypatch):
     study = {"dimension": 3, "exact": SINES, "k": 2, "N": 3, "norms": "L1, Linf, energy"}
     true = row(**study)
-    monkeypatch.setattr(means, "LEAST_LATTICE", 10**9)
-    monkeypatch.setattr(means, "GAUSS_POINTS", 0)
-    monkeypatch.setattr(means, "SCATTER_POINTS", (2**14, 2**14))
-    monkeypatch.setattr(norms, "face_square", lambda *_: None)
-    monkeypatch.setattr(maximum, "SCAN_POINTS", 0)
+    monkeypatch.setattr(tensor_rules, "LEAST_ON_AXIS", 10**9)
+    monkeypatch.setattr(tensor_rules, "GAUSS_POINTS", 0)
+    monkeypatch.setattr(sampling, "SAMPLE_SIZES", (2**14, 2**14))
+    monkeypatch.setattr(separated, "face_squares", lambda *_: None)
+    monkeypatch.setattr(supremum, "SCAN_POINTS", 0)
     sampled = row(**study)
     assert "estimates" not in true
     for norm in ("L1", "energy"):
@@ -68,16 +68,16 @@ def test_nnz_counts_the_entries_of_the_applied_operator(problem):
     system = System(problem, 1, 3)
     dense = system.operator @ np.eye(system.size)
     found = sparsity.nonzeros(discrete_of(problem, 1, 3).B.explicit())
-    assert (found.value, found.spread) == (np.sum(np.abs(dense) > 1e-9), None)
+    assert (found.value, found.uncertainty) == (np.sum(np.abs(dense) > 1e-9), 0)
 
 
 def test_a_sampled_nnz_keeps_its_uncertainty(monkeypatch):
     explicit = discrete_of(Problem(3, source=1, coefficient="1 + x*y"), 1, 5).B.explicit()
     exact = sparsity.nonzeros(explicit).value
-    monkeypatch.setattr(sparsity, "ENTRIES", exact // 2)
+    monkeypatch.setattr(sparsity, "MOST_ENTRIES", exact // 2)
     sampled = sparsity.nonzeros(explicit)
-    assert 0 < sampled.spread < 0.2 * exact
-    assert abs(sampled.value - exact) <= 1.5 * sampled.spread
+    assert 0 < sampled.uncertainty < 0.2 * exact
+    assert abs(sampled.value - exact) <= 1.5 * sampled.uncertainty
 
 
 @pytest.mark.parametrize(("k", "N", "count"), [(1, 2, 556), (2, 3, 20100)])

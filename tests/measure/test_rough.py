@@ -75,8 +75,8 @@ RING = "exp(-((hypot(x - 0.3, y - 0.6) - 0.05)/1e-6)^2)"
 )
 def test_features_of_every_kind_are_followed(formula, d, name, true):
     found = norm_of(formula, d, name)
-    assert (found.spread or 0) <= 0.01 * true
-    assert found.value == pytest.approx(true, rel=2e-3 + 1.5 * (found.spread or 0) / true)
+    assert found.uncertainty <= 0.01 * true
+    assert found.value == pytest.approx(true, rel=2e-3 + 1.5 * found.uncertainty / true)
 
 
 def test_a_slope_that_vanishes_on_a_face_adds_no_energy():
@@ -91,7 +91,9 @@ def test_a_singularity_far_from_the_origin_has_few_digits_to_go_by():
 
 def test_a_drifting_power_widens_the_interval():
     found = norm_of("x^0.55*log(x)", 1, "H1semi")
-    assert abs(found.value - sqrt(2 * 0.55**2 / 0.1**3 - 2 * 0.55 / 0.1**2 + 10)) <= found.spread
+    assert (
+        abs(found.value - sqrt(2 * 0.55**2 / 0.1**3 - 2 * 0.55 / 0.1**2 + 10)) <= found.uncertainty
+    )
 
 
 def test_a_python_function_has_its_singularity_followed():

@@ -9,10 +9,11 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
-from sgdg_cli.measure.error import Error, Measured
+from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.norms import error_norms
 from sgdg_cli.space.layout import Space
 from sgdg_cli.storage.row import Row
+from sgdg_cli.uncertain import Uncertain
 
 # The norms of a formula start from a grid of at most 2^GRID_BITS cells, and 2^AXIS_BITS an axis. It
 # is the same for all rows, so that a sampled norm of u cannot disturb their orders.
@@ -25,7 +26,7 @@ class Sizes:
 
     def __init__(self, function: Error) -> None:
         self._function = function
-        self._known: dict[str, Measured] = {}
+        self._known: dict[str, Uncertain] = {}
 
     @classmethod
     def of_formula(cls, box: Box, u: Field, gradient: tuple[Field, ...] | None) -> "Sizes":
@@ -38,7 +39,7 @@ class Sizes:
         zero, d = Field.constant(0), box.dimension
         return cls(Error(box, space, x, space.level, zero, (zero,) * d, (False,) * d))
 
-    def __getitem__(self, norm: str) -> Measured:
+    def __getitem__(self, norm: str) -> Uncertain:
         # The energy norm's terms on faces depend on h, and would change the order.
         norm = "H1semi" if norm == "energy" else norm
         if norm not in self._known:
@@ -53,6 +54,6 @@ class Sizes:
                 cause = f"the {norm} norm of u is {size.value:g}, so no error is relative to it"
                 raise InputError(f"{cause}; remove {norm} from `norms`", ("relative",))
             errors[norm] = error / size.value
-            if size.spread is not None and norm not in row.round_off:
-                estimates[norm] = estimates.get(norm, 0.0) + size.spread / size.value
+            if size.uncertainty and norm not in row.round_off:
+                estimates[norm] = estimates.get(norm, 0.0) + size.relative
         return replace(row, errors=errors, estimates=estimates)
