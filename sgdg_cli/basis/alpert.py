@@ -2,7 +2,8 @@
 
 The piecewise polynomials V_l of degree k on 2^l cells have two orthonormal bases of
 (k + 1)·2^l functions. The *cell* basis has the scaled Legendre polynomials of each cell. The
-*wavelet* basis lists W_0, W_1, …, W_l, so that V_l is a prefix of every finer space.
+*wavelet* basis lists W_0, W_1, …, W_l, so that V_l is a prefix of every finer space. W_l is the
+orthogonal complement of V_(l−1) in V_l (Alpert, SIAM J. Math. Anal. 24, 1993).
 """
 
 from functools import cache, lru_cache
@@ -16,7 +17,7 @@ from sgdg_cli.basis.legendre import gauss, legendre
 
 
 def level_slice(k: int, level: int) -> slice:
-    """Where W_level lies in the wavelet basis."""
+    """The range of the functions of W_level in the wavelet basis."""
     return slice((k + 1) << (level - 1) if level else 0, (k + 1) << level)
 
 
@@ -74,7 +75,7 @@ def _unequal_two_scale(k: int, left: Array, right: Array) -> Array:
 
 
 def refinement_blocks(k: int, cells: Cells) -> tuple[Array, Array]:
-    """S and W, the two halves of the columns of `two_scale`."""
+    """The columns S of `two_scale` for the polynomials of each pair, and W for its wavelets."""
     both = two_scale(k, cells)
     return both[:, :, : k + 1], both[:, :, k + 1 :]
 
@@ -125,7 +126,8 @@ def _times_blocks(rows: Array, blocks: Array, cells: Cells) -> Array:
 
 
 def wavelet_values(k: int, cells: Cells, t: Array, order: int = 0) -> tuple[Indices, Array]:
-    """Which k + 1 functions of the cells' W_level cover each point, and their values there."""
+    """The support of the cells' W_level that holds each point, and the values (points, k + 1) of
+    its functions there. With `order` 1, their derivatives."""
     cell, local = cells.locate(t)
     width = cells.widths[0] if cells.is_uniform else cells.widths[cell, None]
     values = legendre(k, local, order) * width ** -(order + 0.5)

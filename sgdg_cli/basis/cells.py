@@ -9,7 +9,7 @@ from sgdg_cli.basis.legendre import gauss
 
 
 class Cells:
-    """2^level cells of [0, 1], given by their rising `faces`. Level l keeps every
+    """A partition of [0, 1] into 2^level cells, given by their rising `faces`. Level l keeps every
     2^(level − l)-th face, so the levels are nested. Equal faces make equal objects."""
 
     def __init__(self, faces: Array) -> None:
@@ -70,7 +70,7 @@ class Cells:
         return self.place(t).ravel(), np.outer(self.widths, w).ravel()
 
     def beside_faces(self) -> tuple[Array, Array]:
-        """h⁻ and h⁺: the widths left and right of each face. The ends wrap around."""
+        """The widths h⁻ and h⁺, left and right of each face. The ends wrap around."""
         return np.append(self.widths[-1], self.widths), np.append(self.widths, self.widths[0])
 
     def gap(self, t: Array) -> Array:

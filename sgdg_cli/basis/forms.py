@@ -30,7 +30,8 @@ ROUND_OFF = 2e-14  # an entry this far below its natural size is zero in exact a
 
 
 class Integral(NamedTuple):
-    """∫ a ∂^trial w ∂^test v. `mass` is a's mass matrix on each cell: (cells, k + 1, k + 1)."""
+    """The term ∫ a ∂^trial w ∂^test v. `mass` is a's mass matrix on each cell: (cells, k + 1, k +
+    1)."""
 
     mass: Array
     test: int = 0
@@ -38,7 +39,7 @@ class Integral(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """left·∂^order v(x⁻) + right·∂^order v(x⁺) on each of the cells + 1 faces.
+    """The values left·∂^order v(x⁻) + right·∂^order v(x⁺) on all faces, such as a jump.
 
     The ends wrap around: x⁻ of the first face is 1, and x⁺ of the last is 0.
     """
@@ -150,7 +151,8 @@ class Form:
         return sparse.csr_array((A.data[keep], (A.row[keep], A.col[keep])), shape=A.shape)
 
     def _natural_sizes(self, test: Indices, trial: Indices) -> Array:
-        """How large an entry is when nothing cancels, by the numbers of its two supports."""
+        """The size that an entry has when nothing cancels, from the numbers of its two supports.
+        Each derivative and each trace counts by its inverse inequality, as (k + 1)²/h."""
         levels = [self.cells.on_level(l) for l in range(self.level + 1)]
         steep = np.concatenate([_most_in_pairs((self.k + 1) ** 2 / c.widths) for c in levels])
         finer, steeper = np.maximum(test, trial), np.maximum(steep[test], steep[trial])
@@ -166,7 +168,8 @@ class Form:
         return sizes
 
     def cell_blocks(self) -> Array:
-        """Each cell against the one before, itself and the next: (cells, 3, k + 1, k + 1)."""
+        """The block tridiagonal matrix in the cell basis: (cells, 3, k + 1, k + 1). Each cell has
+        the blocks for the one before it, itself and the next."""
         p = self.k + 1
         blocks = np.zeros((self.cells.count, 3, p, p))
         slope = derivative_matrix(self.k) / self.cells.widths[:, None, None]
@@ -207,14 +210,15 @@ def neighbours(k: int, cells: int) -> Indices:
 
 @lru_cache(maxsize=64)
 def _limits(k: int, cells: Cells, order: int) -> tuple[Array, Array]:
-    """∂^order of the functions of the cells left and right of each face: twice (faces, k + 1)."""
+    """The limits of ∂^order of the cell basis, from the left and from the right of each face. Both
+    are (faces, k + 1)."""
     low, high = end_values(k, order)
     before, after = (h ** -(order + 0.5) for h in cells.beside_faces())
     return np.outer(before, high), np.outer(after, low)
 
 
 def _most_in_pairs(values: Array) -> Array:
-    """From values on the cells of a level to the largest on each support of its wavelets."""
+    """The largest of some values on the cells of a level, for each support of its wavelets."""
     return values.reshape(-1, min(2, len(values))).max(axis=1)
 
 
@@ -246,7 +250,7 @@ def wavelet_tables(k: int, cells: Cells) -> tuple[Array, Array]:
 
 
 def _coarsen(k: int, cells: Cells, mass: Array) -> Array:
-    """From the mass matrices on some cells to those on the level below."""
+    """The mass matrices on the level below, from those on some cells."""
     if cells.is_uniform:
         return (mass.reshape(len(mass) // 2, -1) @ _merge_masses(k)).reshape(-1, k + 1, k + 1)
     S = refinement_blocks(k, cells)[0].reshape(mass.shape)
@@ -256,6 +260,6 @@ def _coarsen(k: int, cells: Cells, mass: Array) -> Array:
 
 @cache
 def _merge_masses(k: int) -> Array:
-    """From the flattened mass matrices of two equal neighbours to that of their union."""
+    """The map from the flattened mass matrices of two equal neighbours to that of their union."""
     halves = np.vsplit(alpert_two_scale(k)[:, : k + 1], 2)
     return np.vstack([np.kron(half, half) for half in halves])

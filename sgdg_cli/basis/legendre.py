@@ -10,14 +10,14 @@ from sgdg_cli.arrays import Array
 
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
-    """Points and weights on [0, 1], exact up to degree 2·count − 1."""
+    """The points and weights of the Gauss rule on [0, 1], exact up to degree 2·count − 1."""
     x, w = leggauss(count)
     return (x + 1) / 2, w / 2
 
 
 @cache
 def derivative_matrix(k: int) -> Array:
-    """D with L_j' = Σ_i D[i, j] L_i."""
+    """The matrix D with L_j' = Σ_i D[i, j] L_i."""
     i, j = np.indices((k + 1, k + 1))
     return np.where((j > i) & ((j - i) % 2 == 1), 2 * np.sqrt((2 * i + 1) * (2 * j + 1)), 0.0)
 
@@ -37,11 +37,11 @@ def legendre(k: int, t: Array, order: int = 0) -> Array:
 
 @cache
 def normalising_factors(k: int) -> Array:
-    """L_n over the classical Legendre polynomial P_n, for n = 0, …, k."""
+    """The ratio of L_n to the classical Legendre polynomial P_n, for n = 0, …, k."""
     return np.sqrt(2 * np.arange(k + 1) + 1)
 
 
 @cache
 def end_values(k: int, order: int = 0) -> Array:
-    """`legendre` at 0 and at 1, as two rows."""
+    """The values of `legendre` at 0 and at 1, as two rows."""
     return legendre(k, np.array([0.0, 1.0]), order)

@@ -22,8 +22,8 @@ class Rule:
     """`count` Gauss points on each of some panels, which subdivide the cells.
 
     Panel i starts at the fraction `offsets[i]` of the cell `owners[i]`, and covers the fraction
-    `shares[i]` of it. Those are exact however thin the cell is. `doubt` estimates the relative
-    error that refinement had to leave.
+    `shares[i]` of it. Those are exact however thin the cell is. `uncertainty` estimates the
+    relative error that refinement had to leave.
     """
 
     cells: Cells
@@ -31,23 +31,23 @@ class Rule:
     owners: Indices
     offsets: Array
     shares: Array
-    doubt: float = 0.0
+    uncertainty: float = 0.0
 
     @classmethod
     def plain(cls, cells: Cells, count: int) -> "Rule":
-        """One panel for each cell."""
+        """The rule with one panel for each cell."""
         n = cells.count
         return cls(cells, count, np.arange(n), np.zeros(n), np.ones(n))
 
     def on(self, cells: Cells) -> "Rule":
-        """The rule for other cells whose panels each lie within one of these."""
+        """A rule on other cells, each of whose panels lies within one panel of this rule."""
         apart = cells.gap(self.starts) > THINNEST_PANEL / 4  # a sliver might round to no width
         starts = np.union1d(self.starts[apart], cells.faces[:-1])
         owners = np.searchsorted(cells.faces, starts, side="right") - 1
         offsets = (starts - cells.faces[owners]) / cells.widths[owners]
         ends = np.append(offsets[1:], 0.0)
         shares = np.where(ends > 0, ends, 1.0) - offsets
-        return Rule(cells, self.count, owners, offsets, shares, self.doubt)
+        return Rule(cells, self.count, owners, offsets, shares, self.uncertainty)
 
     def halved(self, which: Mask) -> "Rule":
         """The rule with some of its panels cut in two."""
@@ -114,13 +114,15 @@ class Rule:
 
 
 def adapted_rule(
-    probe: Callable[[Array], Array], cells: Cells | None, count: int, nudge: float, marks: Array
+    function: Callable[[Array], Array], cells: Cells | None, count: int, inset: float, marks: Array
 ) -> Rule:
-    """Halve panels until `probe`, which maps points to (points, functions), is resolved.
+    """A rule whose panels have been bisected until they resolve `function`, which maps points to
+    the values (points, functions).
 
-    The test extrapolates from a panel's Gauss points to its two ends, taken `nudge` inside. So it
-    sees a jump anywhere in the panel, and ignores one on its edge. It also interpolates to `marks`,
-    which point out features that could hide between the Gauss points. Without `cells`, the
+    A panel is resolved if the interpolant at its Gauss points agrees with the function at its two
+    ends, taken `inset` inside. That test sees a jump anywhere in the panel, and ignores one on its
+    edge. The two must also agree at `marks`, the places of known features that could hide between
+    the Gauss points. Without `cells`, the
     panels are fine enough to be put `on` any.
     """
     t, w = gauss(count)
@@ -133,8 +135,8 @@ def adapted_rule(
     budget, scale, unresolved = EXTRA_PANELS, 0.0, 0.0
     while untested.any():
         starts, widths = rule.starts[untested], rule.widths[untested]
-        steps = np.column_stack([np.outer(widths, t), np.full(len(widths), nudge), widths - nudge])
-        values = probe((starts[:, None] + steps).ravel()).reshape(len(starts), count + 2, -1)
+        steps = np.column_stack([np.outer(widths, t), np.full(len(widths), inset), widths - inset])
+        values = function((starts[:, None] + steps).ravel()).reshape(len(starts), count + 2, -1)
         scale = max(scale, float(np.abs(values[:, :count]).max(axis=(1, 2)) @ widths))
         misfit = np.abs(to_ends @ values[:, :count] - values[:, count:]).max(axis=(1, 2))
         panel = np.searchsorted(starts, marks) - 1
@@ -142,16 +144,16 @@ def adapted_rule(
         held = (panel >= 0) & (local < 1 - 1e-6)
         if held.any():
             rows = legendre(count - 1, local[held, None]) @ to_legendre
-            missed = (rows @ values[panel[held], :count])[:, 0] - probe(marks[held])
+            missed = (rows @ values[panel[held], :count])[:, 0] - function(marks[held])
             np.maximum.at(misfit, panel[held], np.abs(missed).max(axis=1))
         misfit *= widths
         cell_widths = cells.widths[rule.owners[untested]] if cells else widths
-        rough = misfit > TOLERANCE * scale * np.maximum(cell_widths, SMALL_CELL)
-        budget -= int(rough.sum())
-        split = rough & (widths > max(THINNEST_PANEL, 64 * nudge)) & (budget >= 0)
-        unresolved += float(misfit[rough & ~split].sum())
+        is_unresolved = misfit > TOLERANCE * scale * np.maximum(cell_widths, SMALL_CELL)
+        budget -= int(is_unresolved.sum())
+        split = is_unresolved & (widths > max(THINNEST_PANEL, 64 * inset)) & (budget >= 0)
+        unresolved += float(misfit[is_unresolved & ~split].sum())
         if not split.any():
             break
         untested[untested] = split
         rule, untested = rule.halved(untested), np.repeat(untested, 1 + untested)
-    return replace(rule, doubt=unresolved / scale) if unresolved and scale else rule
+    return replace(rule, uncertainty=unresolved / scale) if unresolved and scale else rule

@@ -126,7 +126,7 @@ def lasting_rule(trains: Sequence[Train], box: Box, axis: int, cells: Cells, cou
     if not factors:
         return Rule.plain(cells, count)
     rule = _rule_without_cells(factors, cuts, box.restricted_to([axis]), axis, count)
-    return _rule(factors, cuts, box, axis, cells, count) if rule.doubt else rule.on(cells)
+    return _rule(factors, cuts, box, axis, cells, count) if rule.uncertainty else rule.on(cells)
 
 
 def _along(trains: Sequence[Train], axis: int) -> tuple[tuple[Factor, ...], tuple[float, ...]]:

@@ -10,7 +10,7 @@ from types import ModuleType
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.kernels.expansion import Expansion
+from sgdg_cli.kernels.expansion import TensorExpansion
 from sgdg_cli.kernels.fingerprint import fingerprint
 from sgdg_cli.kernels.lines import Lines, Stack
 from sgdg_cli.kernels.program import Program
@@ -39,6 +39,7 @@ vector_bytes = native.widest_vector() if native else 0
 
 
 def implementation() -> str:
+    """The version of the kernels that is in use."""
     return "compiled" if native else "numpy"
 
 
@@ -91,7 +92,7 @@ def execute_each(
             execute(program, x, lines, y, lines, add=add)
 
 
-def evaluate(expansion: Expansion, t: Array) -> Array:
+def evaluate(expansion: TensorExpansion, t: Array) -> Array:
     """The values of an expansion at the points `t`, of shape (d, points)."""
     if not native:
         return expansion.values(t)
@@ -101,5 +102,6 @@ def evaluate(expansion: Expansion, t: Array) -> Array:
 
 
 def _prepare(module: ModuleType, program: Program) -> list[object]:
+    """Have the extension read and check a program, once for all its runs."""
     program.prepared.append(module.prepare(program.stages, program.length, program.height))
     return program.prepared

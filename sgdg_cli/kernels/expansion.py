@@ -1,7 +1,7 @@
 """A sum of tensor products of piecewise polynomials, and its values at scattered points.
 
-`Expansion.values` defines the evaluation in NumPy. expansion.hpp has the compiled version, which
-reads these classes by the names of their fields.
+`TensorExpansion.values` defines the evaluation in NumPy. expansion.hpp has the compiled version,
+which reads these classes by the names of their fields.
 """
 
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ class LocalBasis(NamedTuple):
         return cell // self.cells_per_support, values
 
 
-class Expansion(NamedTuple):
+class TensorExpansion(NamedTuple):
     """A sum of terms, each of which is a function in a tensor product of d local bases.
 
     Row i of `terms` has the numbers in `bases` of the d factors of term i. `coefficients` has, for

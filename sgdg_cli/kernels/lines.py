@@ -42,16 +42,19 @@ class Lines:
         return self.runs, self.run * (x.size // len(x))
 
     def gather(self, x: Array) -> Array:
+        """The matrix of the lines of `x`."""
         items = x.reshape(len(x) // self.run, -1)
         # "wrap" spares NumPy a buffer for the bounds check.
         return items.take(self.runs, axis=0, mode="wrap").reshape(self.length, -1)
 
     def put(self, y: Array, values: Array) -> None:
+        """Write a matrix to the lines of `y`. A run moves as one opaque item, which is faster."""
         size = y.nbytes // (len(y) // self.run)
         item = y.dtype if size == y.itemsize else np.dtype((np.void, size))
         y.reshape(-1).view(item)[self.runs.reshape(-1)] = values.reshape(-1).view(item)
 
     def add(self, y: Array, values: Array) -> None:
+        """Add a matrix to the lines of `y`."""
         if values.size == self.runs.size:
             np.add.at(y.reshape(-1), self.runs.reshape(-1), values.reshape(-1))
             return

@@ -17,7 +17,7 @@ from sgdg_cli.arrays import Array, Indices
 
 
 class Multiply(NamedTuple):
-    """Small dense blocks, each of which writes the next rows from `target` on.
+    """A product with small dense blocks, each of which writes the next rows from `target` on.
 
     Block g reads the rows source + columns[g], or without `columns` the next rows from `source` on.
     No stage reads a row that it writes.
@@ -47,7 +47,8 @@ class Multiply(NamedTuple):
 
 
 class Divide(NamedTuple):
-    """Multiply row `first` + i of line j by weight / (values[i] + shifts[j])."""
+    """A diagonal solve: row `first` + i of line j is multiplied by weight/(values[i] +
+    shifts[j])."""
 
     values: Array
     shifts: Array
@@ -73,7 +74,8 @@ class _Banded(NamedTuple):
 
 
 class SolveBanded(_Banded):
-    """Apply (A + shifts[j]·M)⁻¹ to the rows `first` + `order` of line j, in place.
+    """A banded solve: (A + shifts[j]·M)⁻¹ is applied in place to the rows `first` + `order` of
+    line j.
 
     Entry (i, t) of A and M is the one in column i and row i + t. The sums are positive definite.
     """
@@ -89,7 +91,7 @@ class SolveBanded(_Banded):
 
     @cached_property
     def _factor(self) -> Array:
-        """The lines' matrices, end to end, are one banded matrix."""
+        """The Cholesky factor of the lines' matrices, which end to end are one banded matrix."""
         band = self.shifts[:, None, None] * self.M
         band += self.A
         whole = band.reshape(-1, self.A.shape[1]).T
@@ -101,7 +103,9 @@ Stage = Multiply | Divide | SolveBanded
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """The line is put in rows 0 to `length` of the work matrix, which has `height` rows. The result
+    """A linear map of a line of `length` unknowns.
+
+    The line is put in rows 0 to `length` of the work matrix, which has `height` rows. The result
     is taken from the next `length` rows, and the rest is scratch."""
 
     length: int

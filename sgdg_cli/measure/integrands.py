@@ -100,7 +100,7 @@ class Operand(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Integrand:
+class ErrorIntegrand:
     """The function `formula(t, *values)`, which gets an array of values for each of `operands`,
     and may overwrite them.
 
@@ -133,11 +133,11 @@ class Integrand:
         return self.faces.moved(t, side) if self.faces else list(t)
 
 
-ABSOLUTE = Integrand(lambda _, e: np.abs(e, out=e), smooth=False)
-SQUARE = Integrand(lambda _, e: np.square(e, out=e))
+ABSOLUTE = ErrorIntegrand(lambda _, e: np.abs(e, out=e), smooth=False)
+SQUARE = ErrorIntegrand(lambda _, e: np.square(e, out=e))
 
 
-def over_domain(integrand: Integrand, box: Box) -> Integrand:
+def over_domain(integrand: ErrorIntegrand, box: Box) -> ErrorIntegrand:
     """|J| times a function of e alone."""
     if not box.is_mapped:
         return integrand
@@ -149,7 +149,7 @@ def over_domain(integrand: Integrand, box: Box) -> Integrand:
     return replace(integrand, formula=formula)
 
 
-def gradient_square(box: Box, G: Metric) -> Integrand:
+def gradient_square(box: Box, G: Metric) -> ErrorIntegrand:
     """∇e·G∇e"""
     lower_triangle = [(m, n) for m in box.axes for n in range(m + 1) if not G[m][n].is_zero]
 
@@ -161,10 +161,10 @@ def gradient_square(box: Box, G: Metric) -> Integrand:
             total += term
         return np.maximum(total, 0, out=total)
 
-    return Integrand(formula, tuple(map(Operand, box.axes)))
+    return ErrorIntegrand(formula, tuple(map(Operand, box.axes)))
 
 
-def face_squares(faces: Faces, box: Box, G: Metric) -> Integrand:
+def face_squares(faces: Faces, box: Box, G: Metric) -> ErrorIntegrand:
     """G_mm [e]²/h + h·{(G∇e)_m}²/G_mm on the faces across the axis m, summed over those faces."""
     m = faces.axis
     row = {n: entry for n, entry in enumerate(G[m]) if not entry.is_zero}
@@ -186,7 +186,7 @@ def face_squares(faces: Faces, box: Box, G: Metric) -> Integrand:
         return has_area[face] * (G_mm * jump**2 + flux**2 / G_mm)
 
     operands = tuple(Operand(axis, side) for axis in (None, *row) for side in (0, 1))
-    return Integrand(formula, operands, faces)
+    return ErrorIntegrand(formula, operands, faces)
 
 
 def _values(entry: Field, s: Points) -> Array:

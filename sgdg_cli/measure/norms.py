@@ -19,10 +19,10 @@ from sgdg_cli.domain.regularise import regularised
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.formula.separate import expand
 from sgdg_cli.measure import integrands, separated
-from sgdg_cli.measure.error import Error
+from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.features import PointFeature, find_features, innermost_radius
 from sgdg_cli.measure.grading import Grading, PointGrading, SurfaceGrading
-from sgdg_cli.measure.integrands import ABSOLUTE, SQUARE, Faces, Integrand, Metric, over_domain
+from sgdg_cli.measure.integrands import ABSOLUTE, SQUARE, ErrorIntegrand, Faces, Metric, over_domain
 from sgdg_cli.measure.mean import true_mean
 from sgdg_cli.measure.pilot import Pilot, run_pilot
 from sgdg_cli.measure.sampling import PRINTED_ACCURACY
@@ -49,7 +49,7 @@ def error_norms(error: Error, names: Iterable[str], points: int | None) -> dict[
     found = {name: norms[name] for name in names}
     if lost := [name for name, norm in found.items() if isnan(norm.value)]:
         raise NumericalError(f"the {lost[0]} error could not be computed; remove it from `norms`")
-    return found
+    return {name: Measured(**vars(norm)) for name, norm in found.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ class Norms:
 
         return limit_on_faces(error, axis, self._gradings, at)
 
-    def _mean(self, integrand: Integrand, shortcut: Shortcut | None = None) -> Uncertain:
+    def _mean(self, integrand: ErrorIntegrand, shortcut: Shortcut | None = None) -> Uncertain:
         """The mean of an integrand: by its shortcut if that applies, and else from its values."""
         error, pilot = self.error, None
         if error.box.is_mapped:  # the basis is not orthogonal with the weight |J|

@@ -15,7 +15,7 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.grading import Grading, SurfaceGrading, pattern_in_regions
-from sgdg_cli.measure.integrands import Integrand, Points
+from sgdg_cli.measure.integrands import ErrorIntegrand, Points
 from sgdg_cli.measure.singular import innermost_integral, stride_of
 from sgdg_cli.uncertain import Uncertain
 
@@ -35,7 +35,7 @@ class Pilot:
     each of them, with the share of the mean that would be missed without each region.
     """
 
-    integrand: Integrand
+    integrand: ErrorIntegrand
     gradings: list[Grading]
     roughness: list[Array]
     innermost: Uncertain
@@ -51,7 +51,7 @@ class Pilot:
         return share
 
 
-def run_pilot(error: Error, integrand: Integrand, gradings: Sequence[Grading]) -> Pilot:
+def run_pilot(error: Error, integrand: ErrorIntegrand, gradings: Sequence[Grading]) -> Pilot:
     """Sample an integrand in all regions of some gradings, and keep those that matter to it."""
     if integrand.faces:
         gradings = [own for grading in gradings if (own := grading.on_faces(integrand.faces))]
@@ -80,7 +80,7 @@ def run_pilot(error: Error, integrand: Integrand, gradings: Sequence[Grading]) -
     return Pilot(integrand, kept, roughness, innermost)
 
 
-def _samples(error: Error, integrand: Integrand, gradings: Sequence[Grading]) -> list[Array]:
+def _samples(error: Error, integrand: ErrorIntegrand, gradings: Sequence[Grading]) -> list[Array]:
     """For each grading, the values (regions, points) of the integrand."""
     t = np.hstack([pattern_in_regions(own, np.arange(len(own)), REGION_POINTS) for own in gradings])
     return np.split(integrand.at(error, t), np.cumsum([len(own) for own in gradings])[:-1])
@@ -98,7 +98,7 @@ def _innermost_matters(grading: Grading, shares: Array) -> bool:
     return bool(inner > NEGLIGIBLE * (1 - ratio) and inner > NEGLIGIBLE**2)
 
 
-def _outside_innermost(integrand: Integrand, grading: Grading) -> Integrand:
+def _outside_innermost(integrand: ErrorIntegrand, grading: Grading) -> ErrorIntegrand:
     """The integrand, set to zero in the innermost region."""
 
     def formula(t: Points, *values: Array) -> Array:

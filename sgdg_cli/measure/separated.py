@@ -33,7 +33,7 @@ from sgdg_cli.measure.integrands import Faces
 from sgdg_cli.projection.orthogonal import add_train, points_for
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Levels, pole_levels, sections
-from sgdg_cli.space.poles import PoleOperator, derivative, sweep
+from sgdg_cli.space.poles import PoleOperator, apply_along, derivative
 
 MOST_CORE_VALUES = 4 * 10**7  # of one core of a train at the quadrature points: 320 MB
 MOST_TRACES = 4 * 10**8  # coefficients on all faces across an axis: about a second
@@ -67,7 +67,7 @@ def mean_square(
         return None
     if axis is not None:
         differentiate = derivative(space.k, space.cells[axis], box.width(axis))
-        x = sweep(space, axis, PoleOperator(differentiate), x)
+        x = apply_along(space, axis, PoleOperator(differentiate), x)
     if not separation.trains:  # u is zero
         square = float(x @ x)
     elif cores := _projected_cores(error, separation.trains, points, gradings):

@@ -20,7 +20,7 @@ from sgdg_cli.formula.asymptotics import CONTRACTION, SIGNIFICANT, extrapolate
 from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.features import innermost_radius
 from sgdg_cli.measure.grading import Grading, PointGrading, SurfaceGrading, pattern_in_regions
-from sgdg_cli.measure.integrands import Integrand, Operand
+from sgdg_cli.measure.integrands import ErrorIntegrand, Operand
 from sgdg_cli.measure.sampling import mean_of_replicates
 from sgdg_cli.uncertain import Cause, Uncertain
 
@@ -36,7 +36,7 @@ FACE_DISTANCE = 1 / 64  # of the thinnest cell, at most: u_h must hardly change 
 SMOOTH_CHANGE = 1e-6  # of its size: a smooth derivative changes by far less on that way
 
 
-def innermost_integral(error: Error, integrand: Integrand, grading: Grading) -> Uncertain:
+def innermost_integral(error: Error, integrand: ErrorIntegrand, grading: Grading) -> Uncertain:
     """The integral over the innermost region of a singular grading. It may be infinite."""
     sums = [_sum_over_shells(error, integrand, grading, seed) for seed in range(REPLICATES)]
     if any(own.value == inf for own in sums):
@@ -134,7 +134,9 @@ class _Rays(NamedTuple):
         return self.discrete_limit + 0.5**j * (self.discrete - self.discrete_limit) - exact
 
 
-def _sum_over_shells(error: Error, integrand: Integrand, grading: Grading, seed: int) -> Uncertain:
+def _sum_over_shells(
+    error: Error, integrand: ErrorIntegrand, grading: Grading, seed: int
+) -> Uncertain:
     """The integral over the innermost region from one set of rays.
 
     It is computed with the power p from the farther three values on the rays, and again with that
@@ -164,7 +166,7 @@ def _sum_over_shells(error: Error, integrand: Integrand, grading: Grading, seed:
 
 
 def _operand_on_rays(
-    error: Error, integrand: Integrand, operand: Operand, t: Array, stride: int
+    error: Error, integrand: ErrorIntegrand, operand: Operand, t: Array, stride: int
 ) -> _Rays:
     derivative, side = operand
     rays = _Rays.through(error, np.array(integrand.moved(list(t), side)), derivative, stride)

@@ -17,7 +17,7 @@ from sgdg_cli.basis.legendre import gauss
 from sgdg_cli.measure.axis_density import AxisDensity
 from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.features import NARROW
-from sgdg_cli.measure.integrands import Integrand
+from sgdg_cli.measure.integrands import ErrorIntegrand
 from sgdg_cli.measure.pilot import Pilot
 from sgdg_cli.measure.sampling import PRINTED_ACCURACY, SAMPLED_ACCURACY, mean_of_replicates
 from sgdg_cli.threads import MOST_THREADS, ordered_map
@@ -46,7 +46,7 @@ class GridSum(NamedTuple):
     maximum: float
 
 
-def gauss_sum(error: Error, integrand: Integrand, points: int) -> GridSum:
+def gauss_sum(error: Error, integrand: ErrorIntegrand, points: int) -> GridSum:
     """The sum over `points` Gauss points per cell and axis of the full grid."""
     return _grid_sum(error, integrand, [cells.gauss(points) for cells in error.cells])
 
@@ -111,7 +111,7 @@ def _composite_gauss(ends: Array, count: int) -> AxisRule:
 
 def _lattice_replicates(
     error: Error,
-    integrand: Integrand,
+    integrand: ErrorIntegrand,
     densities: Sequence[AxisDensity],
     counts: Array,
     first_seed: int,
@@ -135,7 +135,7 @@ def _lattice_replicates(
     return list(ordered_map(replicate, seeds, parallel=counts.prod() > TASK_POINTS // 4))
 
 
-def _grid_sum(error: Error, integrand: Integrand, rules: list[AxisRule]) -> GridSum:
+def _grid_sum(error: Error, integrand: ErrorIntegrand, rules: list[AxisRule]) -> GridSum:
     """The sum by the tensor product of some rules. Faces take the place of their axis's rule."""
     if faces := integrand.faces:
         rules = [*rules[: faces.axis], (faces.cells.faces, faces.shares), *rules[faces.axis + 1 :]]

@@ -165,7 +165,7 @@ def _singular_factors(train: Train, box: Box) -> dict[int, PiecewisePolynomial]:
         m: approximate(formula, box, (m,))
         for m, formula in formulas.items()
         if has_switches(formula)
-        and rule_for([train], box, m, Cells.uniform(0), EFFORT[1].nodes).doubt
+        and rule_for([train], box, m, Cells.uniform(0), EFFORT[1].nodes).uncertainty
     }
 
 

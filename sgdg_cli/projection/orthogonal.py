@@ -129,7 +129,7 @@ def wavelet_cores(
                 core = divergence.of_moments(k, rule.cells, core, np.array(np.split(at_ends, 2)))
             core = to_wavelets(k, rule.cells, core)
         cores.append(core)
-    return cores, max((rule.doubt for rule in rules.values()), default=0.0)
+    return cores, max((rule.uncertainty for rule in rules.values()), default=0.0)
 
 
 def add_train(x: Array, space: Space, cores: list[Array], box: Box) -> None:

@@ -28,7 +28,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.equation import Side
 from sgdg_cli.projection.orthogonal import project
 from sgdg_cli.scheme.bilinear import BilinearForm
-from sgdg_cli.space.poles import PoleOperator, derivative, sweep
+from sgdg_cli.space.poles import PoleOperator, apply_along, derivative
 from sgdg_cli.space.traces import add_trace
 
 ONE = Field.constant(1)
@@ -132,7 +132,7 @@ class _FluxTerms:
                 self._add_trace(end, moments / width, order=1)
             else:
                 transposed = PoleOperator(derivative(space.k, space.cells[n], width).T)
-                self._add_trace(end, sweep(self.face, n - (n > m), transposed, moments))
+                self._add_trace(end, apply_along(self.face, n - (n > m), transposed, moments))
 
     def _add_trace(self, end: int, moments: Array, order: int = 0) -> None:
         add_trace(self.weights, self.B.space, self.face, self.m, end, moments, order)

@@ -18,7 +18,7 @@ from sgdg_cli.projection.divergence import Divergence
 from sgdg_cli.projection.orthogonal import Projection, mean_of, project, project_divergence
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.by_parts import by_parts
-from sgdg_cli.space.poles import PoleOperator, derivative, sweep
+from sgdg_cli.space.poles import PoleOperator, apply_along, derivative
 from sgdg_cli.space.traces import add_trace
 
 
@@ -104,7 +104,7 @@ class _Load:
                 add_trace(self.b, space, face, side.axis, side.end, flux / box.width(m), 1)
             else:
                 transposed = PoleOperator(derivative(space.k, space.cells[n], box.width(n)).T)
-                sweep(face, n - (n > m), transposed, flux, against_values)
+                apply_along(face, n - (n > m), transposed, flux, against_values)
         add_trace(self.b, space, face, side.axis, side.end, against_values, 0)
 
     def fix_mean(self) -> None:

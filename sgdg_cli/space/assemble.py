@@ -94,7 +94,8 @@ class ExplicitMatrix:
         return matrix
 
     def batches(self, rows: Indices) -> Iterator[Sparse]:
-        """`rows`, a bounded number of entries at a time. Rows in random order batch evenly."""
+        """Some rows, in batches of a bounded number of entries. Rows in random order batch
+        evenly."""
         start, count = 0, 1
         while start < len(rows):
             batch = self.rows(rows[start : start + count])
@@ -126,7 +127,8 @@ class ExplicitMatrix:
         return count
 
     def _entries(self, group: _Group, rows: Indices, index: Indices) -> _Entries:
-        """Branch out along one axis after another, as far as the column stays in the space.
+        """The entries of a group in some rows. The search branches along one axis after another,
+        as far as the column stays in the space.
 
         An axis that is yet to come counts as level 0, so nothing is dropped too early.
         """
@@ -144,7 +146,8 @@ class ExplicitMatrix:
         return _Entries(row, block, numbers)
 
     def _columns(self, group: _Group, entries: _Entries, index: Indices) -> Indices:
-        """Along the axes on which the group does not act, a column has the index of its row."""
+        """The column of each entry. Along the axes on which the group does not act, it has the
+        index of its row."""
         in_block = np.zeros(len(entries.row), dtype=np.int64)
         for m in range(self.space.dimension):
             if m in group:

@@ -4,7 +4,8 @@ With M_n = L_n·L_nᵀ from `weighted.py`, on any downward-closed space and with
 
     Σ_m S_m ⊗ (M_n for n ≠ m)  =  (⊗ L) · (Σ_m L_m⁻¹ S_m L_m⁻ᵀ) · (⊗ Lᵀ),
 
-which is 3d sweeps. A mass that has no such factors stays in the middle bracket.
+which applies 3d one-dimensional operators. A mass that has no such factors stays in the middle
+bracket.
 """
 
 from collections import defaultdict
@@ -16,11 +17,12 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.space.kronecker import KroneckerSum, Operators, Product
 from sgdg_cli.space.layout import Space
-from sgdg_cli.space.poles import OnPoles, sweep, sweep_in_place
+from sgdg_cli.space.poles import OnPoles, apply_along, apply_in_place
 from sgdg_cli.space.weighted import WeightedWavelets
 
-# Of a weight's cells, for a family that counts in full. Measured errors of the factors are then
-# below 1e-12 of the matrix. A smaller family may have that much more.
+# The largest condition number of a weight's cell masses that is factored. The measured errors of
+# the factors are then below 1e-12 of the matrix. A family with a smaller share may have that much
+# more.
 MOST_CONDITION = 1e4
 LEAST_SHARE = 1e-9  # however small a family is, its factors must keep a few digits
 
@@ -28,9 +30,10 @@ _Bases = tuple[tuple[int, WeightedWavelets], ...]  # with their axes, in order
 
 
 class Family(NamedTuple):
-    """number · Σ products, each of which has `masses` on the axes that it does not name itself.
+    """Products that share their mass factors: `number` times the sum of `products`.
 
-    Each names one axis at least. `share` is the family's size against the whole sum.
+    Each product has a factor of its own on at least one axis, and those of `masses` on the others.
+    `share` is the size of the family relative to the whole sum.
     """
 
     number: float
@@ -48,7 +51,7 @@ class Family(NamedTuple):
 
 
 class _Node(NamedTuple):
-    """number·`inner` + Σ L·child·Lᵀ: families merged by their leading factors."""
+    """Families, merged by their leading factors: number·`inner` + Σ L·child·Lᵀ."""
 
     number: float
     inner: KroneckerSum | None
@@ -76,21 +79,21 @@ class FactoredSum:
         self._root = _Node(1.0, inner, self._children(list(self._families), 0))
 
     def add_to(self, out: Array, x: Array) -> None:
-        """out += A x."""
+        """Add A x to `out`."""
         self._add(self._root, x, out)
 
     def _add(self, node: _Node, x: Array, out: Array) -> None:
-        """Below the root, `x` is used up."""
+        """Add the product of a node with `x` to `out`. Below the root, this overwrites `x`."""
         space = self._space
         for ((first, outermost), *others), child in node.children:
-            z = sweep(space, first, outermost.upper, x)
+            z = apply_along(space, first, outermost.upper, x)
             for axis, wavelets in others:
-                sweep_in_place(space, axis, wavelets.upper, z)
+                apply_in_place(space, axis, wavelets.upper, z)
             y = np.zeros(len(x), x.dtype)
             self._add(child, z, y)
             for axis, wavelets in reversed(others):
-                sweep_in_place(space, axis, wavelets.lower, y)
-            sweep(space, first, outermost.lower, y, out)
+                apply_in_place(space, axis, wavelets.lower, y)
+            apply_along(space, first, outermost.lower, y, out)
             del y, z
         if node.inner:
             if node.number != 1:
@@ -98,7 +101,8 @@ class FactoredSum:
             node.inner.add_to(out, x)
 
     def _bases(self, family: Family) -> _Bases:
-        """The masses that stand beside another factor somewhere, and can be factored safely."""
+        """The weighted bases of those masses that some product uses, and that can be factored
+        safely."""
         masses = family.masses
         shared = {m for own in family.products for m in masses.keys() - own.keys()}
         found = ((m, self._operators.wavelets(masses[m])) for m in sorted(shared))
@@ -106,7 +110,8 @@ class FactoredSum:
         return tuple((m, basis) for m, basis in found if basis and basis.condition <= most)
 
     def _children(self, paths: list[_Bases], depth: int) -> list[tuple[_Bases, _Node]]:
-        """The branches of paths that agree up to `depth`. Each goes on until its paths part."""
+        """The subtrees for some sequences of bases that agree up to `depth`. Each child takes all
+        further bases that its sequences have in common."""
         groups = defaultdict(list)
         for path in paths:
             if len(path) > depth:
@@ -121,6 +126,7 @@ class FactoredSum:
         return children
 
     def _inner(self, bases: _Bases) -> tuple[float, KroneckerSum | None]:
+        """The middle bracket of the families that have exactly these bases, and its factor."""
         if bases not in self._families:
             return 1.0, None
         # With the number outside, axes and families that have one weight share their operators.

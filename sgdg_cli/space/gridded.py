@@ -43,7 +43,7 @@ def grid_values(space: Space, x: Array, t: Sequence[Array], derivative: int | No
     orders = [int(m == derivative) for m in range(space.dimension)]
     for axis in reversed(range(space.dimension)):
         if len(t[axis]) == 1 and space.dimension > 2:
-            basis = _Basis(space.k, space.cells[axis], t.pop(axis), orders.pop(axis))
+            basis = _AxisBasis(space.k, space.cells[axis], t.pop(axis), orders.pop(axis))
             rest = space.without(axis)
             restricted = np.empty(rest.size)
             for level, others in pole_levels(space.levels, axis).items():
@@ -76,7 +76,7 @@ class GridEvaluator:
             self._stages.append((rest.size, groups))
             space = shared_space(rest.k, rest.levels)
         self._plane = _Plane.of(space) if space.dimension == 2 else None
-        self._latest_bases: dict[tuple[int, int], _Basis] = {}
+        self._latest_bases: dict[tuple[int, int], _AxisBasis] = {}
 
     def values(self, t: Sequence[Array], derivative: int | None = None) -> Array:
         """The values, or those of a partial derivative, on the whole grid."""
@@ -104,18 +104,20 @@ class GridEvaluator:
         for planes in self._descend(self._x[:, None], train, bases, cores, ()):
             yield from _products(planes, buffer)
 
-    def _basis(self, axis: int, t: Array, order: int) -> "_Basis":
+    def _basis(self, axis: int, t: Array, order: int) -> "_AxisBasis":
         """The latest basis of each axis is kept, since the parts of a grid share most of them."""
         basis = self._latest_bases.get((axis, order))
         if basis is None or not np.array_equal(basis.t, t):
-            basis = self._latest_bases[axis, order] = _Basis(self._k, self._cells[axis], t, order)
+            basis = self._latest_bases[axis, order] = _AxisBasis(
+                self._k, self._cells[axis], t, order
+            )
         return basis
 
     def _descend(
         self,
         x: Array,
         train: Array,
-        bases: list["_Basis"],
+        bases: list["_AxisBasis"],
         cores: Sequence[Array],
         where: tuple[slice, ...],
     ) -> Iterator[_Planes]:
@@ -144,7 +146,7 @@ class GridEvaluator:
             yield from self._descend(y.reshape(size, -1), longer, bases, cores, (*where, rows))
 
 
-class _Basis:
+class _AxisBasis:
     """The wavelet basis of one axis, or its derivative, at the points `t`."""
 
     def __init__(self, k: int, cells: Cells, t: Array, order: int) -> None:
@@ -204,7 +206,7 @@ class _Plane(NamedTuple):
         return cls(coarse_in_x, coarse_in_y)
 
     def factors(
-        self, x: Array, train: Array, bases: Sequence[_Basis], cores: Sequence[Array]
+        self, x: Array, train: Array, bases: Sequence[_AxisBasis], cores: Sequence[Array]
     ) -> tuple[Array, Array]:
         """A and B for each column of `x`. Their rows are φ and a, then b and ψ, then the train's
         factors."""
@@ -220,7 +222,7 @@ class _Plane(NamedTuple):
         return A, B
 
 
-def _fill(factor: Array, x: Array, strips: list[Indices], basis: _Basis, start: int) -> None:
+def _fill(factor: Array, x: Array, strips: list[Indices], basis: _AxisBasis, start: int) -> None:
     """Write to the first rows of `factor` the values of some strips of unknowns along the axis of
     `basis`. The strips begin with its function number `start`."""
     for strip in strips:

@@ -16,8 +16,13 @@ from sgdg_cli.space.poles import PoleRows, dense_level
 DENSE_LENGTH = 16  # up to here, one dense product beats a stage for each level
 
 
-class _Details(NamedTuple):
-    """The jumps of W_level, as blocks and their columns."""
+class _WaveletJumps(NamedTuple):
+    """The jumps of the wavelets of one level, as blocks of `Multiply` and their columns.
+
+    The old faces are those of the level below, and each gets the wavelets on `either_side` of it.
+    A new face lies in the middle of one support. The `own_faces` of a support are its two ends and
+    its middle.
+    """
 
     on_old_faces: Array
     either_side: Indices
@@ -27,7 +32,7 @@ class _Details(NamedTuple):
 
 
 class JumpPenalty:
-    """Σ_faces weight·[w][v] on poles, computed as Jᵀ(weights·(J x)).
+    """The form Σ_faces weight·[w][v] on poles, computed as Jᵀ(weights·(J x)).
 
     The weights are huge and the jumps are tiny. Taking the jumps first keeps the rounding errors
     of the large entries away from the smooth part of the solution. Faces are numbered level by
@@ -44,24 +49,26 @@ class JumpPenalty:
         faces, short = 2**base + 1, PoleRows(rows.k, base).length
         J, weights = self._dense[:faces, :short], self._weights_by_level
         jumps = rows.scratch  # one row for each face
-        there = [Multiply(J[None], rows.line(0), jumps)]
-        home = [Multiply((weights[:faces] * J.T)[None], jumps, rows.result(0))]
+        forward = [Multiply(J[None], rows.line(0), jumps)]
+        backward = [Multiply((weights[:faces] * J.T)[None], jumps, rows.result(0))]
         for l in range(base + 1, level + 1):
-            details, back = self._details[l - 1], self._back[l - 1]
+            details, back = self._wavelet_jumps[l - 1], self._back[l - 1]
             new_jumps = jumps + len(details.on_old_faces)
-            there += [
+            forward += [
                 Multiply(details.on_old_faces, rows.line(l), jumps, True, details.either_side),
                 Multiply(details.on_new_faces, rows.line(l), new_jumps),
             ]
-            home.append(Multiply(back, jumps, rows.result(l), False, details.own_faces))
-        return Program(rows.length, jumps + 2**level + 1, (*there, *home))
+            backward.append(Multiply(back, jumps, rows.result(l), False, details.own_faces))
+        return Program(rows.length, jumps + 2**level + 1, (*forward, *backward))
 
     @cached_property
-    def _details(self) -> list[_Details]:
-        """For the levels from 1 on."""
+    def _wavelet_jumps(self) -> list[_WaveletJumps]:
+        """The jumps of the wavelets of each level from 1 on."""
         k, cells = self.form.k, self.form.cells
         return [
-            _details(k, cells.on_level(l), self._jump.every(2 ** (cells.level - l)), _places(l - 1))
+            _wavelet_jumps(
+                k, cells.on_level(l), self._jump.every(2 ** (cells.level - l)), _places(l - 1)
+            )
             for l in range(1, cells.level + 1)
         ]
 
@@ -71,9 +78,12 @@ class JumpPenalty:
 
     @cached_property
     def _back(self) -> list[Array]:
-        """From the jumps on a wavelet's own three faces to its row, for each level."""
+        """For each level, the blocks of Jᵀ·weights: from the three faces of a support to its
+        rows."""
         weights = self._weights_by_level
-        return [weights[own.own_faces][:, None] * own.on_own_faces.mT for own in self._details]
+        return [
+            weights[own.own_faces][:, None] * own.on_own_faces.mT for own in self._wavelet_jumps
+        ]
 
     @cached_property
     def _dense(self) -> Array:
@@ -83,7 +93,7 @@ class JumpPenalty:
         J = np.zeros((2**self._base + 1, (k + 1) << self._base))
         J[:2, : k + 1] = np.outer(ends.left, high) + np.outer(ends.right, low)
         supports = J.reshape(len(J), -1, k + 1)
-        for details in self._details[: self._base]:
+        for details in self._wavelet_jumps[: self._base]:
             count = len(details.own_faces)
             own = count + np.arange(count)[:, None]
             np.add.at(supports, (details.own_faces, own), details.on_own_faces)
@@ -97,8 +107,9 @@ def _places(level: int) -> Indices:
     return np.concatenate([2 * _places(level - 1), np.arange(1, 2**level, 2)])
 
 
-def _details(k: int, fine: Cells, jump: Trace, places: Indices) -> _Details:
-    """`jump` is on the faces of `fine`, and `places` orders those of the level below."""
+def _wavelet_jumps(k: int, fine: Cells, jump: Trace, places: Indices) -> _WaveletJumps:
+    """The jumps of the wavelets of the cells `fine`, on whose faces `jump` is defined. `places`
+    orders the faces of the level below."""
     p, cells = k + 1, len(places) - 1
     ends = end_values(k) / np.sqrt(fine.widths)[:, None, None]
     values = ends @ refinement_blocks(k, fine)[1].reshape(-1, p, p)
@@ -109,7 +120,7 @@ def _details(k: int, fine: Cells, jump: Trace, places: Indices) -> _Details:
     middle = jump.left[1::2, None] * before + jump.right[1::2, None] * after
     next_face = (cell + 1) % cells if old.left[0] else cell + 1
     number = np.argsort(places)
-    return _Details(
+    return _WaveletJumps(
         np.hstack([from_left, from_right])[places, None],
         neighbours(k, cells)[places % cells, : 2 * p],
         middle[:, None],

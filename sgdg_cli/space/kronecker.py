@@ -1,4 +1,10 @@
-"""Sums of Kronecker products of 1D forms, applied on a downward-closed space."""
+"""Sums of Kronecker products of 1D forms, applied on a downward-closed space.
+
+On a sparse grid, applying the factors of A ⊗ B one after the other would need intermediate results
+outside the space. The unidirectional principle avoids that (Bungartz and Griebel, Acta Numerica 13,
+2004). It splits A into the part that maps to the same or coarser levels, which is applied before B,
+and the part that maps to finer levels, which is applied after it.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +18,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.basis.forms import Form
 from sgdg_cli.kernels.program import total
 from sgdg_cli.space.layout import Space
-from sgdg_cli.space.poles import OnPoles, Part, PoleOperator, Wavelets, sweep
+from sgdg_cli.space.poles import LevelPart, OnPoles, PoleOperator, Wavelets, apply_along
 from sgdg_cli.space.weighted import weighted_wavelets
 
 Product = Mapping[int, Form]  # by axis; the other axes have the identity
@@ -20,7 +26,7 @@ _Factors = tuple[tuple[int, Form], ...]
 
 
 class Operators:
-    """What is derived from `Form` objects, kept so that several sums build it once."""
+    """A cache of the operators that are derived from forms, which several sums may share."""
 
     def __init__(self) -> None:
         self.wavelets = cache(weighted_wavelets)
@@ -42,7 +48,7 @@ def _both(first: OnPoles | None, second: OnPoles) -> OnPoles:
 
 
 class _Tree(NamedTuple):
-    """Σ single(axis) + Σ factor(axis) ⊗ rest: products merged by their leading factors."""
+    """Products, merged by their leading factors: Σ single(axis) + Σ factor(axis) ⊗ rest."""
 
     singles: dict[int, OnPoles]
     branches: list[tuple[int, PoleOperator, "_Tree"]]
@@ -74,20 +80,19 @@ class KroneckerSum:
             singles[axis] = self._operators.both(singles.get(axis), operator)
 
     def add_to(self, out: Array, x: Array) -> None:
-        """out += A x."""
+        """Add A x to `out`."""
         self._add(self._tree, x, out)
 
     def _add(self, tree: _Tree, x: Array, out: Array) -> None:
         space = self._space
         for axis, operator in tree.singles.items():
-            sweep(space, axis, operator, x, out)
+            apply_along(space, axis, operator, x, out)
         for axis, factor, rest in tree.branches:
-            # The unidirectional principle: in this order no intermediate result leaves the space.
-            self._add(rest, sweep(space, axis, factor.part(Part.COARSER), x), out)
+            self._add(rest, apply_along(space, axis, factor.part(LevelPart.COARSER), x), out)
             if space.finest[axis]:
                 after = np.zeros(len(x), x.dtype)
                 self._add(rest, x, after)
-                sweep(space, axis, factor.part(Part.FINER), after, out)
+                apply_along(space, axis, factor.part(LevelPart.FINER), after, out)
 
     def _merge(self, products: Sequence[_Factors]) -> _Tree:
         singles = defaultdict(list)

@@ -12,8 +12,10 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.kernels.lines import Lines
 from sgdg_cli.space.levels import Level, Levels, level_set, pole_levels
 
-CHUNK = 2**17  # unknowns in one batch of poles: small enough to stay in the cache
-FULL_BATCH = 128  # poles: a few wide panels, for which a batch may grow to twice CHUNK
+BATCH_UNKNOWNS = 2**17  # in one batch of poles: small enough to stay in the cache
+BATCH_POLES = (
+    128  # fill the compiled kernels' SIMD vectors; for these a batch may be twice as large
+)
 
 
 class Space:
@@ -52,7 +54,8 @@ class Space:
         return x[self.starts[i] : self.starts[i + 1]].reshape(self.shapes[i])
 
     def embed(self, x: Array, larger: "Space") -> Array:
-        """The same function, in a space that contains this one. Each row of `x` is one."""
+        """The coefficients of the same function in a space that contains this one. A matrix `x`
+        has one function in each row."""
         out = np.zeros((*x.shape[:-1], larger.size))
         for level, start, stop in zip(self.levels, self.starts, self.starts[1:], strict=False):
             first = larger.starts[larger.position[level]]
@@ -112,8 +115,8 @@ class Space:
             batches = []
             for level, others in pole_levels(self.levels, axis).items():
                 lines = self.lines(axis, level, others)
-                fitting = CHUNK / lines.length
-                count = max(int(fitting), min(FULL_BATCH, int(2 * fitting)), 1)
+                fitting = BATCH_UNKNOWNS / lines.length
+                count = max(int(fitting), min(BATCH_POLES, int(2 * fitting)), 1)
                 batches += [(level, batch) for batch in lines.batches(count)]
             self._poles[axis] = batches
         return self._poles[axis]
@@ -132,11 +135,12 @@ class Space:
 
 @lru_cache(maxsize=256)
 def shared_space(k: int, levels: Levels) -> Space:
-    """One layout for equal sets of levels, for the recursions over axes. Its cells mean nothing."""
+    """A space on uniform cells, of which only the layout is used. Recursions over the axes meet the
+    same sets of levels many times, and so share their tables."""
     return Space(k, levels)
 
 
 def ranges(sizes: Indices) -> Indices:
-    """0, …, size − 1 for each size in turn."""
+    """The concatenation of the ranges 0, …, size − 1 of some sizes."""
     ends = np.cumsum(sizes)
     return np.arange(ends[-1] if len(ends) else 0) - np.repeat(ends - sizes, sizes)

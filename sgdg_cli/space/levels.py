@@ -62,11 +62,13 @@ def sections(levels: Levels) -> list[Levels]:
 
 
 def shifted(level: Level, axis: int, step: int) -> Level:
+    """The level that differs by `step` along one axis."""
     return (*level[:axis], level[axis] + step, *level[axis + 1 :])
 
 
 def combination_weights(levels: Levels) -> dict[Level, int]:
-    """The nonzero c_l with Σ c_l·[j ≤ l] = 1 for each j in the set: inclusion–exclusion."""
+    """The nonzero coefficients c_l of the combination technique, for which Σ c_l·[j ≤ l] = 1 for
+    each j in the set."""
     weights = dict.fromkeys(levels, 1)
     for axis in range(len(levels[0])):
         weights = {l: c - weights.get(shifted(l, axis, 1), 0) for l, c in weights.items()}
@@ -74,7 +76,7 @@ def combination_weights(levels: Levels) -> dict[Level, int]:
 
 
 def finest_grids(levels: Levels) -> list[Level]:
-    """The levels that lie below no other."""
+    """The maximal levels of a set: those that lie below no other."""
     inside = set(levels)
     return [l for l in levels if all(shifted(l, m, 1) not in inside for m in range(len(l)))]
 

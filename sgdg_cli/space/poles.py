@@ -1,4 +1,9 @@
-"""1D operators, applied to all poles along an axis."""
+"""1D operators in the wavelet basis, and their application to all poles along an axis.
+
+An operator is a `Program` of `kernels/` for each level of pole. Its matrix is never formed beyond
+the coarse levels: the finer ones go through the cell basis by the fast wavelet transform, as in the
+non-standard form of Beylkin, Coifman and Rokhlin (Comm. Pure Appl. Math. 44, 1991).
+"""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -16,14 +21,15 @@ from sgdg_cli.kernels.program import Multiply, Program, Stage
 from sgdg_cli.space.layout import Space
 from sgdg_cli.threads import ordered_map
 
-DENSE_LENGTH = 32  # up to here, one dense product beats the linear-cost pyramid
+DENSE_LENGTH = 32  # up to here, one dense product is faster than the fast wavelet transform
 PARALLEL_SIZE = 500_000  # unknowns; below this, handing batches to threads costs more than it saves
 
-OnPoles = Callable[[int], Program]  # by the level of the poles
+OnPoles = Callable[[int], Program]  # a 1D operator: its program for the poles of each level
 
 
-class Part(IntEnum):
-    """A 1D operator is the sum of two parts, by the level that it writes to."""
+class LevelPart(IntEnum):
+    """A block triangular part of a 1D operator, by whether it maps to a coarser or a finer
+    level."""
 
     WHOLE = 0
     COARSER = 1  # or the same level
@@ -36,7 +42,10 @@ def dense_level(k: int, length: int) -> int:
 
 
 class PoleRows(NamedTuple):
-    """Where things start in the work matrix of a program for poles of one level."""
+    """The layout of the work matrix of a program for the poles of one level.
+
+    The pole comes first, then the result, and then scratch rows. The methods give first rows.
+    """
 
     k: int
     level: int
@@ -50,19 +59,20 @@ class PoleRows(NamedTuple):
         return 2 * self.length
 
     def line(self, level: int) -> int:
-        """W_level of the pole."""
+        """The first row of W_level in the pole."""
         return level_slice(self.k, level).start
 
     def result(self, level: int) -> int:
-        """W_level of the result."""
+        """The first row of W_level in the result."""
         return self.length + self.line(level)
 
     def cells(self, level: int) -> int:
-        """The cell coefficients of V_level, in the scratch rows. Each level has its own."""
+        """The first of the scratch rows that hold a function of V_level in the cell basis."""
         return self.scratch + ((self.k + 1) << level)
 
     def refine(self, cells: Cells, change: Array | None = None) -> list[Stage]:
-        """From the cells of the level below and the pole's wavelets, to `cells`.
+        """The stages of one step of the inverse wavelet transform: from the cell basis of the
+        level below and the pole's wavelets, to the cell basis of `cells`.
 
         `change` stands in for `two_scale`, to take other wavelets.
         """
@@ -73,7 +83,7 @@ class PoleRows(NamedTuple):
         ]
 
     def coarsen(self, cells: Cells, change: Array | None = None, *, add: bool) -> list[Stage]:
-        """The transpose of `refine`. The wavelets are put in the result, or added."""
+        """The stages of the transpose of `refine`. The wavelets go to the result, or are added."""
         (S, W), l = self._halves(cells, change), cells.level
         return [
             Multiply(S.mT, self.cells(l), self.cells(l - 1)),
@@ -93,20 +103,20 @@ class Wavelets:
         self.base = min(cells.level, dense_level(k, DENSE_LENGTH))
 
     def two_scale(self, level: int) -> Array:
-        """As `alpert.two_scale`, for a level above the base."""
+        """The two-scale matrices of a level above the base, as in `alpert.two_scale`."""
         return two_scale(self.k, self.cells.on_level(level))
 
     def synthesis(self) -> Array:
-        """From the wavelets up to the base, to its cells."""
+        """The matrix from the wavelet basis up to the base level, to the cell basis there."""
         return wavelet_tables(self.k, self.cells.on_level(self.base))[0]
 
     def dense_matrix(self, form: Form) -> Array:
-        """A form on the wavelets up to the base."""
+        """The matrix of a form on the wavelets up to the base level."""
         return form.on_level(self.base).dense_matrix()
 
 
 class _Coupling(NamedTuple):
-    """`Form.couplings` as rows of blocks, and the columns that those read."""
+    """The matrices of `Form.couplings` as rows of blocks, and the columns that those read."""
 
     to_coarse: Array
     from_coarse: Array
@@ -125,11 +135,11 @@ class PoleOperator:
         self.form = form
         self._wavelets = wavelets or Wavelets(form.k, form.cells)
         self._base = self._wavelets.base
-        self._programs: dict[tuple[int, Part], Program] = {}
-        self._dense: dict[Part, Array] = {}
+        self._programs: dict[tuple[int, LevelPart], Program] = {}
+        self._dense: dict[LevelPart, Array] = {}
         self._couplings: dict[int, _Coupling] = {}
 
-    def __call__(self, level: int, part: Part = Part.WHOLE) -> Program:
+    def __call__(self, level: int, part: LevelPart = LevelPart.WHOLE) -> Program:
         program = self._programs.get((level, part))
         if program is None:
             rows = PoleRows(self.form.k, level)
@@ -138,22 +148,23 @@ class PoleOperator:
             self._programs[level, part] = program
         return program
 
-    def part(self, part: Part) -> OnPoles:
+    def part(self, part: LevelPart) -> OnPoles:
         return lambda level: self(level, part)
 
-    def _stages(self, rows: PoleRows, part: Part) -> tuple[Stage, ...]:
+    def _stages(self, rows: PoleRows, part: LevelPart) -> tuple[Stage, ...]:
         base = min(rows.level, self._base)
         short = PoleRows(rows.k, base).length
         dense = self._matrix(part)[None, :short, :short]
         stages: list[Stage] = [Multiply(dense, rows.line(0), rows.result(0))]
-        if rows.level > base and part is not Part.COARSER:
+        if rows.level > base and part is not LevelPart.COARSER:
             stages += self._to_finer(rows)
-        if rows.level > base and part is not Part.FINER:
-            stages += self._to_coarser(rows, add=part is Part.WHOLE)
+        if rows.level > base and part is not LevelPart.FINER:
+            stages += self._to_coarser(rows, add=part is LevelPart.WHOLE)
         return tuple(stages)
 
     def _to_finer(self, rows: PoleRows) -> list[Stage]:
-        """Rebuild the pole level by level. Each level's wavelets test what is there so far."""
+        """The stages of the part FINER. They sum the pole in the cell basis level by level, and
+        test the sum so far with the wavelets of the next level."""
         synthesis = self._wavelets.synthesis()[None]
         stages: list[Stage] = [Multiply(synthesis, rows.line(0), rows.cells(self._base))]
         for l in range(self._base + 1, rows.level + 1):
@@ -164,7 +175,8 @@ class PoleOperator:
         return stages
 
     def _to_coarser(self, rows: PoleRows, *, add: bool) -> list[Stage]:
-        """Test each level's wavelets with themselves and the cells below, and hand the sum down."""
+        """The stages of the part COARSER. From the finest level down, they test its wavelets with
+        themselves and with the cell basis below, and coarsen the sum so far."""
         stages: list[Stage] = []
         for l in range(rows.level, self._base, -1):
             to_coarse, _, within, columns = self._coupling(l)
@@ -177,14 +189,14 @@ class PoleOperator:
         analysis = self._wavelets.synthesis().T[None]
         return [*stages, Multiply(analysis, rows.cells(self._base), rows.result(0), add=True)]
 
-    def _matrix(self, part: Part) -> Array:
+    def _matrix(self, part: LevelPart) -> Array:
         if part not in self._dense:
-            if part is Part.WHOLE:
+            if part is LevelPart.WHOLE:
                 self._dense[part] = self._wavelets.dense_matrix(self.form)
             else:
                 levels = levels_of(self.form.k, self._base)
-                kept = (levels[:, None] > levels) == (part is Part.FINER)
-                self._dense[part] = self._matrix(Part.WHOLE) * kept
+                kept = (levels[:, None] > levels) == (part is LevelPart.FINER)
+                self._dense[part] = self._matrix(LevelPart.WHOLE) * kept
         return self._dense[part]
 
     def _coupling(self, level: int) -> _Coupling:
@@ -197,25 +209,28 @@ class PoleOperator:
 
 
 def derivative(k: int, cells: Cells, width: float) -> Form:
-    """∫ w′v on an axis of the given width. Its operator is the broken derivative, which maps every
-    downward-closed space into itself."""
+    """The form ∫ w′v on an axis of the given width. Its operator is the broken derivative, which
+    maps every downward-closed space into itself."""
     identity = np.broadcast_to(np.eye(k + 1) / width, (cells.count, k + 1, k + 1))
     return Form(k, cells, (Integral(identity, trial=1),))
 
 
-def sweep(space: Space, axis: int, operator: OnPoles, x: Array, out: Array | None = None) -> Array:
+def apply_along(
+    space: Space, axis: int, operator: OnPoles, x: Array, out: Array | None = None
+) -> Array:
     """Apply a 1D operator along an axis, in the precision of `x`. The result is added to `out` if
     that is given."""
     y = np.empty_like(x) if out is None else out
-    _sweep(space, axis, operator, x, y, add=out is not None)
+    _apply(space, axis, operator, x, y, add=out is not None)
     return y
 
 
-def sweep_in_place(space: Space, axis: int, operator: OnPoles, x: Array) -> None:
-    _sweep(space, axis, operator, x, x, add=False)
+def apply_in_place(space: Space, axis: int, operator: OnPoles, x: Array) -> None:
+    """Apply a 1D operator along an axis, and overwrite `x` with the result."""
+    _apply(space, axis, operator, x, x, add=False)
 
 
-def _sweep(space: Space, axis: int, operator: OnPoles, x: Array, y: Array, *, add: bool) -> None:
+def _apply(space: Space, axis: int, operator: OnPoles, x: Array, y: Array, *, add: bool) -> None:
     def apply(batch: tuple[int, Lines]) -> None:
         execute_each(operator, [batch], x, y, add=add)
 

@@ -7,7 +7,7 @@ from sgdg_cli.basis.alpert import refinement_blocks, to_cells
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.basis.legendre import derivative_matrix, normalising_factors
 from sgdg_cli.kernels.execute import evaluate
-from sgdg_cli.kernels.expansion import PADDING, Expansion, LocalBasis
+from sgdg_cli.kernels.expansion import PADDING, LocalBasis, TensorExpansion
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level, pole_levels
 from sgdg_cli.threads import ordered_map
@@ -42,7 +42,7 @@ class PointEvaluator:
             term = _by_support(space.k + 1, _merged(space, x, top))
             self._coefficients[start : start + term.size].reshape(term.shape)[...] = term
             start += term.size
-        self._expansions: dict[int | None, Expansion] = {}
+        self._expansions: dict[int | None, TensorExpansion] = {}
 
     def values(self, t: Array, derivative: int | None = None) -> Array:
         """The values, or those of a partial derivative, at the points `t` of shape (d, points)."""
@@ -55,14 +55,14 @@ class PointEvaluator:
         parts = ordered_map(lambda own: evaluate(expansion, own), tasks, parallel=len(tasks) > 1)
         return np.concatenate(list(parts))
 
-    def _expansion(self, derivative: int | None) -> Expansion:
+    def _expansion(self, derivative: int | None) -> TensorExpansion:
         if derivative not in self._expansions:
             k, cells = self._space.k, self._space.cells
             bases = tuple(
                 _local_basis(k, m, cells[m].on_level(l), order=int(m == derivative))
                 for m, l in self._factors
             )
-            expansion = Expansion(bases, self._terms, self._coefficients, self._leading)
+            expansion = TensorExpansion(bases, self._terms, self._coefficients, self._leading)
             self._expansions[derivative] = expansion
         return self._expansions[derivative]
 

@@ -14,7 +14,8 @@ from sgdg_cli.space.levels import pole_levels
 def add_trace(
     b: Array, space: Space, face: Space, axis: int, end: int, moments: Array, order: int
 ) -> None:
-    """b += ∫_side g ∂^order v, from the moments of g in `face`, which is `space` without `axis`."""
+    """Add ∫_side g ∂^order v to b, for each basis function v. `moments` are those of g in the
+    space `face`, which is `space` without `axis`."""
     trace = _at_ends(space.k, space.cells[axis], order)[end]
     by_pole = np.concatenate(
         [moments[face.indices_of(rest)] for rest in pole_levels(space.levels, axis).values()]

@@ -17,17 +17,18 @@ from sgdg_cli.basis.forms import Form
 from sgdg_cli.kernels.program import Multiply, Program, Stage
 from sgdg_cli.space.poles import PoleRows, Wavelets
 
-LIFT = 4 * EPS  # of the diagonal, so that rounding does not make a semidefinite matrix indefinite
-FLOOR = 1e-40  # of the weight's largest value: it stands in for zero, and is far below round-off
-EVEN = 0.5  # a scaled mass this close to the identity has its eigenvalues within 1 ± EVEN
+# Relative to the diagonal, so that rounding does not make a semidefinite matrix indefinite.
+DIAGONAL_SHIFT = 4 * EPS
+LEAST_WEIGHT = 1e-40  # of the largest: it stands in for zero, and is far below round-off
+NEAR_IDENTITY = 0.5  # a mass whose row sums are this close to I has a condition number below 3
 
 
-class _Level(NamedTuple):
-    """One level above the base, by pair of cells.
+class _LevelFactors(NamedTuple):
+    """The factors of one level above the base, for each pair of its cells.
 
-    Lᵀ is a pyramid. It carries c, the weighted projection of all finer details on the cells of a
-    level. `step` takes a pair's p wavelets and its 2p entries of c to the p entries of c on the
-    level below, and then the p coefficients of the weighted wavelets.
+    Lᵀ is applied from fine to coarse. It carries c, the weighted projection of all finer details on
+    the cells of a level. `step` takes a pair's p wavelets and its 2p entries of c to the p entries
+    of c on the level below, and then the p coefficients of the weighted wavelets.
     """
 
     two_scale: Array  # (pairs, 2p, 2p)
@@ -44,8 +45,8 @@ class WeightedWavelets(Wavelets):
     def __init__(self, mass: Form) -> None:
         super().__init__(mass.k, mass.cells)
         (integral,) = mass.integrals
-        masses = integral.mass + FLOOR * np.abs(integral.mass).max() * np.eye(self.k + 1)
-        self._levels: dict[int, _Level] = {}
+        masses = integral.mass + LEAST_WEIGHT * np.abs(integral.mass).max() * np.eye(self.k + 1)
+        self._levels: dict[int, _LevelFactors] = {}
         on_cells = [masses]
         for level in range(mass.level, 0, -1):
             Q = two_scale(self.k, self.cells.on_level(level))
@@ -74,7 +75,7 @@ class WeightedWavelets(Wavelets):
         return self._inverse.T @ super().dense_matrix(form) @ self._inverse
 
     def upper(self, level: int) -> Program:
-        """Lᵀ on poles of a level."""
+        """The program of Lᵀ for the poles of a level."""
         if level not in self._to_weighted:
             rows, p = PoleRows(self.k, level), self.k + 1
             stages: list[Stage] = []
@@ -94,7 +95,7 @@ class WeightedWavelets(Wavelets):
         return self._to_weighted[level]
 
     def lower(self, level: int) -> Program:
-        """L on poles of a level."""
+        """The program of L for the poles of a level."""
         if level not in self._from_weighted:
             rows, p = PoleRows(self.k, level), self.k + 1
             stages: list[Stage] = [Multiply(self._dense(rows).mT, rows.line(0), rows.result(0))]
@@ -128,8 +129,9 @@ def weighted_wavelets(mass: Form) -> WeightedWavelets | None:
         return None
 
 
-def _factor_pairs(Q: Array, masses: Array) -> _Level:
-    """`masses` are those of the columns of Q: a pair's polynomials, and then its wavelets."""
+def _factor_pairs(Q: Array, masses: Array) -> _LevelFactors:
+    """The factors of a level. `masses` are the mass matrices of the columns of Q, which are the
+    polynomials of a pair of cells and then its wavelets."""
     p = Q.shape[1] // 2
     R = _cholesky(masses, terms=2 * p)
     inverse = np.linalg.inv(R)
@@ -137,20 +139,21 @@ def _factor_pairs(Q: Array, masses: Array) -> _Level:
     lifted = np.concatenate([inverse[:, :p, :p] @ R[:, :p, p:], R[:, p:, p:]], axis=1)
     step = np.concatenate([lifted, lifted @ Q[:, :, p:].mT], axis=2)
     step[:, :p, p:] += Q[:, :, :p].mT
-    return _Level(np.concatenate([Q[:, :, :p], Q @ inverse[:, :, p:]], axis=2), step)
+    return _LevelFactors(np.concatenate([Q[:, :, :p], Q @ inverse[:, :, p:]], axis=2), step)
 
 
 def _worst_condition(masses: Array) -> float:
-    """Most cells are so near a multiple of the identity that their eigenvalues need no finding."""
+    """The largest condition number of some mass matrices. Most are so near a multiple of the
+    identity that Gershgorin's theorem bounds their eigenvalues."""
     uneven = np.abs(masses / masses[:, :1, :1] - np.eye(masses.shape[1])).sum(axis=2).max(axis=1)
-    values = np.linalg.eigvalsh(masses[uneven > EVEN])
+    values = np.linalg.eigvalsh(masses[uneven > NEAR_IDENTITY])
     conditions = values[:, -1] / np.maximum(values[:, 0], EPS * values[:, -1])
-    return float(np.max(conditions, initial=(1 + EVEN) / (1 - EVEN)))
+    return float(np.max(conditions, initial=(1 + NEAR_IDENTITY) / (1 - NEAR_IDENTITY)))
 
 
 def _cholesky(matrices: Array, terms: int) -> Array:
-    """Upper factors of matrices whose entries are sums of `terms` rounded numbers."""
-    lift = 1 + LIFT * np.sqrt(terms) * np.eye(matrices.shape[-1])
+    """The upper Cholesky factors of matrices whose entries are sums of `terms` rounded numbers."""
+    lift = 1 + DIAGONAL_SHIFT * np.sqrt(terms) * np.eye(matrices.shape[-1])
     return np.linalg.cholesky(matrices * lift, upper=True)
 
 

@@ -13,7 +13,7 @@ from support import SINES, on_columns
 
 from sgdg_cli import Problem, Study, System
 from sgdg_cli.kernels import execute as kernel
-from sgdg_cli.kernels.expansion import PADDING, Expansion, LocalBasis
+from sgdg_cli.kernels.expansion import PADDING, LocalBasis, TensorExpansion
 from sgdg_cli.kernels.lines import Lines, Stack
 from sgdg_cli.kernels.program import Divide, Multiply, Program, SolveBanded, total
 
@@ -168,7 +168,7 @@ def random_expansion(rng, d, p, leading):
     terms = 2 * np.arange(d) + rng.integers(2, size=(4, d))
     size = sum(np.prod([p * bases[i].support_count for i in term]) for term in terms)
     coefficients = np.append(rng.standard_normal(size), np.zeros(PADDING))
-    return Expansion(tuple(bases), terms, coefficients, leading)
+    return TensorExpansion(tuple(bases), terms, coefficients, leading)
 
 
 @compiled

@@ -15,7 +15,7 @@ from sgdg_cli.space.gridded import GridEvaluator, grid_values
 from sgdg_cli.space.kronecker import KroneckerSum
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import combination_weights, count_unknowns
-from sgdg_cli.space.poles import Part, PoleOperator
+from sgdg_cli.space.poles import LevelPart, PoleOperator
 from sgdg_cli.space.scattered import PointEvaluator
 
 
@@ -96,7 +96,11 @@ def test_long_poles_match_the_dense_matrix(kinds, level, seed):
     x = np.random.default_rng(0).standard_normal((len(dense), 2))
     finer = levels[:, None] > levels
     tolerance = 1e-12 * np.abs(dense).max()
-    for part, mask in ((Part.WHOLE, True), (Part.FINER, finer), (Part.COARSER, ~finer)):
+    for part, mask in (
+        (LevelPart.WHOLE, True),
+        (LevelPart.FINER, finer),
+        (LevelPart.COARSER, ~finer),
+    ):
         assert_allclose(
             on_columns(PoleOperator(form)(level, part), x), dense * mask @ x, atol=tolerance
         )
