@@ -1,4 +1,4 @@
-"""Are the printed norms right? The table of docs/method/norms.md, from the errors of rough_errors.py.
+"""Test the printed norms on the errors of rough_errors.py, for docs/method/norms.md.
 
 python benchmarks/uncertainty.py [--seeds COUNT] [--first SEED] [--verbose]
 
