@@ -9,12 +9,13 @@ no mesh. So it is built once, and `overlaps.py` integrates it exactly against an
 1. Cover the box with tiles whose sides include the planes on which the function is not smooth,
    and interpolate on each (`tiles.py`, `probes.py`).
 2. Bisect the tiles with the largest errors, until all are accurate, as thin as floating point
-   allows, or the budget of function values is spent.
+   allows, or the budget of function values is spent. If a thin strip along a curved interface then
+   turns out to have been missed, start again, and test for it throughout.
 3. Extrapolate into the singularities at the thinnest tiles (`singular.py`), and estimate the error
    that is left.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -30,7 +31,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import guarded
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.memo import memoised
-from sgdg_cli.projection.probes import Probes
+from sgdg_cli.projection.probes import InterfaceProbes, LandmarkProbes
 from sgdg_cli.projection.singular import extrapolate_towards, singular_sides
 from sgdg_cli.projection.tiles import Interpolator, Tiles, bisected, concatenate
 
@@ -106,7 +107,11 @@ def approximate(field: Field, box: Box, axes: tuple[int, ...]) -> PiecewisePolyn
     planes = [np.unique([*box.bounds[m], *(x for axis, x in cuts if axis == m)]) for m in axes]
 
     low, high = _first_tiles(planes, effort, interpolator.points_per_tile)
-    tiles = _refine(interpolator, effort, low, high)
+    at_landmarks, at_interfaces = LandmarkProbes(interpolator), InterfaceProbes(interpolator)
+    tiles = _refine(interpolator, effort, low, high, at_landmarks)
+    # Probing the interfaces in every round would double the cost, and they seldom hide anything.
+    if _has_hidden_error(interpolator, tiles, at_interfaces(tiles)):
+        tiles = _refine(interpolator, effort, low, high, lambda t: at_interfaces(at_landmarks(t)))
     return _conclude(interpolator, tiles, planes)
 
 
@@ -139,11 +144,17 @@ def _fitted_lines(planes: Array, count: int) -> Array:
     return np.unique(np.concatenate(lines))
 
 
-def _refine(interpolator: Interpolator, effort: Effort, low: Array, high: Array) -> Tiles:
+def _refine(
+    interpolator: Interpolator,
+    effort: Effort,
+    low: Array,
+    high: Array,
+    probed: Callable[[Tiles], Tiles],
+) -> Tiles:
     """Return the tiles that come of the given ones by bisection, with their interpolants."""
-    probes, cost = Probes(interpolator), interpolator.points_per_tile
+    cost = interpolator.points_per_tile
     relative_noise, absolute_noise = _noise(interpolator)
-    active = probes.tested(interpolator(low, high))
+    active = probed(interpolator(low, high))
     accepted: list[Tiles] = []
     accepted_integral, spent = 0.0, len(low) * cost
     while True:
@@ -169,7 +180,7 @@ def _refine(interpolator: Interpolator, effort: Effort, low: Array, high: Array)
         low, high = bisected(active.low[is_marked], active.high[is_marked], along[is_marked])
         spent += len(low) * cost
         waiting = active.select(~is_final & ~is_marked)
-        active = concatenate([probes.tested(interpolator(low, high)), waiting])
+        active = concatenate([probed(interpolator(low, high)), waiting])
 
 
 def _marked(misfit: Array, volume: Array, affordable: float) -> Mask:
@@ -183,6 +194,13 @@ def _marked(misfit: Array, volume: Array, affordable: float) -> Mask:
     order = np.argsort(-error)
     along[order[np.cumsum(2 ** along[order].sum(axis=1)) > affordable]] = False
     return along
+
+
+def _has_hidden_error(interpolator: Interpolator, tiles: Tiles, probed: Tiles) -> bool:
+    """Tell whether probing has more than doubled the integral of the misfit, beyond round-off."""
+    volume = _volumes(interpolator, tiles)
+    known, found = (own.misfit.max(axis=1) @ volume for own in (tiles, probed))
+    return bool(found > 2 * known + RESOLVED * (tiles.magnitude @ volume))
 
 
 def _conclude(
