@@ -18,6 +18,7 @@ NARROWEST_AXIS = 1e-4  # of its distance from 0: its coordinates then keep twelv
 DIMENSION = 20
 DEGREE = 16
 LEVEL = 20
+TIME_STEPS = 1_000_000
 THINNEST_CELL = 1e-10  # of its axis: the points in it are still right to six digits
 ERROR_POINTS = 64
 GRID_POINTS = 2 * 10**10  # of the full grid that an explicit error_points asks for

@@ -19,6 +19,7 @@ COLUMN_NAMES = (
 ORDER, UNCERTAINTY = "_order", "_uncertainty"
 Penalty = Literal["uniform", "weighted"]
 PENALTIES: tuple[Penalty, ...] = ("uniform", "weighted")
+TIME_SCHEMES = ("backward-euler", "crank-nicolson")
 BOUNDARY_KINDS = ("dirichlet", "neumann", "robin", "periodic")
 PYTHON_FUNCTION = "<Python function"  # how a stored config starts to name one
 TABLE_FORMATS = ("text", "markdown", "csv", "latex")

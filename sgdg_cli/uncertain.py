@@ -19,6 +19,7 @@ class Cause(Enum):
 
     ROUNDING = "rounding"
     SOLVER = "the solver's tolerance"
+    TIME = "the integration in time"
     DATA = "the quadrature of the data"
     SAMPLING = "sampling"  # the uncertainty is the half-width of a 95% confidence interval
     REFERENCE = "the error of the reference solution"

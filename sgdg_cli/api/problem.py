@@ -7,13 +7,20 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from sgdg_cli import limits
-from sgdg_cli.arguments import whole_number
+from sgdg_cli.arguments import positive_number, whole_number
 from sgdg_cli.config.keys import Definition
+from sgdg_cli.errors import InputError
 from sgdg_cli.memo import Memo, copy_with
 from sgdg_cli.names import PYTHON_FUNCTION
 from sgdg_cli.problem.define import define_equation
-from sgdg_cli.problem.describe import describe_equation
+from sgdg_cli.problem.describe import describe_equation, describe_evolution
 from sgdg_cli.problem.equation import Equation
+from sgdg_cli.problem.evolution import (
+    define_evolution,
+    define_spatial_operator,
+    reader_at,
+    uses_time,
+)
 from sgdg_cli.problem.reading import Reader, is_list, make_reader
 from sgdg_cli.threads import serial_blas
 
@@ -28,17 +35,26 @@ class Internal(NamedTuple):
     keys: dict[str, Any]  # as a config has them
     arguments: dict[str, Any]  # as they were given
     has_data: bool  # without any, it is an operator, and is not yet checked as a steady problem
+    is_evolution: bool = False  # then `equation` is only the operator, and lacks its sides
 
     @property
     def has_functions(self) -> bool:
         """Whether some data are Python functions, whose values may change between solves."""
         return _holds_function(self.arguments)
 
+    @property
+    def evolution_arguments(self) -> dict[str, Any]:
+        """The arguments of `define_evolution`, but for the dimension and the time."""
+        return {**self.arguments, "initial": self.arguments.get("initial")}
+
     def fresh_equation(self, *, steady: bool = True) -> Equation:
         """Return the equation for one solve or study, which then owns all that it learns.
 
         Nothing that is known about a Python function is carried over, so it is checked again.
         """
+        if self.is_evolution:
+            cause = "this problem depends on time; give `time` to `solve`, or to a `Study`"
+            raise InputError(cause, ("time",))
         if self.has_functions or (steady and not self.has_data):
             return define_equation(self.keys["dimension"], steady=steady, **self.arguments)
         box = self.equation.box.with_memo(Memo(self.equation.box.memo))
@@ -70,6 +86,10 @@ class Problem:
             "x1_low", and from "default", to conditions such as ``{"type": "robin", "alpha": 2}``.
         parameters: Named numbers or formulas, which the other formulas may use.
         penalty: "uniform" for σ/h, or "weighted" for a penalty that is scaled by K.
+        time: The final time of ρ ∂u/∂t − ∇·(K∇u) + b·∇u + c·u = f. It may also be given to `solve`
+            or to a `Study`. Then `exact`, `source` and boundary values may use t, and a function
+            for them may be ``f(x1, …, xd, t)``.
+        initial: The value of u at t = 0. By default it is that of `exact`, or else 0.
         gradient: The d partial derivatives of `exact`, if that is a function. The H¹ error and
             Neumann data need them.
 
@@ -95,6 +115,8 @@ class Problem:
         boundary: str | Mapping[str, Any] = "dirichlet",
         parameters: Mapping[str, float | str] | None = None,
         penalty: str | None = None,
+        time: float | None = None,
+        initial: Data | None = None,
         gradient: Sequence[Data] | None = None,
     ) -> None:
         self.dimension = whole_number(dimension, "dimension", 1, limits.DIMENSION)
@@ -113,6 +135,9 @@ class Problem:
             "parameters": parameters or {},
             "penalty": penalty,
         }
+        if time is not None or initial is not None or uses_time(self.dimension, data):
+            self.internal = _of_evolution(self.dimension, data, time, initial, gradient)
+            return
         has_data = any(x is not None for x in (exact, source, integral)) or _has_value(boundary)
         equation = define_equation(self.dimension, gradient=gradient, steady=has_data, **data)
         self.internal = Internal(
@@ -135,7 +160,25 @@ class Problem:
 
     def describe(self) -> str:
         """Return the source and the boundary data as text, as given or derived from `exact`."""
-        return describe_equation(self.internal.equation)
+        internal = self.internal
+        if not internal.is_evolution:
+            return describe_equation(internal.equation)
+        time = internal.keys.get("time", 1.0)  # the formulas do not depend on it
+        arguments = internal.evolution_arguments
+        return describe_evolution(define_evolution(self.dimension, time=time, **arguments))
+
+
+def _of_evolution(d: int, data: dict[str, Any], time: Any, initial: Any, gradient: Any) -> Internal:
+    """The data of a time-dependent problem can be checked only once the time is known."""
+    arguments = _snapshot({**data, "initial": initial, "gradient": gradient})
+    keys = {"dimension": d, **_plain({**data, "initial": initial})}
+    if time is None:
+        operator = define_spatial_operator(d, **data)
+    else:
+        keys["time"] = positive_number(time, "time")
+        operator = define_evolution(d, time=keys["time"], **arguments).coefficients
+    read = reader_at(d, data["parameters"], None)
+    return Internal(operator, read, keys, arguments, has_data=True, is_evolution=True)
 
 
 def _snapshot(data: Any) -> Any:

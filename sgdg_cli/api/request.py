@@ -13,6 +13,7 @@ from sgdg_cli.arguments import one_of, positive_number, require_type, whole_numb
 from sgdg_cli.errors import InputError
 from sgdg_cli.memory.estimate import check_fits
 from sgdg_cli.names import EQUATION_SPACES, Auto
+from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.penalty import read_sigma
 
 _AxisMesh: TypeAlias = str | Sequence[float | str] | Callable[..., Any]
@@ -32,10 +33,22 @@ class Request:
 
     @classmethod
     def of(
-        cls, problem: Problem, k: Any, N: Any, target: Any, mesh: GivenMesh, space: Any, sigma: Any
+        cls,
+        problem: Problem,
+        k: Any,
+        N: Any,
+        target: Any,
+        mesh: GivenMesh,
+        space: Any,
+        sigma: Any,
+        equation: Equation | None = None,
     ) -> "Request":
+        """Check the arguments. A time-dependent problem comes with its operator's `equation`."""
         require_type(problem, Problem)
-        equation, read = problem.internal.equation, problem.internal.read
+        internal = problem.internal
+        if equation is None:  # which a time-dependent problem refuses to be
+            equation = internal.fresh_equation() if internal.is_evolution else internal.equation
+        read = internal.read
         k = whole_number(k, "k", 1, limits.DEGREE)
         space = one_of(space, "space", EQUATION_SPACES)
         given = sigma if isinstance(sigma, str) else positive_number(sigma, "sigma")

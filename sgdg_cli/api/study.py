@@ -24,7 +24,7 @@ class Study:
         problem: The equation. Without it, the keyword arguments define one.
         config: The keys of a config, as in ``Study(problem, k=[1, 2], N="3..6")``. With a
             `problem`, leave out those that define an equation; `parameters` may still change or
-            sweep its parameters.
+            sweep its parameters, and `time` may give its output times.
     """
 
     def __init__(self, problem: Problem | None = None, /, **config: Any) -> None:
@@ -35,7 +35,7 @@ class Study:
         require_type(problem, Problem, "; Study.from_file reads a config")
         unused = foreign_keys(config.get("study"))
         own = {key: value for key, value in problem.internal.keys.items() if key not in unused}
-        if clash := config.keys() & set(field_names(Definition)) - {"study", "parameters"}:
+        if clash := config.keys() & set(field_names(Definition)) - {"study", "parameters", "time"}:
             raise InputError("the problem already sets this", (min(clash),))
         changes = overrides_from_keywords({"parameters": config.pop("parameters", None) or {}})
         keys = overridden(own, changes) | config
@@ -64,7 +64,10 @@ class Study:
         if self._problem is None and self._plan.runner(first).equation:
             has_source = "source" not in foreign_keys(first.problem.study)
             unloaded: dict[str, Any] = {} if has_source else {"source": 0}
-            self._problem = Problem(first.problem.dimension, **first.problem.data | unloaded)
+            in_time: dict[str, Any] = {"time": first.problem.time, "initial": first.problem.initial}
+            self._problem = Problem(
+                first.problem.dimension, **first.problem.data | unloaded | in_time
+            )
         return self._problem
 
     def __repr__(self) -> str:
@@ -84,6 +87,10 @@ class Study:
 
 def _runner_of(problem: Problem, definition: Definition) -> Runner:
     internal = _with_parameters(problem, definition).internal
+    if definition.time is not None:
+        from sgdg_cli.study.runners.evolution import EvolutionRunner
+
+        return EvolutionRunner.of_arguments(definition, internal.evolution_arguments)
     equation = internal.fresh_equation(steady="source" not in foreign_keys(definition.study))
     return kind_of(definition).runner_of(equation, internal.read, internal.arguments)
 
@@ -98,4 +105,4 @@ def _with_parameters(problem: Problem, definition: Definition) -> Problem:
         for name, value in definition.parameters.items()
     }
     arguments = arguments | {"parameters": parameters}
-    return Problem(problem.dimension, **arguments)
+    return Problem(problem.dimension, time=problem.internal.keys.get("time"), **arguments)

@@ -1,6 +1,6 @@
 """The linear system of a problem on one space."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from sgdg_cli import limits
 from sgdg_cli.api.problem import Problem
 from sgdg_cli.api.request import GivenMesh, Request
 from sgdg_cli.api.solution import Solution
-from sgdg_cli.arguments import positive_number, whole_number
+from sgdg_cli.arguments import positive_number, require_type, whole_number
 from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.errors import InputError
 from sgdg_cli.files import PathLike
@@ -148,6 +148,8 @@ def solve(
     mesh: GivenMesh = None,
     space: str = "sparse",
     sigma: float | str = "auto",
+    time: float | None = None,
+    stepper: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Return the discrete solution of a problem. `System` has the finer controls.
 
@@ -161,9 +163,19 @@ def solve(
         space: "sparse", "wide" or "full".
         sigma: The penalty parameter σ: a number, a formula of k, d and the parameters, or "auto"
             for a value that makes the scheme stable.
+        time: The time at which to give the solution of ρ ∂u/∂t − ∇·(K∇u) + b·∇u + c·u = f. By
+            default it is the problem's own, and without one the problem is steady.
+        stepper: Equal time steps, as in ``{"scheme": "crank-nicolson", "steps": 16}``. Without
+            them, the error in time is far below that in space.
 
     Raises:
         InputError: If an argument is not valid, or the case does not fit in the memory.
         NumericalError: If σ is too small, the solver fails, or the target is out of reach.
     """
+    require_type(problem, Problem)
+    time = problem.internal.keys.get("time") if time is None else time
+    if time is not None or stepper is not None:
+        from sgdg_cli.api.evolution import solve_in_time
+
+        return solve_in_time(problem, time, stepper, k, N, target, mesh, space, sigma)
     return System(problem, k, N, target=target, mesh=mesh, space=space, sigma=sigma).solve()

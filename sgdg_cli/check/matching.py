@@ -50,9 +50,7 @@ def described(record: Record) -> list[Described]:
         return formulas[-1]
 
     return [
-        Described(
-            row, settings[id(row)] | dict(row.place.swept), formulas_of(_problem(record, row))
-        )
+        Described(row, settings[id(row)] | _required(row), formulas_of(_problem(record, row)))
         for row in record.rows
     ]
 
@@ -67,12 +65,12 @@ def expected_rows(reference: Reference, found: Sequence[Described]) -> list[Expe
     for own, given in zip(described(reference.record), reference.others, strict=True):
         place = own.row.place
         others = {spellings.get(name, name): value for name, value in given.items()}
-        required = dict(place.swept) | {name: x for name, x in others.items() if name in names}
+        required = _required(own.row) | {name: x for name, x in others.items() if name in names}
         telling = {
             name: own.settings[name] for name in shown[id(own.row)] if name in entries(Settings)
         }
         rest = {name: value for name, value in others.items() if name not in required}
-        named = place._replace(swept=tuple((required | telling).items()))
+        named = place._replace(swept=tuple((required | telling).items()), steps=None)
         rows.append(Expected(own.row, own.settings, own.formulas, required, rest, named))
     return rows
 
@@ -97,13 +95,18 @@ def matched(expected: Sequence[Expected], found: Sequence[Described]) -> dict[Ex
     return pairs
 
 
+def _required(row: Row) -> dict[str, Any]:
+    """The values that a row must have to be the same case: the swept ones, and the time steps."""
+    return dict(row.place.swept) | ({"steps": row.steps} if row.steps else {})
+
+
 def _problem(record: Record, row: Row) -> Definition:
     """The problem of a row. In a sweep or a series, each row has its own."""
     return case.problem if (case := record.case_of(row)) else record.config
 
 
 def _case(row: Row) -> Place:
-    return row.place._replace(series=None, swept=())
+    return row.place._replace(series=None, swept=(), time=None, steps=None)
 
 
 def _holds(wanted: Expected, found: Described, *, by_value: bool) -> bool:

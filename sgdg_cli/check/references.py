@@ -14,7 +14,7 @@ from sgdg_cli.report.model import ESTIMATE, INFINITE, NO_ORDER
 from sgdg_cli.storage.formats import FORMAT
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.result_file import read_json, result_from_json
-from sgdg_cli.storage.row import COUNTS, Row, fault_in_row
+from sgdg_cli.storage.row import COUNTS, TIME_KEYS, Row, fault_in_row, own_entries
 
 ROUND_OFF = "errors are at round-off"  # as the notes in the CSV of any version say it
 
@@ -49,7 +49,8 @@ class Reference:
         record = Record.from_plain(plain)
         if not record.finished:
             raise InputError(f"{label} is unfinished, so it cannot serve as a reference")
-        others = [{key: row[key] for key in row if key not in _KEYS} for row in plain.rows]
+        known = _KEYS if record.config.time else _KEYS - {*TIME_KEYS}
+        others = [{key: row[key] for key in row if key not in known} for row in plain.rows]
         if not any(row.numbers or row.infinite for row in record.rows) and not any(others):
             raise InputError(f"{label} has no numbers to compare with")
         return cls(record, others, path, rounded, is_result=not is_bare)
@@ -83,7 +84,7 @@ def _bare(given: list[Any], name: str, label: object) -> dict[str, Any]:
             # A target names its row, so the level that it chose need not be given.
             defaults = {"space": ADAPTIVE, "N": 0} if "target" in row else {"space": "sparse"}
             rows.append(defaults | row | whole)
-            cause = fault_in_row(rows[-1])
+            cause = fault_in_row(own_entries(rows[-1], {}))
         if cause:
             raise InputError(f"{label}: in row {number}, {cause}")
     return {"format": FORMAT, "name": name, "config": {}, "rows": rows}

@@ -17,7 +17,7 @@ SAMPLED_KEYS = {
 
 
 def same_data(a: Definition, b: Definition) -> bool:
-    if _unsampled(a) != _unsampled(b):
+    if a.time != b.time or _unsampled(a) != _unsampled(b):
         return False
     (layout, values), (other_layout, others) = _describe(a), _describe(b)
     return layout == other_layout and all(
@@ -39,7 +39,7 @@ def _unsampled(problem: Definition) -> dict[str, object]:
 
 def _describe(problem: Definition) -> tuple[object, list[Array]]:
     keys = {"study": problem.study, "dimension": problem.dimension, **problem.data}
-    plan = Plan.from_keys(keys | {"k": 1, "N": 0})
+    plan = Plan.from_keys(keys | {"time": problem.time, "initial": problem.initial, "k": 1, "N": 0})
     runner = plan.runner(plan.cases[0])
     box, exact, equation = runner.box, runner.exact, runner.equation
     x = box.sample(POINTS, seed=0)
@@ -52,6 +52,11 @@ def _describe(problem: Definition) -> tuple[object, list[Array]]:
     for side in equation.all_sides():
         on_side = side.face(box).sample(POINTS, seed=0)
         values += [side.alpha(on_side)] + ([] if exact else [side.value(on_side)])
+    if evolution := runner.evolution:
+        data = evolution.data
+        functions = [(data.f, data.box), *((s.value, s.face(data.box)) for s in data.all_sides())]
+        functions = [(data.exact, data.box)] if data.exact else functions
+        values += [evolution.initial(x), *(f(on.sample(POINTS, seed=0)) for f, on in functions)]
     kinds = [side.kind for side in equation.all_sides()]
     forms = bool(equation.velocity), equation.conservative, equation.K.weights_penalty
     return (box, exact is None, forms, kinds), values

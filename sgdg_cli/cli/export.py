@@ -1,6 +1,7 @@
 """sgdg export"""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -8,6 +9,9 @@ from sgdg_cli.cli.arguments import complete_configs, refuse_result
 from sgdg_cli.cli.options import CaseChoice, at_option, case_options, set_option
 from sgdg_cli.cli.streams import tell
 from sgdg_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from sgdg_cli.study.plan import Plan
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -17,7 +21,11 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @set_option
 @case_options
 @click.option("--solution", type=_FILE, help="The solution, as .npz.")
-@click.option("--vtk", type=_FILE, help="A sample of it and its gradient, as .vtr or .vts.")
+@click.option(
+    "--vtk",
+    type=_FILE,
+    help="A sample, as .vtr or .vts; as .pvd for all times.",
+)
 @click.option("--matrix", type=_FILE, help="The stiffness matrix, as Matrix Market.")
 @click.option("--rhs", type=_FILE, help="The right-hand side, as Matrix Market.")
 @click.option("--mode", type=int, metavar="I", help="Which eigenfunction. [default: 1]")
@@ -73,6 +81,10 @@ def command(
         if mode is not None and not 1 <= mode <= (count := case.settings.count or 0):
             cause = f"its `count` is {count}" if count else "it is no eigenvalue study"
             raise InputError(f"{source} has no mode {mode}, as {cause}")
+        if vtk and vtk.suffix == ".pvd":
+            if written != [vtk]:
+                raise click.UsageError("a .pvd series is written alone")
+            return _write_series(plan, choice, vtk, points, at, faces=faces)
         if vtk:
             vtk_grid(
                 vtk, runner.box, points, at, faces=faces
@@ -88,3 +100,18 @@ def command(
     if vtk:
         write_vtk(u, vtk, points, at, faces=faces, comment=name)
     tell(f"wrote {', '.join(map(str, written))}")
+
+
+def _write_series(
+    plan: "Plan", choice: CaseChoice, path: Path, points: int, at: dict[str, float], *, faces: bool
+) -> None:
+    """Write the chosen case at each output time, as a collection that ParaView plays."""
+    from sgdg_cli.solution.series import write_series
+
+    if not plan.config.time:
+        raise InputError(f"{path}: a series needs a problem with `time`; write a .vtr or .vts file")
+    finest = choice.finest(plan.cases)
+    cases = [case for case in finest if case.place.timeless == finest[-1].place.timeless]
+    frames = ((case.place.time or 0.0, plan.runner(case).functions(case)[0]) for case in cases)
+    count = write_series(frames, plan.runner(cases[0]).box, path, points, at, faces=faces)
+    tell(f"wrote {path}, and {count} file{'s' * (count > 1)} beside it")

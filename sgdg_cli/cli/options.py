@@ -48,9 +48,12 @@ class CaseChoice:
     target: float | None = None
     space: str | None = None
     series: int | None = None  # counted from 1
+    time: float | None = None
 
     def matches(self, place: Place) -> bool:
         found = self._of(place)
+        if self.time and place.time and math.isclose(self.time, place.time):
+            found["time"] = self.time  # as a table prints it
         return all(wanted in (None, found[name]) for name, wanted in asdict(self).items())
 
     def finest(self, cases: Sequence[Case]) -> list[Case]:
@@ -86,6 +89,7 @@ def case_options(command: Callable[..., None]) -> Callable[..., None]:
             "--space", type=click.Choice([*SPACES, ADAPTIVE]), help="Only the cases of this space."
         ),
         click.option("--series", type=int, metavar="I", help="Only the I-th block of `series`."),
+        click.option("--time", type=float, help="Only the cases of this output time."),
     ]
     decorated: Callable[..., None] = with_choice
     for option in reversed(options):

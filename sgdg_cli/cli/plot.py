@@ -88,8 +88,8 @@ def command(
     choice: CaseChoice,
 ) -> None:
     """Draw the errors of RESULTS against h, the unknowns, the computing time or a swept parameter;
-    the sparsity pattern of the matrix; the solution and its error on a slice; or the mesh and the
-    levels. The last three solve the case again.
+    the sparsity pattern of the matrix; the solution and its error on a slice; the mesh and the
+    levels; or the history of the errors and quantities in t. The last four solve the case again.
 
     \b
     Example:
@@ -104,11 +104,14 @@ def command(
     of_cases = set(kinds) & set(CASE_FIGURES)
     if not of_cases and (at or (choice != CaseChoice() and not against)):
         raise click.UsageError(
-            "--at, -k, -N, --target, --space and --series go with --kind sparsity, slice or mesh; "
+            "--at, -k, -N, --target, --space, --series and --time go with --kind sparsity, slice, "
+            "mesh or history; "
             "all but --at also go with --against"
         )
-    if of_cases and (combine or (norms and of_cases == set(kinds) and not against)):
-        raise click.UsageError("--combine and --norm go with --kind h, unknowns or time")
+    if of_cases and (combine or (norms and of_cases - {"history"} == set(kinds) and not against)):
+        raise click.UsageError(
+            "--combine and --norm go with --kind h, unknowns or time; --norm also with history"
+        )
     if title and no_title:
         raise click.UsageError("give --title or --no-title, not both")
     paths = result_paths(results)

@@ -14,6 +14,7 @@ from sgdg_cli.report.blocks import blocks_of, varying_setting
 from sgdg_cli.report.canvas import Canvas
 from sgdg_cli.report.convergence import draw_convergence
 from sgdg_cli.report.curves import NothingToDrawError
+from sgdg_cli.report.history import draw_history
 from sgdg_cli.report.parametric import draw_against
 from sgdg_cli.storage.record import Record
 
@@ -77,6 +78,9 @@ class Plotter:
 
     def _draw_cases(self, result: Record, kind: str, canvas: Canvas) -> None:
         chosen = self.choice.finest(list(result.rows_by_case))
+        if kind == "history":
+            draw_history(result, chosen, canvas, self.norms)
+            return self._wrote(canvas)
         for own, cases in _by_swept_values(chosen, canvas, result.title):
             if kind == "sparsity":
                 case_figures.sparsity_figure(result, cases, own)

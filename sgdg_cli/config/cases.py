@@ -1,5 +1,6 @@
 """The cases of a study. Light enough for `table` and `check` to import."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple, TypeVar
@@ -34,32 +35,44 @@ class Place(NamedTuple):
     N: int | None  # a case has a level or a target
     target: float | None = None
     swept: Swept = ()
+    time: float | None = None  # it is among the swept values too
+    steps: int | None = None  # if they are listed: then they, and not N, rise down a block
 
     def __str__(self) -> str:
-        own = "{}, k = {}, {} = {}".format(self.space, self.k, *self.size)
+        level = f"N = {self.N}, " if self.steps else ""
+        own = "{}, k = {}, {}{} = {}".format(self.space, self.k, level, *self.size)
         return f"{swept_text(self.swept)}, {own}" if self.swept else own
 
     @property
     def size(self) -> tuple[str, str]:
         """The name and the value of what sets the size of the case."""
+        if self.steps:
+            return "steps", str(self.steps)
         return ("N", str(self.N)) if self.target is None else ("target", f"{self.target:.15g}")
 
     @property
     def block(self) -> tuple[object, ...]:
         """What the rows of one block of a table share."""
-        return self.series, self.swept, self.space, self.k
+        return self.series, self.swept, self.space, self.k, self.N if self.steps else None
+
+    @property
+    def timeless(self) -> "Place":
+        """What the places of one case at all its output times share."""
+        swept = self.swept if self.time is None else self.swept[:-1]
+        return self._replace(time=None, swept=swept)
 
     @property
     def step(self) -> float:
         """What tells the rows of a block apart. It rises from coarse to fine."""
-        return -self.target if self.target else self.N or 0
+        return -self.target if self.target else self.steps or self.N or 0
 
     @property
     def stem(self) -> str:
         """The part of a file name that tells this place from the others."""
         block = "" if self.series is None else f"series{self.series + 1}-"
         block += f"{swept_stem(self.swept)}-" if self.swept else ""
-        return f"{block}{self.space}-k{self.k}-{''.join(self.size)}"
+        level = f"N{self.N}-" if self.steps else ""
+        return f"{block}{self.space}-k{self.k}-{level}{''.join(self.size)}"
 
 
 @dataclass(frozen=True)
@@ -75,18 +88,20 @@ class Case:
     series: int | None = None
     target: float | None = None  # in place of N
     swept: Swept = ()
+    steps: int | None = None  # of the `stepper`, if they are one of a list
 
     def __str__(self) -> str:
         return str(self.place)
 
     @property
     def place(self) -> Place:
-        return Place(self.series, self.space, self.k, self.N, self.target, self.swept)
+        sizes = self.space, self.k, self.N, self.target
+        return Place(self.series, *sizes, self.swept, self.problem.time, self.steps)
 
     @property
     def identity(self) -> "Case":
         """The case without its place, so that it equals all cases that give the same numbers."""
-        return replace(self, series=None, swept=())
+        return replace(self, series=None, swept=(), steps=None)
 
     @property
     def solution(self) -> "Case":
@@ -153,7 +168,7 @@ def _is_numeric(value: Any) -> bool:
 
 
 def _case_count(block: Config) -> int:
-    sizes = len(block.N or block.target or ())
+    sizes = len(block.N or block.target or ()) * len(_listed_steps(block))
     return combination_count(block) * max(1, len(block.space) * len(block.k or ()) * sizes)
 
 
@@ -165,6 +180,17 @@ def _unlabelled(settings: Settings) -> Settings:
     return replace(settings, quantities=quantities)
 
 
+def _listed_steps(block: Config) -> Sequence[int | None]:
+    steps = block.stepper["steps"] if block.stepper else None
+    return steps if isinstance(steps, list) else [None]
+
+
+def _with_steps(settings: Settings, steps: int | None) -> Settings:
+    if settings.stepper is None or steps is None:
+        return settings
+    return replace(settings, stepper={"scheme": settings.stepper["scheme"], "steps": steps})
+
+
 def _cases_of_block(block: Config, series: int | None) -> list[Case]:
     where: Key = () if series is None else ("series", series)
     if block.k is None:
@@ -174,8 +200,8 @@ def _cases_of_block(block: Config, series: int | None) -> list[Case]:
     problem, settings = part_of(block, Definition), _unlabelled(part_of(block, Settings))
     if block.N is not None and block.target is None:
         return [
-            Case(problem, settings, space, k, N, series)
-            for space, k, N in product(block.space, block.k, block.N)
+            Case(problem, _with_steps(settings, steps), space, k, N, series, steps=steps)
+            for space, k, N, steps in product(block.space, block.k, block.N, _listed_steps(block))
         ]
     if block.N is not None:
         raise InputError("a target takes the place of N; remove one of the two", (*where, "target"))

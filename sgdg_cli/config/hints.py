@@ -25,7 +25,10 @@ _OTHER_KEYS = (
         f"It is K in {EQUATION}",
         "coef coeff diffusion diffusivity conductivity permeability kappa",
     ),
-    ("density", "It is ρ in −∇·(K∇u) + c·u = λρu", "rho weight"),
+    ("density", "It is ρ, the weight of ∂u/∂t or of the eigenvalue", "rho weight"),
+    ("time", "It is the final time", "t t_end t_final final_time end_time"),
+    ("initial", "It is u at t = 0", "u0 initial_condition initial_value"),
+    ("stepper", "Without it, no time step is needed", "dt time_step steps scheme"),
     ("integral", "It is ∫u", "normalization normalisation normalize normalise total"),
     ("k", "It is the degree of the polynomials", "degree p order"),
     ("N", LEVELS, "level levels cells elements nx h resolution refinements"),
@@ -40,7 +43,6 @@ _OTHER_KEYS = (
     ("max_iterations", "", "maxiter max_iter"),
 )
 _NO_SUCH_KEY = (
-    ("only steady problems are solved", "t dt time time_step t_end initial initial_condition"),
     (
         "`solver: {tolerance: …}` bounds the residual, and `target` the L2 error",
         "tolerance tol accuracy",

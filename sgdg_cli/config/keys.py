@@ -11,6 +11,7 @@ from sgdg_cli import limits
 from sgdg_cli.config import values as v
 from sgdg_cli.config.mappings import BOUNDARY, MESH, PARAMETERS, QUANTITIES, SWEPT_PARAMETERS
 from sgdg_cli.config.plain import Count, Requirement, Size, field_names
+from sgdg_cli.config.stepper import STEPPER, StepperKeys
 from sgdg_cli.config.syntax import (
     FORMULA,
     VECTOR,
@@ -67,6 +68,7 @@ class BlockKeys(TypedDict, total=False):
     penalty: Penalty | None
     sigma: float | str | list[float | str]
     mesh: Meshes | None
+    stepper: StepperKeys | None
     error_points: int | Auto
     k: list[int] | None
     N: list[int] | None
@@ -121,7 +123,8 @@ class Definition:
         bool, Entry(v.FLAG, "Take the convective term as div(b u), with total fluxes.", ELLIPTIC)
     ] = False
     density: Annotated[
-        Formula | None, Entry(FORMULA, "rho > 0, the weight of the eigenvalue.", EIGENVALUES)
+        Formula | None,
+        Entry(FORMULA, "rho > 0, which weights u_t or lambda.", WITH_OPERATOR),
     ] = None
     integral: Annotated[
         Formula | None,
@@ -150,11 +153,15 @@ class Definition:
             in_series=True,
         ),
     ] = None  # uniform, wherever that is possible
+    time: Annotated[Size | None, Entry(positive(), "The final time.", ELLIPTIC)] = None
+    initial: Annotated[
+        Formula | None, Entry(FORMULA, "u at t = 0; by default that of exact, or 0.", ELLIPTIC)
+    ] = None
 
     @property
     def data(self) -> dict[str, Any]:
         """The keyword arguments of `define_equation`."""
-        names = set(field_names(Definition)) - {"study", "dimension"}
+        names = set(field_names(Definition)) - {"study", "dimension", "time", "initial"}
         return {name: getattr(self, name) for name in names}
 
 
@@ -207,6 +214,10 @@ class Settings:
             in_series=True,
         ),
     ] = None  # uniform, but auto for a target
+    stepper: Annotated[
+        StepperKeys | None,
+        Entry(STEPPER, "Equal steps in time, of a scheme.", ELLIPTIC, in_series=True),
+    ] = None
     reference_N: Annotated[
         Count | None,
         Entry(
@@ -257,7 +268,7 @@ class Settings:
 class Config(Settings, Definition):
     """A whole config. Its own keys name the study and list its cases, and change no row.
 
-    It widens three keys of its bases to the lists that sweep them, so the problem and the settings
+    It widens four keys of its bases to the lists that sweep them, so the problem and the settings
     of a row are those of its case.
     """
 
@@ -278,6 +289,10 @@ class Config(Settings, Definition):
             in_series=True,
         ),
     ] = "auto"  # type: ignore[assignment]
+    time: Annotated[
+        Size | list[Size] | None,
+        Entry(swept(positive()), "Solve from t = 0 to this time, or to each of a list.", ELLIPTIC),
+    ] = None  # type: ignore[assignment]
 
     name: Annotated[str, Entry(v.FILE_STEM, "Stem of the result files.")] = "study"
     title: Annotated[str | None, Entry(v.TEXT, "Caption of the tables.")] = None
@@ -310,6 +325,13 @@ class Config(Settings, Definition):
     series: Annotated[list[_Block], Entry(v.NESTED, "Blocks that override some settings.")] = field(
         default_factory=list
     )
+
+    @property
+    def times(self) -> list[float]:
+        """The output times in rising order; none for a steady problem."""
+        if self.time is None:
+            return []
+        return sorted(self.time) if isinstance(self.time, list) else [self.time]
 
     def label_of(self, series: int | None) -> str | None:
         """Return the `label` of a block of `series`, or else the study's."""

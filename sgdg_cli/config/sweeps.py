@@ -21,18 +21,26 @@ PREFIX = "parameters."  # for a parameter that has the name of something else in
 
 
 def swept_values(
-    dimension: int | None, parameters: Mapping[str, Formula], sigma: Formula | None
+    dimension: int | None,
+    parameters: Mapping[str, Formula],
+    sigma: Formula | None,
+    time: float | None = None,
 ) -> Swept:
-    """The swept values under their names in tables. An argument is None if it is not swept."""
+    """The swept values under their names in tables. An argument is None if it is not swept.
+
+    The time of a time-dependent problem always counts as swept, so that every block names it.
+    """
     named = [
         (PREFIX * (name in COLUMN_NAMES) + name, parameters[name]) for name in sorted(parameters)
     ]
-    pairs = [("dimension", dimension), *named, ("sigma", sigma)]
+    pairs = [("dimension", dimension), *named, ("sigma", sigma), ("time", time)]
     return tuple((name, value) for name, value in pairs if value is not None)
 
 
-def swept_parameters(swept: Swept) -> dict[str, Formula]:
-    return {name.removeprefix(PREFIX): value for name, value in swept if name not in COLUMN_NAMES}
+def swept_parameters(swept: Swept, *, has_time: bool) -> dict[str, Formula]:
+    """The parameters among some swept values. In a steady problem, one may be named `time`."""
+    others = {*COLUMN_NAMES, "time"} if has_time else COLUMN_NAMES
+    return {name.removeprefix(PREFIX): value for name, value in swept if name not in others}
 
 
 def varying_parameters(config: Config) -> list[str]:
@@ -48,15 +56,16 @@ def combination_count(block: Config) -> int:
 
 def combinations(block: Config, varying: Collection[str]) -> Iterator[tuple[Swept, Config]]:
     """A config without lists for each combination. It records the `varying` parameters."""
-    for d, *values, sigma in product(*_lists(block)):
+    for d, *values, sigma, time in product(*_lists(block)):
         parameters = dict(zip(block.parameters, values, strict=True))
         swept = swept_values(
             d if isinstance(block.dimension, list) else None,
             {name: value for name, value in parameters.items() if name in varying},
             sigma if isinstance(block.sigma, list) else None,
+            time,
         )
-        domain = _domain(block, d)
-        yield swept, replace(block, dimension=d, domain=domain, parameters=parameters, sigma=sigma)
+        plain = replace(block, dimension=d, parameters=parameters, sigma=sigma, time=time)
+        yield swept, replace(plain, domain=_domain(block, d))
 
 
 def value_text(value: Formula) -> str:
@@ -76,7 +85,7 @@ def swept_stem(swept: Swept) -> str:
 
 
 def _lists(block: Config) -> list[list[Any]]:
-    given = block.dimension, *block.parameters.values(), block.sigma
+    given = block.dimension, *block.parameters.values(), block.sigma, block.times or None
     return [value if isinstance(value, list) else [value] for value in given]
 
 

@@ -51,7 +51,7 @@ def _other_meaning(name: str, key: Key) -> str | None:
     if name in _OTHER_UNKNOWNS and (cause := _about_the_unknown(key)):
         return f"If it is the solution: {cause}"
     if name == "t":
-        return "If it is time: only steady problems are solved"
+        return "If it is the time: give the final one, as in `time: 1`"
     if name in ("I", "j"):
         return "If it is the imaginary unit: only real problems are solved"
     if re.fullmatch(r"n_?[xyz1-9]?", name) and key[:1] == ("boundary",):

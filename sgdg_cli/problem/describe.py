@@ -2,8 +2,14 @@
 
 from dataclasses import replace
 
+from sympy import Symbol
+
 from sgdg_cli.box import Box
+from sgdg_cli.domain.coordinates import in_box_coordinates
+from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.problem.equation import Equation, Side
+from sgdg_cli.problem.evolution import Evolution
+from sgdg_cli.problem.reading import TIME
 
 
 def describe_equation(equation: Equation, *, source: bool = True) -> str:
@@ -47,3 +53,21 @@ def describe_map(box: Box) -> list[str]:
         f"{s} in [{low:g}, {high:g}]" for s, (low, high) in zip(box.names, box.bounds, strict=True)
     )
     return [f"x = ({', '.join(box.map.formulas)}), for {', '.join(ranges)}"]
+
+
+def describe_evolution(evolution: Evolution) -> str:
+    """The source, the boundary data and the initial value of a time-dependent problem."""
+    data, box = evolution.data, evolution.box
+
+    def shown(field: Field) -> Field:
+        named = replace(field, expr=field.expr.xreplace({COORDINATES[box.dimension]: Symbol(TIME)}))
+        return in_box_coordinates(named) if box.is_mapped else named
+
+    def shown_side(side: Side) -> Side:
+        inflow = side.inflow_value and shown(side.inflow_value)
+        return replace(side, value=shown(side.value), alpha=shown(side.alpha), inflow_value=inflow)
+
+    sides = tuple((shown_side(low), shown_side(high)) for low, high in data.sides)
+    steady = replace(evolution.operator, f=shown(box.unweighted(data.f)), sides=sides)
+    lines = [describe_equation(steady), f"t = 0: u = {shown(evolution.initial)}"]
+    return "\n".join([f"u = {shown(data.exact)}", *lines] if data.exact else lines)

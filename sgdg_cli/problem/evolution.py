@@ -5,7 +5,7 @@ the velocity ρ. So its data are derived from `exact`, and checked, as for a ste
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,14 +17,15 @@ from sgdg_cli.box import Box, Map
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.field import COORDINATES, Field, to_number
 from sgdg_cli.formula.parser import Definition
+from sgdg_cli.formula.tokens import tokenize
 from sgdg_cli.memo import copy_with
 from sgdg_cli.problem import consistency, differences
 from sgdg_cli.problem.define import with_data
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.operator import OperatorKeys, define_operator
-from sgdg_cli.problem.reading import Reader, is_list, make_reader, read_box, takes_time
+from sgdg_cli.problem.reading import TIME, Reader, is_list, make_reader, read_box, takes_time
 
-TIME = "t"
+GEOMETRY = ("domain", "map")
 # A formula such as erf(x/sqrt(t)) has only a limit at t = 0, which is taken at this fraction of the
 # final time.
 FIRST_INSTANT = 1e-30
@@ -118,34 +119,39 @@ class Evolution:
         return _at_time(field, self.box.dimension, time)
 
 
-def define_evolution(
-    d: int,
-    *,
-    time: float,
-    initial: Any,
-    exact: Any,
-    source: Any,
-    domain: Any,
-    boundary: Any,
-    parameters: Mapping[str, Any],
-    gradient: Any,
-    map: Any = None,
-    integral: Any = None,
-    **coefficients: Any,
-) -> Evolution:
-    """Build and validate the problem up to `time`. The other arguments are `define_equation`'s."""
+def define_spatial_operator(d: int, **keys: Any) -> Equation:
+    """Return the operator of a time-dependent problem, without sides. It must not depend on t.
+
+    The `keys` are the arguments of `define_equation`.
+    """
     if d >= limits.DIMENSION:
         cause = f"with `time`, the dimension is at most {limits.DIMENSION - 1}"
         raise InputError(cause, ("dimension",))
-    if integral is not None:
+    if keys.get("integral") is not None:
         raise InputError("u is fixed already, by its initial value; remove this", ("integral",))
-    keys, in_time = OperatorKeys(**coefficients), reader_at(d, parameters, None)
-    _check_constant_in_time(in_time, {"domain": domain, "map": map, **vars(keys)}, boundary)
-
-    read = reader_at(d, parameters, time)
-    box = read_box(read, d, domain, map)
+    coefficients = {key.name: keys[key.name] for key in fields(OperatorKeys) if key.name in keys}
+    read, geometry = reader_at(d, keys["parameters"], None), {n: keys.get(n) for n in GEOMETRY}
+    entries = [*_leaves({**geometry, **coefficients, "penalty": None}, ())]
+    entries += [
+        entry for entry in _leaves(keys["boundary"], ("boundary",)) if entry[1][-1] == "alpha"
+    ]
+    for data, key in entries:
+        if _depends_on_time(read, data, key):
+            raise InputError(
+                "it depends on t, but the operator and the domain must stay the same in time. Only "
+                "`exact`, `source` and boundary values may use t",
+                key,
+            )
+    box = read_box(read, d, geometry["domain"], geometry["map"])
     with box.physical_points():
-        operator = define_operator(read, box, keys)
+        return define_operator(read, box, OperatorKeys(**coefficients))
+
+
+def define_evolution(d: int, *, time: float, initial: Any, **keys: Any) -> Evolution:
+    """Build and validate the problem up to `time`. The `keys` are those of `define_equation`."""
+    operator, in_time = define_spatial_operator(d, **keys), reader_at(d, keys["parameters"], None)
+    exact, source, boundary, gradient = map(keys.get, ("exact", "source", "boundary", "gradient"))
+    box = operator.box
     whole = SpaceTime((*box.bounds, (0.0, time)), box, memo=box.memo)
     with whole.physical_points():
         data = with_data(_with_time_axis(operator, whole), in_time, exact, source, boundary, None)
@@ -172,22 +178,26 @@ def reader_at(d: int, parameters: Mapping[str, Any], time: float | None) -> Read
     )
 
 
-def _check_constant_in_time(read: Reader, keys: Mapping[str, Any], boundary: Any) -> None:
-    entries = [entry for name, data in keys.items() for entry in _leaves(data, (name,))]
-    entries += [(data, key) for data, key in _leaves(boundary, ("boundary",)) if key[-1] == "alpha"]
-    for data, key in entries:
-        if key[0] == "penalty" or not (isinstance(data, str) or callable(data)):
-            continue
-        if callable(data):
-            uses_time = takes_time(data, read.d)
-        else:
-            uses_time = COORDINATES[read.d] in read(data, key).expr.free_symbols
-        if uses_time:
-            raise InputError(
-                "it depends on t, but the operator and the domain must stay the same in time. Only "
-                "`exact`, `source` and boundary values may use t",
-                key,
-            )
+def uses_time(d: int, keys: Mapping[str, Any]) -> bool:
+    """Return whether any of the arguments of `define_equation` mentions the time t."""
+    leaves = [data for data, _ in _leaves(keys, ())]
+    if any(callable(data) and takes_time(data, d) for data in leaves):
+        return True
+    texts = [data for data in leaves if isinstance(data, str)]
+    named = [text for text in texts if any(token.text == TIME for token in tokenize(text))]
+    if not named:
+        return False
+    try:  # t may also be a parameter, or the index of a sum
+        read = reader_at(d, keys["parameters"], None)
+        return any(_depends_on_time(read, text, ()) for text in named)
+    except InputError:
+        return False
+
+
+def _depends_on_time(read: Reader, data: Any, key: Key) -> bool:
+    if callable(data):
+        return takes_time(data, read.d)
+    return isinstance(data, str) and COORDINATES[read.d] in read(data, key).expr.free_symbols
 
 
 def _leaves(data: Any, key: Key) -> Iterator[tuple[Any, Key]]:
@@ -234,7 +244,7 @@ def _at_start(field: Field, box: Box, end: float) -> Field:
     has_value = not at_zero.expr.has(sympy.zoo, sympy.nan) and all(
         np.isfinite(Field(part).unchecked([]))
         for part in sympy.preorder_traversal(at_zero.expr)
-        if not part.free_symbols
+        if not (part.free_symbols or part.is_Atom)
     )
     return at_zero if has_value else _at_time(field, box.dimension, FIRST_INSTANT * end)
 

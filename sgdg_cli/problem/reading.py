@@ -23,6 +23,8 @@ from sgdg_cli.formula.parser import (
     parse_definition,
 )
 
+TIME = "t"  # in a time-dependent problem it is among the parameters, as a number or a coordinate
+
 
 @dataclass(frozen=True)
 class Reader:
@@ -41,7 +43,7 @@ class Reader:
             return steadied(field, self.box, order) if self.box else field
         if callable(data):
             count = self.d if self.variables is None else len(self.variables)
-            if self.box and self.box.dimension > self.d:  # the box of space and time
+            if self.variables is None and TIME in self.parameters:
                 count += takes_time(data, self.d)
             return self._placed(Field.from_callable(data, count, key))
         if not isinstance(data, Real) or isinstance(data, bool):

@@ -129,7 +129,7 @@ def _settings_of_rows(result: Record, rows: Sequence[Row]) -> Label:
 def _settings(config: Config, settings: Settings, place: Place, sigma: str | None = None) -> Label:
     """Return all that may tell a block from another. `sigma` is the value that was used."""
     changing = [name for name, entry in entries(Settings).items() if entry.in_series]
-    asked = {name: str(getattr(settings, name)) for name in changing}
+    asked = {name: str(getattr(settings, name)) for name in changing if name != "stepper"}
     if place.series is not None and any("penalty" in block for block in config.series):
         penalty = config.series[place.series].get("penalty", config.penalty)
         asked = {"penalty": penalty or "default", **asked}
@@ -143,7 +143,19 @@ def _settings(config: Config, settings: Settings, place: Place, sigma: str | Non
         "mesh": default_mesh if settings.mesh is None else str(settings.mesh).replace("'", ""),
         "sigma": sigma or asked["sigma"],
         **{name: value_text(value) for name, value in place.swept},
+        **_time_settings(settings, place),
     }
+
+
+def _time_settings(settings: Settings, place: Place) -> Label:
+    """Return the time and the stepper. Where the steps run down a block, N is a setting too."""
+    if place.time is None:
+        return {}
+    found = {"time": f"{place.time:.10g}", "scheme": "no time steps"}
+    if stepper := settings.stepper:
+        found["scheme"] = stepper["scheme"]
+        found |= {"N": str(place.N)} if place.steps else {"steps": str(stepper["steps"])}
+    return found
 
 
 def _labels(settings: Sequence[Label], places: Sequence[Place]) -> list[tuple[Label, Label]]:
@@ -154,6 +166,7 @@ def _labels(settings: Sequence[Label], places: Sequence[Place]) -> list[tuple[La
     """
     keys = list(dict.fromkeys(name for place in places for name, _ in place.swept))
     keys += ["space", "k"] if any(own["space"] != "sparse" for own in settings) else ["k"]
+    keys += ["N"] * any(place.steps for place in places)
 
     def distinct(keys: Sequence[str]) -> int:
         return len({tuple(map(own.get, keys)) for own in settings})

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from sgdg_cli.config.cases import Place
 from sgdg_cli.report import footer
 from sgdg_cli.report.blocks import Block, blocks_of
 from sgdg_cli.report.definitions import definitions
@@ -35,17 +36,21 @@ def tables_of(
 
 
 def _by_refinement(result: Record) -> list[Record]:
-    """Split the rows with a level from those with a target, whose orders are defined otherwise."""
-    kinds = dict.fromkeys(row.target is None for row in result.rows)
+    """Split the rows by what they refine: N, a target or Δt. Each has its own kind of order."""
+
+    def refined(place: Place) -> str:
+        return place.size[0]
+
+    kinds = dict.fromkeys(refined(row.place) for row in result.rows)
     if len(kinds) < 2:
         return [result]
     return [
         replace(
             result,
-            cases=[case for case in result.cases if (case.target is None) == has_level],
-            rows=[row for row in result.rows if (row.target is None) == has_level],
+            cases=[case for case in result.cases if refined(case.place) == kind],
+            rows=[row for row in result.rows if refined(row.place) == kind],
         )
-        for has_level in kinds
+        for kind in kinds
     ]
 
 

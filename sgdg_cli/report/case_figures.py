@@ -20,7 +20,7 @@ from sgdg_cli.study.plan import Plan
 
 def sparsity_figure(result: Record, cases: Sequence[Case], canvas: Canvas) -> None:
     """Draw the nonzero entries of the stiffness matrix of each case."""
-    plan, names = _plan(result), _labels(result, cases, canvas)
+    plan, names = plan_of(result), _labels(result, cases, canvas)
     matrices = {names[case]: explicit_matrix(plan.runner(case).discrete(case)) for case in cases}
     draw_sparsity(result.title, matrices, canvas)
 
@@ -29,7 +29,7 @@ def slice_figure(
     result: Record, cases: Sequence[Case], at: Mapping[str, float], canvas: Canvas
 ) -> None:
     """Draw u_h along the last two axes that `at` leaves free. Others are fixed near the centre."""
-    plan, names = _plan(result), _labels(result, cases, canvas)
+    plan, names = plan_of(result), _labels(result, cases, canvas)
     slices: dict[Box, Slice] = {}  # a swept parameter may change the domain
     rows = []
     for case in cases:
@@ -51,7 +51,7 @@ def mesh_figure(
     result: Record, cases: Sequence[Case], at: Mapping[str, float], canvas: Canvas
 ) -> None:
     """Draw the faces over the slice of `slice_figure`, and the levels of its axes."""
-    plan, names, rows = _plan(result), _labels(result, cases, canvas), []
+    plan, names, rows = plan_of(result), _labels(result, cases, canvas), []
     for case in cases:
         runner = plan.runner(case)
         cut = slice_of(runner.box, at, kind_of(case.problem).slice_through)
@@ -64,10 +64,10 @@ def _title(result: Record, cut: Slice) -> str:
     return result.title + f", at {where}" * bool(where)
 
 
-def _plan(result: Record) -> Plan:
+def plan_of(result: Record) -> Plan:
     """Return the plan that computes a result's cases again."""
     keys = result.config.to_plain()
-    for key in result.config.data:
+    for key in [*result.config.data, "initial"]:
         if PYTHON_FUNCTION in str(keys.get(key)):
             raise InputError(
                 f"its {key} was a Python function, which a result does not store, so the case "

@@ -15,7 +15,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.config.keys import Definition
 from sgdg_cli.errors import InputError
-from sgdg_cli.names import NORMS, PYTHON_FUNCTION
+from sgdg_cli.names import NORMS, PYTHON_FUNCTION, TIME_SCHEMES
 from sgdg_cli.problem.reading import make_reader, read_box
 from sgdg_cli.report.blocks import Block, blocks_of
 from sgdg_cli.report.canvas import Canvas
@@ -83,7 +83,7 @@ def draw_convergence(
     with panels(canvas, results, len(curves), legend) as (figure, grid):
         slopes = {}
         for axes, curve in zip(grid, curves, strict=True):
-            axes.set(xscale="log", yscale="log", xlabel=ABSCISSAS[against])
+            axes.set(xscale="log", yscale="log", xlabel=_abscissa_label(series, against))
             axes.set_ylabel(_ordinate_label(results, curve, canvas))
             slopes[axes] = _draw_panel(axes, series, curve.column.name, against)
             _mark_abscissa(axes, against)
@@ -92,6 +92,14 @@ def draw_convergence(
         for axes, drawn in slopes.items():
             label_slopes(axes, drawn)
     return figure
+
+
+def _abscissa_label(series: list[_Series], against: str) -> str:
+    """Where the rows refine the time step, that takes the place of h."""
+    in_time = {bool(each.block.rows[0].swept_steps) for each in series}
+    if against != "h" or True not in in_time:
+        return ABSCISSAS[against]
+    return r"$h$ or $\Delta t$" if False in in_time else r"$\Delta t$"
 
 
 def _ordinate_label(results: Sequence[Record], curve: Curve, canvas: Canvas) -> str:
@@ -134,7 +142,9 @@ def _series(results: Sequence[Record], against: str) -> list[_Series]:
             case = result.case_of(block.rows[0])
             problem = case.problem if case else result.config
             x: list[float | None]
-            if against == "h":
+            if against == "h" and block.rows[0].swept_steps:
+                x = [(row.time or 1.0) / (row.steps or 1) for row in block.rows]
+            elif against == "h":
                 x = [row.h or _uniform_width(problem, row.N) for row in block.rows]
             else:
                 x = [row.SGDOF if against == "unknowns" else row.seconds for row in block.rows]
@@ -152,6 +162,7 @@ def _uniform_width(problem: Definition, N: int) -> float:
         name: "x1" if str(value).startswith(PYTHON_FUNCTION) else value
         for name, value in problem.parameters.items()
     }
+    parameters = {"t": problem.time, **parameters} if problem.time else parameters
     box = read_box(make_reader(d, parameters), d, problem.domain)
     return max(map(box.width, box.axes)) * Cells.uniform(N).widths[0]
 
@@ -159,6 +170,7 @@ def _uniform_width(problem: Definition, N: int) -> float:
 def _draw_panel(axes: Any, series: list[_Series], name: str, against: str) -> list[Slope]:
     """Draw the curves of one error, and return a reference slope for each expected order."""
     lowest: dict[Fraction, tuple[Array, Array]] = {}  # the curve that gets each slope's line
+    symbol = _SYMBOLS[against]
     for each in series:
         if not (drawn := each.points(name)):
             continue
@@ -172,12 +184,17 @@ def _draw_panel(axes: Any, series: list[_Series], name: str, against: str) -> li
             continue
         if against == "h" and rows[0].target:
             continue  # the widest cell of an adapted mesh says nothing of the order
+        if rows[0].swept_steps:
+            if against == "h":
+                order = 1 + TIME_SCHEMES.index(each.block.settings["scheme"])
+                lowest[Fraction(order)], symbol = (x, y), r"\Delta t"
+            continue
         slope = Fraction(own.rate(rows[0].k))
         if against != "h":
             slope /= -d if rows[0].space == "full" else -1
         if slope and (slope not in lowest or y[-1] < lowest[slope][1][-1]):
             lowest[slope] = x, y
-    return [draw_slope(axes, x, y, slope, _SYMBOLS[against]) for slope, (x, y) in lowest.items()]
+    return [draw_slope(axes, x, y, slope, symbol) for slope, (x, y) in lowest.items()]
 
 
 def _mark_abscissa(axes: Any, against: str) -> None:

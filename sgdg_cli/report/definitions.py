@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 from sgdg_cli.names import ORDER
-from sgdg_cli.study.columns import FGDOF, SGDOF, TARGET, Column, Order
+from sgdg_cli.study.columns import FGDOF, LEVEL, SGDOF, STEPS, TARGET, Column, Order
 from sgdg_cli.study.series import Derived
 
 ORDER_IN_H = "log2(e'/e)/(N - N')"
 ORDER_IN_UNKNOWNS = "log(e'/e)/log(SGDOF/SGDOF')"
 RICHARDSON_FIT = "Q + C 2^(-pN)"
+ORDER_IN_STEPS = "log(e'/e)/log(steps/steps')"
 FORMULAS_IN_LATEX = {
+    ORDER_IN_STEPS: r"\log(e'/e)/\log(\mathrm{steps}/\mathrm{steps}')",
     RICHARDSON_FIT: r"Q + C\,2^{-pN}",
     ORDER_IN_H: r"\log_2(e'/e)/(N - N')",
     ORDER_IN_UNKNOWNS: r"\log(e'/e)/\log(\mathrm{SGDOF}/\mathrm{SGDOF}')",
@@ -23,6 +25,8 @@ def definitions(columns: Sequence[Column]) -> list[str]:
     is_per_unknown = has_order and TARGET.name in names
     if has_order:
         formula = ORDER_IN_UNKNOWNS if is_per_unknown else ORDER_IN_H
+        if STEPS in columns and LEVEL not in columns:
+            formula = ORDER_IN_STEPS
         sentences.append(f"The order of an error e is {formula}, with primes for the row above.")
     if any(isinstance(column, Derived) and column.name.endswith(ORDER) for column in columns):
         opening = "Without an exact value, the" if has_order else "The"

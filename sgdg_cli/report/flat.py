@@ -60,7 +60,9 @@ def _settings(result: Record, block: Block) -> dict[str, Any]:
     first, settings = block.rows[0], dict[str, Any]()
     if case := result.case_of(first):
         own = block.settings
-        settings |= {key: own[key] for key in own.keys() - {"space", "k", "sigma", LABEL}}
+        settings |= {key: own[key] for key in own.keys() - {"space", "k", "N", "sigma", LABEL}}
+        if case.settings.stepper:
+            settings.pop("steps", None)  # they have a column, with the number of each row
         settings |= swept_values(case.problem.dimension, case.problem.parameters, None)
     return settings | dict(first.place.swept)
 

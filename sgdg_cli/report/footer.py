@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
+from sgdg_cli.names import TIME_SCHEMES
 from sgdg_cli.report.blocks import LABEL, Block, common_sigma, label_text
 from sgdg_cli.report.model import ESTIMATE
 from sgdg_cli.storage.notes import AT_ROUND_OFF
@@ -61,6 +62,12 @@ def _label_meanings(blocks: list[Block]) -> list[str]:
     return [f"Settings of {'; '.join(meanings)}."] if meanings else []
 
 
+def _time_notes(blocks: list[Block]) -> list[str]:
+    schemes = {block.settings.get("scheme") for block in blocks if "scheme" not in block.label}
+    stepped = sorted(schemes & {*TIME_SCHEMES}, key=str)
+    return [f"Equal time steps: {scheme}." for scheme in stepped]
+
+
 def settings_notes(result: Record, blocks: list[Block]) -> list[str]:
     """What a reader needs in order to reproduce the numbers."""
     notes = _label_meanings(blocks)
@@ -69,6 +76,8 @@ def settings_notes(result: Record, blocks: list[Block]) -> list[str]:
     meshes = {b.settings["mesh"] for b in blocks if not b.label.keys() & {"mesh", LABEL}}
     if meshes - {"uniform"}:
         notes.append(f"Mesh: {'; '.join(sorted(meshes))}.")
+    if result.config.time:
+        notes += _time_notes(blocks)
     asked = {case.settings.error_points for case in result.cases}
     points = sorted(count for count in asked if count != "auto")
     if points:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import NORMS
 from sgdg_cli.spelling import meant
-from sgdg_cli.study.columns import ESTIMATE, FGDOF, LEVEL, SGDOF, TARGET, Column
+from sgdg_cli.study.columns import ESTIMATE, FGDOF, LEVEL, SGDOF, STEPS, TARGET, Column
 
 SIZES = {column.name: column for column in (TARGET, LEVEL, SGDOF, FGDOF, ESTIMATE)}
 ROLES = ("value", "error", "change", "order", "richardson", "gci")
@@ -34,7 +34,7 @@ def classified(columns: Sequence[Column]) -> list[Classified]:
     measure = None
     for column in columns:
         role = column.name.rpartition("_")[2]
-        if column.name in SIZES:
+        if column.name in SIZES or column == STEPS:
             found.append(Classified(column, None, "value"))
         elif measure and column.name.startswith(f"{measure}_") and role in ROLES:
             found.append(Classified(column, measure, role))
@@ -81,7 +81,7 @@ class Selection:
         parts = classified(columns)
         if self == Selection():
             return parts
-        keys = [part for part in parts if part.column in (TARGET, LEVEL)]
+        keys = [part for part in parts if part.column in (TARGET, LEVEL, STEPS)]
         others = [SIZES[name] for name in self.sizes if SIZES[name] not in (TARGET, LEVEL)]
         results = [part for part in parts if part.measure]
         if self.measures:

@@ -12,7 +12,7 @@ from sgdg_cli.config.cases import Case
 from sgdg_cli.config.keys import FORMAT_1_KEYS, Config, entries
 from sgdg_cli.config.plain import field_names
 from sgdg_cli.storage.record import PlainResult
-from sgdg_cli.storage.row import Row
+from sgdg_cli.storage.row import Row, own_entries
 
 FORMAT = 3  # the newest
 
@@ -45,7 +45,9 @@ def format_of(result: PlainResult, cases: Sequence[Case]) -> int:
     block_keys = {key for block in blocks for key in block}
     quantities = result.config.get("quantities", {}) if result.has_whole_config else {}
     quantity_keys = {key for quantity in quantities.values() for key in quantity}
-    row_keys = {key for row in result.rows for key in row} & set(field_names(Row))
+    row_keys = {key for row in result.rows for key in own_entries(row, result.config)} & set(
+        field_names(Row)
+    )
     if not (
         keys <= _FORMAT_2_KEYS
         and block_keys <= _FORMAT_2_BLOCK_KEYS

@@ -14,6 +14,18 @@ LAST_DIGITS = (
     "coarser rows"
 )
 LOOSE_TOLERANCE = "solver.tolerance is too loose for the printed digits; remove or lower it"
+INEXACT_IN_TIME = (
+    "the error of the integration in time could not be brought below the printed digits, so the "
+    "errors are not those of the discretisation in space alone; ask for an earlier time"
+)
+
+
+def inexact_in_space_and_time(relative_error: float) -> str:
+    return (
+        "the dependence of the data on t could be resolved only to a relative error of "
+        f"{relative_error:.0e}, which may show in every number; smooth any jump or narrow peak "
+        "that moves"
+    )
 
 
 def too_singular(norm: str) -> str:
@@ -69,4 +81,4 @@ def _possible(row: Row) -> set[str]:
     if not (norms := [*row.errors, *row.infinite]):
         return set()
     of_one = (note(norm) for note in (too_singular, values_jump, lower_bound) for norm in norms)
-    return {LAST_DIGITS, LOOSE_TOLERANCE, *of_one, *on_reference(row)}
+    return {LAST_DIGITS, INEXACT_IN_TIME, LOOSE_TOLERANCE, *of_one, *on_reference(row)}

@@ -8,7 +8,7 @@ from typing import Any
 from sgdg_cli.config.cases import Case, Place, cases_of
 from sgdg_cli.config.keys import Config
 from sgdg_cli.config.plain import build, faults
-from sgdg_cli.storage.row import Row
+from sgdg_cli.storage.row import Row, own_entries
 
 
 def now() -> str:
@@ -52,7 +52,7 @@ class Record:
         unread = faults(Config, result.config)
         config = build(Config, {key: result.config[key] for key in result.config.keys() - unread})
         cases = cases_of(config) if result.has_whole_config else []
-        rows = list(map(Row.from_plain, result.rows))
+        rows = [Row.from_plain(own_entries(row, result.config)) for row in result.rows]
         failures = list(map(str, result.failures))
         return cls(result.name, config, cases, rows, result.versions, failures, result.computed)
 

@@ -12,7 +12,7 @@ from sgdg_cli.files import PathLike, reason, write_text
 from sgdg_cli.names import ADAPTIVE, SPACES
 from sgdg_cli.storage.formats import FORMAT, format_of
 from sgdg_cli.storage.record import PlainResult, Record
-from sgdg_cli.storage.row import fault_in_row, with_infinities, without_infinities
+from sgdg_cli.storage.row import fault_in_row, own_entries, with_infinities, without_infinities
 
 
 def write_result(result: PlainResult, path: PathLike) -> None:
@@ -75,7 +75,7 @@ def result_from_json(data: Any, path: PathLike) -> PlainResult:
         raise _damaged(path, " and ".join(found.values()))
     result = build(PlainResult, data)
     for number, row in enumerate(result.rows, 1):
-        if cause := fault_in_row(row):
+        if cause := fault_in_row(own_entries(row, result.config)):
             raise _damaged(path, f"in row {number}, {cause}")
         # A result that a program has made may hold another method's rows, under any name.
         if result.has_whole_config and row["space"] not in (*SPACES, ADAPTIVE):

@@ -11,6 +11,7 @@ from sgdg_cli.config.sweeps import swept_parameters, swept_values
 from sgdg_cli.names import NORMS
 from sgdg_cli.uncertain import AMPLE_DIGITS, Cause, Uncertain
 
+TIME_KEYS = ("time", "steps")
 COUNTS = ("SGDOF", "FGDOF", "NNZ")  # the numbers that are whole
 
 
@@ -28,10 +29,13 @@ class Row:
     estimate: Size | None = None  # the program's own, of the error that the target is for
     h: Size | None = None  # the width of the widest cell, if there is a mesh or a target
     sigma: Size | None = None
+    time: Size | None = None
+    steps: Count | None = None  # of the `stepper`
     # The swept values, as they were given.
     dimension: Count | None = None
     parameters: dict[str, Number | str] = field(default_factory=dict)
     swept_sigma: Size | str | None = None
+    swept_steps: Count | None = None
     SGDOF: Count | None = None
     FGDOF: Count | None = None
     errors: dict[str, Size] = field(default_factory=dict)  # by norm
@@ -64,8 +68,9 @@ class Row:
     @property
     def place(self) -> Place:
         level = self.N if self.target is None else None
-        swept = swept_values(self.dimension, self.parameters, self.swept_sigma)
-        return Place(self.series, self.space, self.k, level, self.target, swept)
+        swept = swept_values(self.dimension, self.parameters, self.swept_sigma, self.time)
+        sizes = self.space, self.k, level, self.target
+        return Place(self.series, *sizes, swept, self.time, self.swept_steps)
 
     def placed(self, place: Place) -> "Row":
         """The same numbers, in the block of a place."""
@@ -74,7 +79,9 @@ class Row:
             self,
             series=place.series,
             dimension=swept.get("dimension"),
-            parameters=swept_parameters(place.swept),
+            parameters=swept_parameters(place.swept, has_time=place.time is not None),
+            time=place.time,
+            swept_steps=place.steps,
             swept_sigma=swept.get("sigma"),
         )
 
@@ -152,6 +159,16 @@ def _is_finite(data: Any) -> bool:
     if isinstance(data, dict | list):
         return all(map(_is_finite, data.values() if isinstance(data, dict) else data))
     return not isinstance(data, float) or isfinite(data)
+
+
+def own_entries(data: Mapping[str, Any], config: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A row without the `TIME_KEYS`, unless its config has a `time`.
+
+    In other results they are what a program has added, or the name of a quantity or a parameter.
+    """
+    if config.get("time"):
+        return data
+    return {name: value for name, value in data.items() if name not in TIME_KEYS}
 
 
 def with_infinities(data: Mapping[str, Any]) -> dict[str, Any]:

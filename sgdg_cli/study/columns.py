@@ -61,6 +61,11 @@ class Level(Column):
         return row.N
 
 
+class Steps(Column):
+    def value(self, row: Row, coarser: Row | None) -> float | None:
+        return row.steps
+
+
 class Target(Column):
     def value(self, row: Row, coarser: Row | None) -> float | None:
         return row.target
@@ -101,9 +106,11 @@ class Order(Column):
 
 
 def _doublings(coarser: Row, row: Row) -> float:
-    """How often the cells of an axis double between two rows, or for a target the unknowns."""
+    """How often the cells of an axis double between two rows; or the unknowns, or the steps."""
     if row.target and row.SGDOF and coarser.SGDOF:
         return log2(row.SGDOF / coarser.SGDOF)
+    if row.swept_steps and coarser.swept_steps:
+        return log2(row.swept_steps / coarser.swept_steps)
     return row.N - coarser.N
 
 
@@ -122,6 +129,7 @@ def order_of(error: Column) -> Order:
 
 
 LEVEL = Level("N", "N", "$N$", spec="")
+STEPS = Steps("steps", "steps", spec="")
 TARGET = Target("target", "target")
 ESTIMATE = Stored("estimate", "estimate")
 SGDOF = Stored("SGDOF", "SGDOF", spec="")

@@ -20,12 +20,13 @@ def describe_plan(plan: Plan) -> str:
     lines = [f"{config.name}: {config.study} study in dimension {dimensions}"]
     problems: dict[Runner, Case] = {}
     for case in plan.cases:
-        problems.setdefault(plan.runner(case), case)
+        if case.problem.time == max(config.times, default=None):
+            problems.setdefault(plan.runner(case), case)
     for own, case in problems.items():
-        swept = tuple(pair for pair in case.swept if pair[0] != "sigma")
+        swept = tuple(pair for pair in case.place.timeless.swept if pair[0] != "sigma")
         lines += ["", f"For {swept_text(swept)}:"] if swept else []
         lines += describe_map(own.box)
-        if own.exact:  # under a map, the field is a formula of s
+        if own.exact and not own.evolution:  # under a map, the field is a formula of s
             lines.append(f"u = {own.exact if case.problem.map is None else case.problem.exact}")
         lines += own.describe()
     if config.reference_N:
@@ -51,6 +52,7 @@ def describe_plan(plan: Plan) -> str:
 def _labels(case: Case) -> dict[str, str]:
     """What tells a case from the others, beside the columns that every case has."""
     labels = {name: value_text(value) for name, value in case.swept if name != "sigma"}
+    labels |= {"steps": str(case.settings.stepper["steps"])} if case.settings.stepper else {}
     mesh = case.settings.mesh
     return labels | ({"mesh": str(mesh).replace("'", "")} if mesh else {})
 

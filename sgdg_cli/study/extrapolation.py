@@ -47,7 +47,7 @@ UNRESOLVED = (
 class Sample(NamedTuple):
     """A value at the level N. It is `resolved` unless the cells are known to miss some data."""
 
-    N: int
+    N: float  # or, where rows refine the time step, log₂ of the number of steps
     number: Uncertain
     resolved: bool = True
 
@@ -157,7 +157,7 @@ def _is_clear(change: Uncertain) -> bool:
     return abs(change.value) > CLEAR_OF_NOISE * change.uncertainty
 
 
-def _order(ratio: float, first_step: int, second_step: int) -> float:
+def _order(ratio: float, first_step: float, second_step: float) -> float:
     """The p at which the model's two changes have this ratio, which rises with p.
 
     It is found by bisection, as SciPy is too slow to import.

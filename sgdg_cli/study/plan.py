@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from itertools import chain
@@ -77,12 +78,17 @@ class Plan:
         return plan
 
     def runner(self, case: Case) -> Runner:
+        return self._built(case).for_case(case)
+
+    def _built(self, case: Case) -> Runner:
+        """The runner of a case's problem, which a time-dependent one has for its last time."""
+        wanted = replace(case.problem, time=max(self.config.times, default=None))
         for problem, runner in self._runners:
-            if problem == case.problem:
+            if problem == wanted:
                 return runner
         with serial_blas():
-            runner = self._build(case.problem)
-        self._runners.append((case.problem, runner))
+            runner = self._build(wanted)
+        self._runners.append((wanted, runner))
         return runner
 
     def forget_problems(self) -> None:
@@ -98,7 +104,8 @@ class Plan:
             with runner.box.physical_points():
                 runner.check(case)
         except InputError as error:
-            where = f"with {swept_text(case.swept)}, " if case.swept else ""
+            swept = case.place.timeless.swept
+            where = f"with {swept_text(swept)}, " if swept else ""
             raise InputError(where + error.cause, case.key(self.config, *error.key)) from None
 
     def batches(self, cases: Sequence[Case]) -> list[list[Case]]:
@@ -127,11 +134,11 @@ class Plan:
 
     @serial_blas()
     def compute(self, case: Case, monitor: Monitor = lambda stage: None) -> Computed:
-        runner = self.runner(case)
-        if self._active and self._active is not runner:
-            self._active.release()
+        runner, built = self.runner(case), self._built(case)
+        if self._active and self._active is not built:
+            self._active.release_all()
             self._active.box.memo.clear()
-        self._active = runner
+        self._active = built
         with runner.box.physical_points():
             computed = runner.compute(case, monitor)
         if case.settings.relative and computed.row.errors:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
-from math import inf
+from math import inf, log2
 
 from sgdg_cli.config.cases import Place
 from sgdg_cli.storage.row import Row
@@ -23,6 +23,7 @@ from sgdg_cli.study.extrapolation import (
 from sgdg_cli.uncertain import MOST_DIGITS, Cause, Uncertain
 
 STALLED_SHARE = 0.1  # a change below this share of the error has stopped reducing it
+TIME_ORDERS = (1, 2)  # of the steppers, whose error then dominates
 
 SETTLED = "Where successive values agree to their last digits, they have no order."
 ONLY_NOISE = "the error is only noise, and has no order; no finer level can reduce it"
@@ -30,6 +31,7 @@ NEAR_NOISE = "the error is near noise, so its last digits are uncertain; use a c
 NO_DIGIT = "the value is smaller than its uncertainty, so no digit of it is known; it may be 0"
 REMEDIES = {
     Cause.DATA: "put cell faces on the jumps of the data, with `mesh` or `map`",
+    Cause.TIME: "raise N, with which its tolerance falls, or ask for an earlier time",
     Cause.SOLVER: "remove or lower solver.tolerance",
 }
 STALLED = (
@@ -110,9 +112,11 @@ class ValueSeries:
         found: dict[Place, Extrapolation] = {}
         for block in self.blocks:
             if len(block) > 2 and block[0].target is None:
-                samples = [Sample(row.N, self.number(row), not row.unresolved) for row in block]
+                samples = [
+                    Sample(_level(row), self.number(row), not row.unresolved) for row in block
+                ]
                 least = self.least(block[-1])
-                orders = self.formal_orders(block[0].k)
+                orders = TIME_ORDERS if block[0].swept_steps else self.formal_orders(block[0].k)
                 fits = extrapolate(samples, orders, -inf if least is None else least)
                 found |= {row.place: fit for row, fit in zip(block, fits, strict=True)}
         return found
@@ -217,6 +221,11 @@ class ValueSeries:
             len(changes) >= needed and max(changes[-needed:]) < STALLED_SHARE * error.value
         )
         return STALLED if has_stalled else None
+
+
+def _level(row: Row) -> float:
+    """The number of halvings of h, or of Δt where that is what the rows refine."""
+    return log2(row.swept_steps) if row.swept_steps else row.N
 
 
 def _remark_on_value(number: Uncertain) -> str | None:

@@ -24,7 +24,7 @@ def flux(value):
         ({"diffusion": 2}, "did you mean 'coefficient'? It is K in"),
         ({"D": 2}, "A diffusivity is `coefficient`"),
         ({"cells": 8}, "N is a level"),
-        ({"time": 1}, "only steady problems"),
+        ({"t_end": 1}, "It is the final time"),
         ({"tol": "1e-6"}, "bounds the residual, and `target` the L2 error"),
         ({"coeficcient": 2}, "did you mean 'coefficient'?"),
         ({"series": "[{k: 1, reaction: 2}]"}, "it belongs to the whole study"),

@@ -11,7 +11,17 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.names import NORMS
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import Row
-from sgdg_cli.study.columns import ERRORS, ESTIMATE, FGDOF, LEVEL, SGDOF, TARGET, Column, order_of
+from sgdg_cli.study.columns import (
+    ERRORS,
+    ESTIMATE,
+    FGDOF,
+    LEVEL,
+    SGDOF,
+    STEPS,
+    TARGET,
+    Column,
+    order_of,
+)
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation
@@ -80,7 +90,14 @@ def error_columns(record: Record, *, sizes: bool) -> list[Column]:
     pairs = [column for error in errors for column in (error, order_of(error))]
     if has_targets(record):
         return [TARGET, LEVEL, SGDOF, ESTIMATE, *pairs]
-    return [LEVEL, *([SGDOF, FGDOF] if sizes else []), *pairs]
+    return [*level_columns(record), *([SGDOF, FGDOF] if sizes else []), *pairs]
+
+
+def level_columns(record: Record) -> list[Column]:
+    """N, with the number of time steps if there are any. Listed steps take the place of N."""
+    if record.rows and all(row.swept_steps for row in record.rows):
+        return [STEPS]
+    return [LEVEL, STEPS] if any(row.steps for row in record.rows) else [LEVEL]
 
 
 def has_targets(record: Record) -> bool:

@@ -22,6 +22,7 @@ from sgdg_cli.study.kinds.base import (
     target_notes,
 )
 from sgdg_cli.study.kinds.quantities import quantity_curves, quantity_layouts
+from sgdg_cli.study.kinds.time import check_time_keys
 
 if TYPE_CHECKING:
     from sgdg_cli.problem.equation import Equation
@@ -42,9 +43,14 @@ class EllipticKind(Kind):
 
     def complete(self, config: Config, cases: Sequence[Case]) -> Config:
         check_spaces(config, cases)
+        check_time_keys(config, cases)
         return replace(config, reference_N=_reference_level(config, cases))
 
     def runner(self, problem: Definition) -> "Runner":
+        if problem.time is not None:
+            from sgdg_cli.study.runners.evolution import EvolutionRunner
+
+            return EvolutionRunner.of(problem)
         from sgdg_cli.study.runners.elliptic import EllipticRunner
 
         return EllipticRunner.of(problem)

@@ -5,7 +5,7 @@ from sgdg_cli.config.sweeps import value_text
 from sgdg_cli.storage.record import Record
 from sgdg_cli.study.columns import LEVEL, SGDOF, TARGET, Column
 from sgdg_cli.study.extrapolation import SAFETY, UNCONFIRMED_SAFETY
-from sgdg_cli.study.kinds.base import Curve, Layout, has_targets, target_notes
+from sgdg_cli.study.kinds.base import Curve, Layout, has_targets, level_columns, target_notes
 from sgdg_cli.study.series import ValueSeries
 from sgdg_cli.uncertain import Uncertain
 
@@ -18,7 +18,8 @@ LEGEND = (
 
 def quantity_layouts(record: Record) -> list[Layout]:
     """A table for each quantity."""
-    sizes = [LEVEL, *([SGDOF] if any(row.space != "sparse" for row in record.rows) else [])]
+    other_spaces = any(row.space != "sparse" for row in record.rows)
+    sizes = [*level_columns(record), *([SGDOF] if other_spaces else [])]
     sizes = [TARGET, LEVEL, SGDOF] if has_targets(record) else sizes
     layouts = []
     for series in quantity_series(record):

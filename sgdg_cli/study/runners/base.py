@@ -17,6 +17,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.memory.estimate import check_fits, memory_needed
 from sgdg_cli.problem.equation import Equation
+from sgdg_cli.problem.evolution import Evolution
 from sgdg_cli.problem.reading import Reader, make_reader
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.subjects import Monitor as Monitor
@@ -46,6 +47,7 @@ class Runner(ABC):
     box: Box
     exact: Field | None
     equation: Equation | None = None
+    evolution: Evolution | None = None  # if the problem depends on time
 
     @abstractmethod
     def compute(self, case: Case, monitor: Monitor) -> Computed:
@@ -62,6 +64,10 @@ class Runner(ABC):
     @abstractmethod
     def subject(self, case: Case, monitor: Monitor) -> Subject:
         """What a case's mesh and levels adapt to."""
+
+    def for_case(self, case: Case) -> "Runner":
+        """The runner that computes a case: this one, unless the case is for an earlier time."""
+        return self
 
     def reader(self, case: Case) -> Reader:
         """The reader for the formulas among a case's settings."""
@@ -85,6 +91,10 @@ class Runner(ABC):
 
     def release(self) -> None:  # noqa: B027
         """Free what is kept from case to case."""
+
+    def release_all(self) -> None:
+        """Free that in the runners of all times."""
+        self.release()
 
     def gradient(self) -> tuple[Field, ...] | None:
         """The gradient of `exact`, if it is known."""

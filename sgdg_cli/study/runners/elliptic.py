@@ -19,7 +19,7 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.solver import Solved
 from sgdg_cli.linear.spectrum import condition_number
-from sgdg_cli.linear.stopping import are_inner_product_norms, error_for_digits
+from sgdg_cli.linear.stopping import are_inner_product_norms
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.sparsity import nonzeros
 from sgdg_cli.memory.estimate import check_fits, most_unknowns
@@ -137,7 +137,7 @@ class EllipticRunner(EquationRunner):
         """The row's `seconds` are those of any further iterations that its digits need."""
         stop, seconds = _row_stop(case), 0.0
         measured = self._measure(case, choice, solved.x, reference)
-        if not stop.tolerance and (error := _error_for_digits(measured, solved)):
+        if not stop.tolerance and (error := measured.error_for_digits(solved.error)):
             start = time.perf_counter()
             solved = discrete.refine(solved, stop, error)
             seconds = time.perf_counter() - start
@@ -152,14 +152,26 @@ class EllipticRunner(EquationRunner):
             },
         )
         if reference:
-            floors = {name: NEAR_ROUND_OFF * e for name, e in measured.floors(rounding).items()}
             if case.N is None:
                 reference.include(0, Approximation(choice.space, solved.x))
-            solve, is_true = self._solver(case, monitor), case.settings.error_points == "auto"
-            row = reference.judge(row, case.N or 0, measured.rms, floors, solve, true_norms=is_true)
+            row = self._judged(row, measured, rounding, reference, monitor)
         if row.round_off != list(row.errors):  # or else there is no order to drop
             row = with_mesh_note(row, choice, self.box, self.equation)
         return replace(row, seconds=seconds), solved
+
+    def _judged(
+        self,
+        row: Row,
+        measured: Measurement,
+        rounding: float,
+        reference: ReferenceSolution,
+        monitor: Monitor,
+    ) -> Row:
+        """The row with marks on the errors that the reference's own error may have changed."""
+        case = measured.case
+        floors = {name: NEAR_ROUND_OFF * e for name, e in measured.floors(rounding).items()}
+        solve, is_true = self._solver(case, monitor), case.settings.error_points == "auto"
+        return reference.judge(row, case.N or 0, measured.rms, floors, solve, true_norms=is_true)
 
     def _quantities(self, case: Case) -> dict[str, Wanted]:
         """The quantities of a case. A name means the same in all cases, so each is read once."""
@@ -234,14 +246,6 @@ def _named_space(case: Case, cells: Sequence[Cells], N: int) -> Space:
 def _stop(case: Case) -> Stop:
     solver = case.settings.solver
     return Stop(None if solver.tolerance == "auto" else solver.tolerance, solver.max_iterations)
-
-
-def _error_for_digits(measured: Measurement, solved: Solved) -> float | None:
-    if solved.error <= measured.floor:
-        return None
-    # More iterations do not settle the last digit of a norm that is sampled.
-    firm = {name: 0.0 if norm.spread else norm.value for name, norm in measured.norms.items()}
-    return error_for_digits(firm, measured.rms, solved.error)
 
 
 def _row_stop(case: Case) -> Stop:

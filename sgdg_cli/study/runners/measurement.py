@@ -11,6 +11,7 @@ from sgdg_cli.arrays import EPS
 from sgdg_cli.box import Box
 from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import NumericalError
+from sgdg_cli.linear.stopping import error_for_digits
 from sgdg_cli.measure.error import Error, Measured
 from sgdg_cli.measure.norms import error_norms
 from sgdg_cli.measure.quantities import CREST_FACTOR
@@ -66,6 +67,14 @@ class Measurement:
     def floors(self, rounding: float) -> dict[str, float]:
         """The errors that are only noise, by norm. `rounding` is what the solve adds."""
         return {name: (self.floor + rounding) * self._units[name] for name in self.names}
+
+    def error_for_digits(self, error: float) -> float | None:
+        """The smaller algebraic error that the printed digits call for, if `error` is too large."""
+        if error <= self.floor:
+            return None
+        # More iterations do not settle the last digit of a norm that is sampled.
+        firm = {name: 0.0 if norm.spread else norm.value for name, norm in self.norms.items()}
+        return error_for_digits(firm, self.rms, error)
 
     def is_noticeable(self, change: float) -> bool:
         """Whether a change of this size in u_h could show in the printed errors."""

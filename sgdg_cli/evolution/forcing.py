@@ -1,0 +1,211 @@
+"""Separate time from space in the source and the boundary data, by empirical interpolation.
+
+Let D(t) stand for all those data at the time t. Gaussian elimination with complete pivoting on
+samples of D picks R times t_r and R points, such that D(t) is a combination of the snapshots
+D(t_1), …, D(t_R) whose coefficients follow from the values of D(t) at those points (Barrault,
+Maday, Nguyen and Patera, C. R. Math. 339, 2004). The load is linear in the data, so
+
+    L(t) = Σ_r φ_r(t) L_r
+
+needs only R load vectors of steady problems. The φ_r are as smooth in t as the data are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.basis.quadrature import adapted_rule
+from sgdg_cli.box import Box
+from sgdg_cli.formula.evaluate import evaluate_rounded
+from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.interfaces import interfaces
+from sgdg_cli.memo import memoised
+from sgdg_cli.problem.evolution import Evolution
+
+# The elimination ends at this relative pivot, which is clear of the rounding that it accumulates.
+TOLERANCE = 1e-13
+# Each snapshot costs one load vector, in time and in memory. Smooth data need up to 30.
+MAX_SNAPSHOTS = 128
+POINTS = 4 * MAX_SNAPSHOTS  # random ones for each function, and as many beside its features
+PANEL_POINTS = 14  # on each panel in time, a polynomial through so many points resolves the φ_r
+PROBES = 16  # points of each function whose values show at which times it must be sampled
+MAX_TIMES = 2048  # of the samples: they then take under 100 MB for each function in space-time
+
+
+class _Samples(NamedTuple):
+    """One function at some points (d, points) in space, and the size of its values at each."""
+
+    field: Field
+    points: Array
+    scales: Array
+
+    def at(self, times: Array) -> Array:
+        """Return the scaled values, as (points, times)."""
+        return self.field([*self.points[:, :, None], times[None]]) / self.scales[:, None]
+
+    def select(self, which: Sequence[int] | slice) -> "_Samples":
+        return _Samples(self.field, self.points[:, which], self.scales[which])
+
+
+@dataclass(frozen=True, eq=False)
+class Forcing:
+    """The data as Σ_r φ_r(t) D_r, where the D_r are the snapshots times the inverse of `upper`.
+
+    This is Newton's form of the interpolant, in which the φ_r decay with r. `breaks` are the ends
+    of the time interval and the times at which the data may jump or change sharply. `error` is the
+    relative error of the sum, measured at fresh points.
+    """
+
+    snapshot_times: list[float]
+    breaks: Array
+    pivot_points: list[_Samples]
+    lower: Array
+    upper: Array
+    error: float = 0.0
+
+    @property
+    def rank(self) -> int:
+        return len(self.snapshot_times)
+
+    def __call__(self, times: Array) -> Array:
+        """Return the φ_r at some times, as (R, times)."""
+        if not self.rank:
+            return np.zeros((0, len(times)))
+        values = np.vstack([point.at(times) for point in self.pivot_points])
+        return solve_triangular(self.lower, values, lower=True, unit_diagonal=True)
+
+    @cached_property
+    def panel_ends(self) -> Array:
+        """The times between which the φ_r are polynomials, to about 1e-10."""
+        if not any(len(point.points) in point.field.axes for point in self.pivot_points):
+            return self.breaks  # no function depends on t, the coordinate after those of space
+        return _resolve(self.pivot_points, self.breaks)[0]
+
+
+def forcing_of(evolution: Evolution) -> Forcing:
+    """Return the separated form of a problem's source and boundary data."""
+    data, box = evolution.data, evolution.data.box
+    functions = [(data.f, box), *((side.value, side.face(box)) for side in data.all_sides())]
+    return _interpolate(tuple(pair for pair in functions if not pair[0].is_zero), box)
+
+
+@memoised
+def _interpolate(functions: tuple[tuple[Field, Box], ...], box: Box) -> Forcing:
+    breaks = _breaks(functions, box)
+    if not functions:
+        return Forcing([], breaks, [], np.eye(0), np.eye(0))
+    rough_times = np.sort(np.append(box.sample(64, seed=1400)[-1], _just_inside(breaks)))
+    samples = [_sample(field, where, rough_times, seed=1401) for field, where in functions]
+    times = _resolve([_probes(own, rough_times) for own in samples], breaks)[1]
+    times = np.append(np.random.default_rng(1402).permutation(times)[:MAX_TIMES], rough_times)
+    samples = [_sample(field, where, times, seed=1401) for field, where in functions]
+
+    matrix = np.vstack([own.at(times) for own in samples])
+    rows, columns, lower, upper = _eliminate(matrix)
+    forcing = Forcing(times[columns].tolist(), breaks, _rows(samples, rows), lower, upper)
+    fresh = [_sample(field, where, times, seed=1403) for field, where in functions]
+    return replace(forcing, error=_misfit(forcing, fresh, box.sample(POINTS // 4, seed=1404)[-1]))
+
+
+def _breaks(functions: Sequence[tuple[Field, Box]], box: Box) -> Array:
+    axis, (start, end) = box.dimension - 1, box.bounds[-1]
+    cuts = (cut for field, where in functions for cut in interfaces((field,), where).cuts)
+    times = np.unique([start, *(t for m, t in cuts if m == axis and start < t < end)])
+    # Two spellings of one time may differ by rounding.
+    is_distinct = np.diff(times, append=end) > 100 * box.nudge(axis) * end
+    return np.array([start, *times[is_distinct][1:], end])
+
+
+def _just_inside(breaks: Array) -> Array:
+    """Return times beside the ends of each interval, where a narrow pulse has its peak."""
+    step = 1e-9 * np.diff(breaks)
+    return np.concatenate([breaks[:-1] + step, breaks[1:] - step])
+
+
+def _sample(field: Field, where: Box, times: Array, seed: int) -> _Samples:
+    """Return sample points of a function, which include its narrow features, with their scales.
+
+    The scale is the mean size of the function, or the local size where that is larger, so that a
+    singularity costs the other points no digits. It is also large enough to hide rounding errors.
+    """
+    landmarks = interfaces((field,), where).landmarks
+    beside = where.around(landmarks, POINTS // 2, seed)
+    some = np.random.default_rng(seed).permutation(landmarks.T).T[:, : POINTS // 2]
+    points = np.hstack([where.sample(POINTS, seed), some, beside])[:-1]
+    if not set(field.axes) & set(where.axes[:-1]):
+        points = points[:, :1]
+    x = [*points[:, :, None], times[None]]
+    sizes = np.abs(field(x)).max(axis=1)
+    rounding = np.broadcast_to(evaluate_rounded(field.steps, x).error, (len(sizes), len(times)))
+    noise = np.nan_to_num(rounding, posinf=0).max(axis=1) / TOLERANCE
+    scales = np.maximum(np.maximum(sizes, noise), sizes[:POINTS].mean())
+    return _Samples(field, points, np.maximum(scales, EPS * scales.max() or 1.0))
+
+
+def _probes(samples: _Samples, times: Array) -> _Samples:
+    """Return a few of the points, spread over those where the function is not negligible."""
+    by_size = np.argsort(-np.abs(samples.at(times)).max(axis=1), kind="stable")
+    return samples.select(by_size[:: -(-len(by_size) // PROBES)].tolist())
+
+
+def _resolve(samples: Sequence[_Samples], breaks: Array) -> tuple[Array, Array]:
+    """Return the ends and the Gauss points of panels in time that resolve some samples."""
+    ends, points = [breaks[-1:]], []
+    for start, end in pairwise(breaks):
+
+        def probe(fractions: Array, start: float = start, width: float = end - start) -> Array:
+            # The row of ones keeps the tolerance relative to the data at all times.
+            values = [own.at(start + width * fractions) for own in samples]
+            return np.vstack([*values, np.ones(len(fractions))]).T
+
+        nudge = 16 * EPS * end / (end - start)
+        rule = adapted_rule(probe, None, PANEL_POINTS, nudge, np.empty(0))
+        ends.append(start + (end - start) * rule.starts)
+        points.append(start + (end - start) * rule.points)
+    return np.unique(np.concatenate(ends)), np.concatenate(points)
+
+
+def _eliminate(matrix: Array) -> tuple[list[int], list[int], Array, Array]:
+    """Return the pivot rows and columns of Gaussian elimination with complete pivoting, and
+    triangular factors of the submatrix that they select. The matrix is overwritten.
+
+    That submatrix is `lower @ upper`, and `lower` has a unit diagonal.
+    """
+    rows: list[int] = []
+    columns: list[int] = []
+    multipliers, pivot_rows = np.empty((len(matrix), 0)), np.empty((0, matrix.shape[1]))
+    while len(rows) < MAX_SNAPSHOTS:
+        i, j = divmod(int(np.abs(matrix).argmax()), matrix.shape[1])
+        if abs(matrix[i, j]) <= TOLERANCE:
+            break
+        rows.append(i)
+        columns.append(j)
+        multipliers = np.column_stack([multipliers, matrix[:, j] / matrix[i, j]])
+        pivot_rows = np.vstack([pivot_rows, matrix[i]])
+        matrix -= np.outer(multipliers[:, -1], pivot_rows[-1])
+    return rows, columns, multipliers[rows], np.triu(pivot_rows[:, columns])
+
+
+def _rows(samples: Sequence[_Samples], rows: Sequence[int]) -> list[_Samples]:
+    """Return the points that some rows of the stacked samples belong to."""
+    owners = [(own, i) for own in samples for i in range(len(own.scales))]
+    return [own.select([i]) for own, i in map(owners.__getitem__, rows)]
+
+
+def _misfit(forcing: Forcing, samples: Sequence[_Samples], times: Array) -> float:
+    """Return the largest relative error of any function, in the mean over space and time."""
+    if not forcing.rank:
+        return 0.0
+    weights = solve_triangular(forcing.upper, forcing(times))
+    errors = []
+    for own in samples:
+        values = own.at(times)
+        missed = values - own.at(np.array(forcing.snapshot_times)) @ weights
+        errors.append(float(np.abs(missed).mean()))
+    return max(errors)

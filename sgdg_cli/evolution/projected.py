@@ -1,0 +1,126 @@
+"""Solve a small, possibly very stiff system y′ + H y = g(t) to round-off.
+
+It is the projection of the semi-discrete system on a Krylov space, and comes as Z = (H + σ)⁻¹, in
+which the small eigenvalues of H, those that matter, have full relative accuracy. The method is the
+discontinuous Galerkin method in time, of high degree, which is L-stable. In the Schur basis of H,
+the unknowns of one panel solve a triangular Sylvester equation.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import pairwise
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import schur, solve_triangular
+from scipy.linalg.lapack import ztrsyl
+
+from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.basis.legendre import end_values, gauss, legendre
+
+# With this many Legendre polynomials, a panel multiplies a mode by the (23, 24) Padé approximant of
+# exp(−λτ), whose relative error is below 1e-14 for |λτ| ≤ RESOLVED_PHASE.
+POLYNOMIALS = 24
+RESOLVED_PHASE = 16
+# A panel damps a stiffer mode than that 50-fold at least. The panels halve this often towards the
+# start, so that every such mode has vanished by the end.
+GRADED_PANELS = 10
+VANISHED = 36  # the decay rate times the time after which a mode is below round-off
+UNDERFLOW = 700  # the same for leaving the range of doubles
+MAX_PANELS = 4096  # within one of the data's; a space that oscillates faster is not converging
+
+
+class Response(NamedTuple):
+    """The solution at the end, and at the points of a quadrature rule in time."""
+
+    end: Array
+    times: Array
+    weights: Array
+    values: Array  # y, as (size, times)
+    rates: Array  # y′ − σy, likewise
+    forcing: Array  # φ, as (R, times)
+    eigenvalues: Array  # of H, which are complex
+
+
+def integrate_projected(
+    Z: Array,
+    shift: float,
+    start: Array,
+    loads: Array,
+    forcing: Callable[[Array], Array],
+    panel_ends: Array,
+    least_eigenvalue: float,
+) -> Response:
+    """Return the solution of Z (y′ − σy) + y = loads @ φ(t) from y = `start`, with σ = `shift`.
+
+    The `forcing` φ is smooth between the `panel_ends`, of which the first and the last bound the
+    interval of time. An eigenvalue of H whose real part is below `least_eigenvalue` is spurious:
+    inexact solves can push a tiny eigenvalue of Z across zero. It is reflected.
+    """
+    triangle, Q = schur(Z, output="complex")
+    z = np.diag(triangle)
+    eigenvalues = 1 / np.where(z == 0, EPS / shift, z) - shift
+    eigenvalues = np.where(eigenvalues.real < least_eigenvalue, -eigenvalues.conj(), eigenvalues)
+    np.fill_diagonal(triangle, 1 / (eigenvalues + shift))
+    identity = np.eye(len(start))
+    inverse = solve_triangular(triangle, identity)
+    H = inverse - shift * identity
+
+    ends = _refine(panel_ends, eigenvalues)
+    widths = np.diff(ends)
+    points, weights = gauss(POLYNOMIALS)
+    times = (ends[:-1, None] + np.outer(widths, points)).ravel()
+    factors = forcing(times)
+    load = Q.conj().T @ loads @ factors
+
+    D, to_moments, to_values, at_start, at_end = _time_element()
+    moments = (inverse @ load).reshape(len(H), len(widths), -1) @ to_moments
+    y, coefficients = Q.conj().T @ start, np.empty_like(moments)
+    for i, width in enumerate(widths):
+        right = width * moments[:, i] + np.outer(y, at_start)
+        # Scaling keeps LAPACK from taking a decayed solution for zero.
+        size = np.abs(right).max() or 1.0
+        solution, scale, _ = ztrsyl(width * H, D, right / size)
+        coefficients[:, i] = solution * (size / scale)
+        y = coefficients[:, i] @ at_end
+    values = (coefficients @ to_values).reshape(len(H), -1)
+    rates = inverse @ (load - values)
+    rule = np.outer(widths, weights).ravel()
+    return Response(
+        (Q @ y).real, times, rule, (Q @ values).real, (Q @ rates).real, factors, eigenvalues
+    )
+
+
+def _refine(ends: Array, eigenvalues: Array) -> Array:
+    """Return panels on which every mode is resolved for as long as it contributes."""
+    start, length = ends[0], ends[-1] - ends[0]
+    halves = 0.5 ** np.arange(1, GRADED_PANELS + 1)
+    # A few panels also shrink towards the end, where the estimate of the error has its weight.
+    graded = np.union1d(ends, start + length * np.append(halves, 1 - halves[2::3]))
+    rates = eigenvalues.real
+    slowest = max(rates.min(), 0.0)
+    refined = [graded[:2]]
+    for left, right in pairwise(graded[1:]):
+        age = max(left - start, length * 0.5**GRADED_PANELS)
+        contributes = ((rates - slowest) * age < VANISHED) & (rates * age < UNDERFLOW)
+        phase = (right - left) * np.abs(eigenvalues[contributes]).max(initial=0)
+        count = min(max(ceil(phase / RESOLVED_PHASE), 1), MAX_PANELS)
+        refined.append(np.linspace(left, right, count + 1)[1:])
+    return np.concatenate(refined)
+
+
+@cache
+def _time_element() -> tuple[Array, Array, Array, Array, Array]:
+    """Return the matrices of one panel, scaled to [0, 1].
+
+    With y = Y·P(t) for the orthonormal Legendre polynomials P, the upwind form of y′ + τHy = τg is
+    Y·D + τH·Y = τ∫gP + y(0⁻)·P(0). Here Y is rotated so that D is triangular. The others take
+    values at the Gauss points to moments, take Y to those values, and are P(0) and P(1).
+    """
+    points, weights = gauss(POLYNOMIALS)
+    P, (first, last) = legendre(POLYNOMIALS - 1, points), end_values(POLYNOMIALS - 1)
+    # ∫ P_i′ P_j is the boundary term for j < i, and zero otherwise.
+    derivative = np.tril(np.outer(last, last) - np.outer(first, first), -1)
+    D, U = schur(derivative + np.outer(first, first), output="complex")
+    return D, (weights[:, None] * P) @ U, U.conj().T @ P.T, first @ U, U.conj().T @ last

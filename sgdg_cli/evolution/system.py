@@ -1,0 +1,181 @@
+"""The semi-discrete system M u′ + A u = L(t) of a time-dependent problem on one space."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sgdg_cli import limits
+from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.errors import NumericalError
+from sgdg_cli.evolution.forcing import forcing_of
+from sgdg_cli.formula.field import Field, to_number
+from sgdg_cli.linear.guards import sigma_is_provably_sufficient
+from sgdg_cli.linear.solver import Solver, make_solver
+from sgdg_cli.linear.stopping import relative_error_below
+from sgdg_cli.problem.bounds import UNCHECKED_MARGIN, least_value
+from sgdg_cli.problem.evolution import Evolution
+from sgdg_cli.projection.orthogonal import project
+from sgdg_cli.scheme.bilinear import BilinearForm
+from sgdg_cli.scheme.load import load_vector
+from sgdg_cli.scheme.mass import mass_operator
+from sgdg_cli.space.layout import Space
+
+ROUNDINGS = 4  # that an entry of a vector goes through in one operation on it
+CLEAR_OF_ROUNDING = 10  # the estimates of both are good only to within such a factor
+MAX_RELATIVE_ERROR = 1e-3  # of u_h, past which even the error of a useless space would be wrong
+# A flow whose divergence and outflow are below this share of its speed is closed but for rounding.
+CLOSED_FLOW = 1e-10
+
+Tolerance = Callable[[Array], float]  # the error in time that is allowed, given u_h
+Progress = Callable[[float], None]  # hears of the time that has been reached
+
+
+class State(NamedTuple):
+    """The coefficients x of u_h at a time, and estimates of their error in the Euclidean norm.
+
+    `error` is that of the integration in time, and `rounding` is what no tolerance can remove.
+    """
+
+    time: float
+    x: Array
+    error: float = 0.0
+    rounding: float = 0.0
+
+    @property
+    def is_above_rounding(self) -> bool:
+        """Whether a smaller tolerance could reduce the error."""
+        return self.error > CLEAR_OF_ROUNDING * self.rounding
+
+    def with_digits(self) -> "State":
+        """Return this state, or refuse it if its errors leave it under three digits."""
+        if max(self.rounding, self.error) <= MAX_RELATIVE_ERROR * checked_norm(self.x, self.time):
+            return self
+        cause = "has decayed to its rounding errors"
+        if self.is_above_rounding:
+            cause = "could not be followed to three digits"
+        raise NumericalError(f"by t = {self.time:g} the solution {cause}; ask for an earlier time")
+
+
+class SemiDiscreteSystem:
+    """The matrices and vectors of the system. `A` is the form B of the steady problem."""
+
+    def __init__(
+        self, evolution: Evolution, space: Space, sigma: float, max_iterations: int
+    ) -> None:
+        self.evolution, self.space, self.max_iterations = evolution, space, max_iterations
+        self.A = BilinearForm(evolution.operator, space, sigma)
+        self.forcing = forcing_of(evolution)
+        self.iterations = 0  # of all linear solvers so far, or products with A
+        self._mass = mass_operator(evolution.operator, space)
+        self._has_checked_penalty = False
+        self._solver: tuple[float, Solver] | None = None
+
+        density, box = evolution.operator.density, evolution.box
+        self.constant_density = None if density.axes else float(density.unchecked([]))
+        self._initial_moments, initial_error = project(density * evolution.initial, box, space)
+        self.loads, load_error = self._separated_loads()
+        # The relative errors that the quadrature of the data leaves.
+        self.load_error = max(initial_error, load_error)
+        self.coefficient_error = max(self.A.doubt, self._mass.doubt if self._mass else 0.0)
+
+    @cached_property
+    def load_norms(self) -> Array:
+        """The Euclidean norms of the L_r."""
+        return np.linalg.norm(self.loads, axis=1)
+
+    def mass(self, x: Array) -> Array:
+        """Return M x, which may be x itself."""
+        return x if self._mass is None else self._mass.apply(x)
+
+    def load(self, time: float) -> Array:
+        """Return L(t)."""
+        return self.forcing(np.array([time]))[:, 0] @ self.loads
+
+    @cached_property
+    def growth_rate(self) -> float:
+        """The largest value of −c/ρ: the fastest rate at which the reaction lets u grow."""
+        c, density = self.evolution.operator.c, self.evolution.operator.density
+        inner = self.evolution.operator.K.away_from_zero(UNCHECKED_MARGIN)
+        return -least_value(replace(c, expr=c.expr / density.expr), inner)
+
+    @cached_property
+    def initial_state(self) -> State:
+        """The projection of the initial value in the inner product ∫ρuv."""
+        if self.constant_density is not None:
+            x = self._initial_moments / self.constant_density
+        else:
+            x = self.solve(self._mass_solver(), self._initial_moments, ROUNDINGS * EPS)[0]
+        return State(0.0, x, 0.0, ROUNDINGS * EPS * float(np.linalg.norm(x)))
+
+    def check_penalty(self) -> None:
+        """Refuse a σ that is too small, with which u_h would have modes that grow."""
+        if not (self._has_checked_penalty or sigma_is_provably_sufficient(self.A)):
+            operator = self.evolution.operator
+            diffusion = replace(operator, c=operator.density, velocity=(), conservative=False)
+            make_solver(BilinearForm(diffusion, self.space, self.A.sigma))
+        self._has_checked_penalty = True
+
+    def shifted_solver(self, shift: float) -> Solver:
+        """Return the solver for A + shift·M, which is the steady problem with c + shift·ρ."""
+        if self._solver is None or self._solver[0] != shift:
+            operator, self._solver = self.evolution.operator, None
+            c = replace(operator.c, expr=operator.c.expr + to_number(shift) * operator.density.expr)
+            form = BilinearForm(replace(operator, c=c), self.space, self.A.sigma)
+            self._solver = shift, make_solver(form)
+        return self._solver[1]
+
+    def solve(self, solver: Solver, right: Array, tolerance: float) -> tuple[Array, float]:
+        """Return the solution of a linear system to a relative `tolerance`, and its error."""
+        if not (size := float(np.abs(right).max())):
+            return np.zeros_like(right), 0.0
+        # A decaying solution may be so small that the solver's inner products would underflow.
+        criterion = relative_error_below(tolerance)
+        solved = solver.solve(right / size, criterion, self.max_iterations, confirm=False)
+        self.iterations += solved.iterations
+        return size * solved.x, size * solved.error
+
+    @cached_property
+    def is_conservative(self) -> bool:
+        """Whether B(w, 1) = 0 for all w, so that only the load changes ∫ρu."""
+        operator = self.evolution.operator
+        if not operator.has_no_sink or operator.conservative or not operator.velocity:
+            return operator.has_no_sink
+        rate = max(speed / self.evolution.box.width(m) for m, speed in enumerate(operator.speeds))
+        leak = self.A.T.apply(np.eye(1, self.space.size).ravel())
+        return bool(np.linalg.norm(leak) <= CLOSED_FLOW * rate)
+
+    def _mass_solver(self) -> Solver:
+        """M is the matrix of the steady problem that has only the reaction ρ."""
+        operator = self.evolution.operator
+        zero = Field.constant(0)
+        K = replace(operator.K, entries=((zero,) * len(operator.sides),) * len(operator.sides))
+        sides = tuple(
+            (replace(low, kind="none", alpha=zero), replace(high, kind="none", alpha=zero))
+            for low, high in operator.sides
+        )
+        reaction = replace(operator, K=K, c=operator.density, velocity=(), sides=sides)
+        return make_solver(BilinearForm(replace(reaction, conservative=False), self.space, 1.0))
+
+    def _separated_loads(self) -> tuple[Array, float]:
+        """Return the L_r as rows, and the relative error of their integrals."""
+        loads, error = np.empty((self.forcing.rank, self.space.size)), 0.0
+        for r, time in enumerate(self.forcing.snapshot_times):
+            loads[r], own_error = load_vector(self.A.with_data(self.evolution.data_at(time)))
+            error = max(error, own_error)
+        if self.forcing.rank:
+            loads = solve_triangular(self.forcing.upper, loads, trans="T")
+        return loads, error
+
+
+def checked_norm(x: Array, time: float) -> float:
+    """Return the Euclidean norm of a solution, or refuse one that leaves the range of doubles."""
+    if not (largest := float(np.abs(x).max())) <= limits.MAGNITUDE:
+        raise NumericalError(
+            f"the solution grows past the limit of {limits.MAGNITUDE:g} before t = {time:g}; "
+            "ask for an earlier time, or rescale the problem"
+        )
+    return largest and largest * float(np.linalg.norm(x / largest))

@@ -1,0 +1,118 @@
+"""Integration in time by Taylor series, for a system that is not stiff and has a constant density.
+
+The Taylor coefficients of u at a time t follow from products with A alone:
+
+    (j + 1) ρ u_{j+1} = L_j − A u_j,
+
+where L_j are those of the load. The step is chosen afterwards, so that the last term is within the
+tolerance (Jorba and Zou, Experiment. Math. 14, 2005). No step is ever rejected, and the same test
+keeps the steps within the region of stability.
+"""
+
+from math import exp, factorial
+
+import numpy as np
+from numpy.polynomial.legendre import legder, legval, legvander
+
+from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.basis.legendre import gauss
+from sgdg_cli.evolution.forcing import PANEL_POINTS, Forcing
+from sgdg_cli.evolution.system import (
+    ROUNDINGS,
+    Progress,
+    SemiDiscreteSystem,
+    State,
+    Tolerance,
+    checked_norm,
+)
+
+# The region of stability of this degree contains a segment of the imaginary axis, which those of 5,
+# 6, 9 and 10 do not. It reaches −4.3 on the real axis.
+DEGREE = 8
+LOAD_DEGREE = PANEL_POINTS + 2  # of the load on a panel: a few more than resolve it to 1e-10
+
+
+def advance(
+    system: SemiDiscreteSystem,
+    state: State,
+    end: float,
+    tolerance: Tolerance,
+    progress: Progress,
+    rate: float,
+) -> State:
+    """Return the state at the time `end`. `rate` is about the spectral radius of M⁻¹A."""
+    ends = system.forcing.panel_ends
+    for stop in [*ends[(state.time < ends) & (ends < end)], end]:
+        load = _PolynomialLoad(system.forcing, state.time, stop)
+        while state.time < stop:
+            progress(state.time)
+            state = _step(system, state, load, stop, tolerance(state.x) / end, max(rate, 1 / end))
+    return state
+
+
+def _step(
+    system: SemiDiscreteSystem,
+    state: State,
+    load: "_PolynomialLoad",
+    stop: float,
+    error_per_time: float,
+    rate: float,
+) -> State:
+    """Take one step, to `stop` at most. Time is counted in units of 1/`rate`, so that the Taylor
+    coefficients keep their size."""
+    assert system.constant_density is not None
+    unit, scale = 1 / rate, 1 / (rate * system.constant_density)
+    factors = scale * load.taylor_coefficients(state.time, unit)
+    is_forced = bool(factors.any())
+    terms = np.empty((DEGREE + 1, system.space.size))
+    terms[0] = state.x
+    for j in range(DEGREE):
+        np.multiply(system.A.apply(terms[j]), -scale / (j + 1), out=terms[j + 1])
+        if is_forced:
+            terms[j + 1] += factors[j] / (j + 1) @ system.loads
+    system.iterations += DEGREE
+
+    # The error is estimated by the last term, and by the terms of the load that come after it.
+    orders = np.arange(DEGREE, LOAD_DEGREE + 2)
+    load_terms = np.abs(factors[DEGREE:]) @ system.load_norms / orders[1:]
+    sizes = np.array([checked_norm(terms[-1], stop), *load_terms])
+    size = checked_norm(state.x, stop)
+    allowed = max(error_per_time * unit, EPS * size, EPS * scale * load.size(system.load_norms))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        longest = np.nan_to_num((allowed / sizes) ** (1 / (orders - 1)), nan=np.inf).min()
+    time = min(stop, state.time + longest * unit)
+    step = (time - state.time) / unit
+    x = step ** np.arange(DEGREE + 1) @ terms
+
+    # Without a load, the error of each mode is proportional to that mode, and evolves as u does.
+    new_size = checked_norm(x, time)
+    growth = exp(system.growth_rate * step * unit)
+    error = state.error * (growth if is_forced or not size else new_size / size)
+    rounding = state.rounding * growth + ROUNDINGS * EPS * max(size * growth, new_size)
+    return State(time, x, error + float(sizes @ step**orders), rounding)
+
+
+class _PolynomialLoad:
+    """The factors φ_r of the load on one panel, as polynomials."""
+
+    def __init__(self, forcing: Forcing, start: float, end: float) -> None:
+        self._start, self._width = start, end - start
+        points = gauss(LOAD_DEGREE + 1)[0]
+        self._values = forcing(start + self._width * points)
+        vandermonde = legvander(2 * points - 1, LOAD_DEGREE)
+        series = np.linalg.solve(vandermonde, self._values.T)
+        # Derivatives of high order would magnify the rounding errors in the last coefficients.
+        series[np.abs(series) < ROUNDINGS * EPS * np.abs(series).max(initial=0)] = 0
+        self._derivatives = np.zeros((LOAD_DEGREE + 1, *series.shape))
+        for j in range(LOAD_DEGREE + 1):
+            self._derivatives[: LOAD_DEGREE + 1 - j, j] = legder(series, j) / factorial(j)
+
+    def taylor_coefficients(self, time: float, unit: float) -> Array:
+        """Return those of φ(time + unit·s) in s, as (degree + 1, R)."""
+        local = 2 * (time - self._start) / self._width - 1
+        scales = (2 * unit / self._width) ** np.arange(LOAD_DEGREE + 1)
+        return scales[:, None] * legval(local, self._derivatives)
+
+    def size(self, load_norms: Array) -> float:
+        """Return a bound on the norm of the load on the panel."""
+        return float((load_norms @ np.abs(self._values)).max())

@@ -1,0 +1,105 @@
+"""The solution of the semi-discrete system at some times, with its error in time under control."""
+
+from functools import cached_property
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from sgdg_cli.arrays import Array
+from sgdg_cli.evolution import rational, taylor
+from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State, Tolerance, checked_norm
+from sgdg_cli.linear.stopping import ALGEBRAIC_SHARE, SOLUTION_SHARE, finest_blocks
+from sgdg_cli.space.layout import Space
+
+QUANTITY_SHARE = 1e-4  # of the tolerance for norms: an integral can be that much more accurate
+POWER_ITERATIONS = 6  # they give the spectral radius within a third, which is enough for a choice
+# Taylor series take about 2 products with A for each unit of τ·radius. A rational window takes the
+# time of some 1,000 products, and about 7 more for each unit that is due to the flow.
+WINDOW_COST, FLOW_COST = 500, 3.5
+
+
+class Accuracy(NamedTuple):
+    """How small the error in time must be.
+
+    By default it leaves four digits of the error of u_h in any norm. Quantities converge faster
+    than norms, and need more. `at_most` is a bound in the Euclidean norm of the coefficients.
+    """
+
+    for_quantities: bool = False
+    at_most: float = inf
+
+    def on(self, space: Space) -> Tolerance:
+        """Return the tolerance as a function of u_h. As for a linear solver, the error of u_h is
+        extrapolated from its finest wavelet coefficients."""
+        finest = finest_blocks(space)
+
+        def tolerance(x: Array) -> float:
+            if not (size := checked_norm(x, 0.0)):
+                return 0.0
+            unit = x / size
+            surplus = sqrt(sum(unit[block] @ unit[block] for block in finest))
+            relative = min(ALGEBRAIC_SHARE * surplus / 2 ** (space.k + 1), SOLUTION_SHARE)
+            return min(
+                size * relative * (QUANTITY_SHARE if self.for_quantities else 1), self.at_most
+            )
+
+        return tolerance
+
+
+class Trajectory:
+    """One integration in time. It goes on from the last state before the time that is asked for."""
+
+    def __init__(self, system: SemiDiscreteSystem, accuracy: Accuracy) -> None:
+        self.system, self._tolerance = system, accuracy.on(system.space)
+        self._states: dict[float, State] = {}
+
+    def at(self, time: float, progress: Progress = lambda time: None) -> State:
+        """Return the state at a time."""
+        if time not in self._states:
+            earlier = max((known for known in self._states if known < time), default=None)
+            state = self.system.initial_state if earlier is None else self._states[earlier]
+            reached = self._advance(state, time, self._tolerance, progress)
+            # The tolerance follows u_h, so it was too large on the way if u_h has become smoother.
+            final = self._tolerance(reached.x)
+            if reached.error > 2 * final and reached.is_above_rounding:
+                start = self.system.initial_state
+                reached = self._advance(
+                    start, time, lambda x: min(self._tolerance(x), final), progress
+                )
+            self._states[time] = reached
+        return self._states[time]
+
+    def _advance(self, state: State, end: float, tolerance: Tolerance, progress: Progress) -> State:
+        system, breaks = self.system, self.system.forcing.breaks
+        system.check_penalty()
+        for stop in [*breaks[(state.time < breaks) & (breaks < end)], end]:
+            if self._is_stiff(stop - state.time):
+                state = rational.advance(system, state, stop, tolerance, progress)
+            else:
+                state = taylor.advance(system, state, stop, tolerance, progress, self._radius)
+        return state
+
+    def _is_stiff(self, length: float) -> bool:
+        """Return whether the rational method is expected to be the faster one on an interval."""
+        if self.system.constant_density is None:
+            return True  # every term of a Taylor series would need a solve with M
+        return length * (self._radius - FLOW_COST * self._flow_radius) > WINDOW_COST
+
+    @cached_property
+    def _radius(self) -> float:
+        """An estimate of the spectral radius of M⁻¹A, for a constant density."""
+        system = self.system
+        x, radius = np.random.default_rng(1420).standard_normal(system.space.size), 0.0
+        for _ in range(POWER_ITERATIONS):
+            x = system.A.apply(x / (np.linalg.norm(x) or 1.0), 1.0)
+            radius = float(np.linalg.norm(x))
+        return radius / (system.constant_density or 1.0)
+
+    @cached_property
+    def _flow_radius(self) -> float:
+        """The part of the spectral radius that upwinding on the thinnest cells accounts for."""
+        A, k = self.system.A, self.system.space.k
+        speeds = zip(A.equation.speeds, A.axes, strict=False)
+        rates = [speed / (axis.width * axis.cells.widths.min()) for speed, axis in speeds]
+        return (k + 1) * (k + 2) * max(rates, default=0.0) / (self.system.constant_density or 1.0)
