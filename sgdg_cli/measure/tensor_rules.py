@@ -52,10 +52,14 @@ def gauss_sum(error: Error, integrand: ErrorIntegrand, points: int) -> GridSum:
 
 
 def gauss_mean(error: Error, pilot: Pilot, densities: Sequence[AxisDensity]) -> Uncertain | None:
-    """The mean by composite Gauss rules of k + 3 and of k + 4 points, if the two agree."""
+    """The mean by composite Gauss rules of k + 3 and of k + 4 points, if the two agree.
+
+    Under a map the integrand also holds the metric, which is no polynomial. So rules of twice as
+    many points get a second try.
+    """
     count = error.space.k + 3
 
-    def is_affordable(panels: list[Array]) -> bool:
+    def is_affordable(panels: list[Array], count: int = count) -> bool:
         return prod((count + 1) * (len(ends) - 1) for ends in panels) <= GAUSS_POINTS
 
     panels = [density.panels for density in densities]
@@ -68,11 +72,15 @@ def gauss_mean(error: Error, pilot: Pilot, densities: Sequence[AxisDensity]) -> 
     spacing = max(np.diff(ends).max() for ends in panels) / count
     if pilot.share_in_layers(thinner_than=spacing / 16) > PRINTED_ACCURACY:
         return None
-    coarse, fine = (
-        _grid_sum(error, pilot.integrand, [_composite_gauss(ends, n) for ends in panels]).total
-        for n in (count, count + 1)
-    )
-    return Uncertain(fine) if abs(coarse - fine) <= GAUSS_AGREEMENT * fine else None
+    tries_again = error.box.is_mapped and is_affordable(panels, 2 * count)
+    for points in (count, 2 * count) if tries_again else (count,):
+        coarse, fine = (
+            _grid_sum(error, pilot.integrand, [_composite_gauss(ends, n) for ends in panels]).total
+            for n in (points, points + 1)
+        )
+        if abs(coarse - fine) <= GAUSS_AGREEMENT * fine:
+            return Uncertain(fine)
+    return None
 
 
 def lattice_mean(error: Error, pilot: Pilot, densities: Sequence[AxisDensity]) -> Uncertain | None:

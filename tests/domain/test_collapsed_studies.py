@@ -28,7 +28,8 @@ SMOOTH = "exp(x)*sin(y + 1)"
 
 
 def test_errors_agree_with_an_independent_solver():
-    found = rows(**TRIANGLE, exact=f"{SMOOTH} + x^2", k=2, sigma=24, N=[2, 3], norms="L2")
+    found = rows(**TRIANGLE, exact=f"{SMOOTH} + x^2", k=2, sigma=24, N=[2, 3], norms="L2, H1")
+    assert not any("estimates" in r for r in found)
     assert [r["L2"] for r in found] == pytest.approx([1.12e-4, 1.68e-5], rel=5e-3)
     shifted = DISC | {"map": ["0.7*s1*cos(s2) - 0.2*s1^2", "1.3*s1*sin(s2)"]}
     found = row(**shifted, exact="sin(2*pi*y)*cos(2*pi*x)", k=3, sigma=48, N=4, norms="L2")
