@@ -1,10 +1,10 @@
 """The least eigenvalues of B(u, v) = λ ∫ ρ u v on one space.
 
-The reaction may have either sign, so the problem is first shifted: B − shift·∫ρuv is positive
-definite, and has the eigenvalues θ = λ − shift. LOBPCG then finds the least θ.
+The reaction may have either sign, so the problem is first shifted (spectral_shift.py): B −
+shift·∫ρuv is positive definite, and has the eigenvalues θ = λ − shift. LOBPCG then finds the least
+θ.
 """
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,25 +12,18 @@ import numpy as np
 
 from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
-from sgdg_cli.basis.legendre import gauss
-from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError, NumericalError
-from sgdg_cli.formula.asymptotics import is_unbounded_on_side
-from sgdg_cli.formula.field import Field, to_number
-from sgdg_cli.formula.functions import minimum
 from sgdg_cli.linear import guards
-from sgdg_cli.linear.krylov import LinearMap
-from sgdg_cli.linear.lobpcg import Eigenpairs, block_size, least_eigenpairs
-from sgdg_cli.linear.shifted import (
+from sgdg_cli.linear.deep_wells import (
     MIN_RATIO,
     ShiftedPreconditioners,
-    potential_profiles,
-    with_potential,
+    well_modes,
 )
+from sgdg_cli.linear.krylov import LinearMap
+from sgdg_cli.linear.lobpcg import Eigenpairs, block_size, least_eigenpairs
 from sgdg_cli.linear.solver import Progress, cg_solver
+from sgdg_cli.linear.spectral_shift import diffusion_scale, shift_to_definite
 from sgdg_cli.linear.tensor_modes import tensor_modes
-from sgdg_cli.memo import memoised
-from sgdg_cli.problem.bounds import SCALE_MARGIN, least_value, trimmed
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import mean_of
 from sgdg_cli.scheme.bilinear import BilinearForm
@@ -41,15 +34,9 @@ from sgdg_cli.space.layout import Space
 TOLERANCE = 1e-13  # relative to θ; tables print twelve digits
 ROUNDINGS = 16  # that an eigenvalue goes through, however well the problem is conditioned
 # The penalty's energy as a share of a mode's whole energy. A true mode has almost none. A spurious
-# one has σ/(σ − σ₀), where σ₀ is the σ at which B turns indefinite; `sigma: auto` keeps that below
-# 2.
+# one has σ/(σ − σ₀), if B turns indefinite at σ₀. With `sigma: auto` that is below this limit.
 SPURIOUS_SHARE = 2.0
-WHOLE_SPACE_BLOCKS = (
-    4  # a space of no more unknowns than so many blocks is solved as a dense matrix
-)
-MIN_RELATIVE_MARGIN = (
-    1e4 * EPS
-)  # of the shift below c/ρ, so that their difference keeps four digits
+WHOLE_SPACE_BLOCKS = 4  # a space no larger than so many blocks is solved as a dense matrix
 # A steep reaction leaves rounding errors in the matrix itself, of which a fresh product shows only
 # a part. For the Lennard-Jones potential they were up to four times the largest that it showed.
 STEEP_SAFETY = 10
@@ -64,28 +51,20 @@ class Modes(NamedTuple):
 
     values: Array  # rising
     vectors: Array  # (modes, unknowns), each with ∫ρu² = 1 over the domain
-    doubts: Array  # of the values that were asked for: absolute, from iteration and rounding
+    uncertainties: Array  # of the values that were asked for: absolute, from iteration and rounding
     iterations: int
-
-
-class _Shift(NamedTuple):
-    """An equation with the reaction c − `shift`·ρ, and min c/ρ of the original if that exists."""
-
-    equation: Equation
-    shift: float
-    lower_bound: float | None
 
 
 class EigenProblem:
     """The eigenvalue problem of an equation on a space.
 
-    `B` is the shifted form. No eigenvalue of the equation lies below `lower_bound`, if there is
-    one.
+    `B` is the shifted form, and `shift` its shift. No eigenvalue of the equation lies below
+    `lower_bound`, if there is one.
     """
 
     def __init__(self, equation: Equation, space: Space, sigma: float) -> None:
         self.equation, self.space = equation, space
-        shifted, self.shift, self.lower_bound = _shifted(equation, _felt_region(equation, space))
+        shifted, self.shift, self.lower_bound = shift_to_definite(equation, space)
         self.B = BilinearForm(shifted, space, sigma)
         self._mass = mass_operator(equation, space)
         self.coefficient_doubt = max(self.B.doubt, self._mass.doubt if self._mass else 0.0)
@@ -96,7 +75,7 @@ class EigenProblem:
         tolerance: float = TOLERANCE,
         max_iterations: int = limits.ITERATIONS,
         start: Array | None = None,
-        on_step: Progress = lambda: None,
+        progress: Progress = lambda: None,
     ) -> Modes:
         """Return the `count` least eigenpairs, or raise `NumericalError`.
 
@@ -105,23 +84,10 @@ class EigenProblem:
         check_count(count, self.space.size)
         A = partial(self.B.apply, accuracy=tolerance)
         M = partial(self._mass.apply, accuracy=tolerance) if self._mass else None
-        found = self._iterate(A, M, count, tolerance, max_iterations, start, on_step)
-        thetas, vectors = found.values[:count], found.vectors
-        self._check_not_spurious(thetas, vectors[:count])
-
-        # The iteration only updates its products, so fresh ones show what rounding has done.
-        fresh = np.array([x @ A(x) / (x @ (M(x) if M else x)) for x in vectors[:count]])
-        relative = found.errors + ROUNDINGS * EPS + guards.robin_rounding_error(self.equation)
-        rounding = np.abs(fresh - thetas)
-        if np.any(rounding > ROUNDINGS * relative * thetas) and guards.steep_reaction(self.B):
-            rounding[:] = STEEP_SAFETY * rounding.max()
-        uncertainties = relative * thetas + rounding + EPS * abs(self.shift)
-        if self.equation.has_density:
-            # Each entry of M is rounded relative to the mean of ρ, and a mode may lie where ρ is
-            # far smaller. Both θ and the shift multiply that error.
-            mean = mean_of(self.equation.density, self.equation.box)[0]
-            mass_error = EPS * mean * np.sum(vectors[:count] ** 2, axis=1)
-            uncertainties += mass_error * (thetas + abs(self.shift))
+        found = self._iterate(A, M, count, tolerance, max_iterations, start, progress)
+        vectors = found.vectors
+        self._check_not_spurious(found.values[:count], vectors[:count])
+        uncertainties = self._uncertainties(A, M, found, count)
         values = found.values + self.shift
         if self.equation.is_singular:  # B(1, v) = 0 holds exactly, and only rounding says otherwise
             values[0] = 0.0
@@ -170,7 +136,7 @@ class EigenProblem:
     ) -> Eigenpairs:
         B = self.B
         precondition = cg_solver(B, progress, monitored=False).precondition
-        shifted = ShiftedPreconditioners(B, count, _diffusion_scale(self.equation))
+        shifted = ShiftedPreconditioners(B, count, diffusion_scale(self.equation))
         try:
             block = self._first_block(count, precondition, start)
             found = least_eigenpairs(
@@ -185,38 +151,52 @@ class EigenProblem:
             )
         return found
 
+    def _uncertainties(
+        self, A: LinearMap, M: LinearMap | None, found: Eigenpairs, count: int
+    ) -> Array:
+        """Return the absolute error that iteration and rounding may have left in each
+        eigenvalue."""
+        thetas, vectors = found.values[:count], found.vectors[:count]
+        # The iteration only updates its products, so fresh ones show what rounding has done.
+        fresh = np.array([x @ A(x) / (x @ (M(x) if M else x)) for x in vectors])
+        relative = found.errors + ROUNDINGS * EPS + guards.robin_rounding_error(self.equation)
+        rounding = np.abs(fresh - thetas)
+        if np.any(rounding > ROUNDINGS * relative * thetas) and guards.steep_reaction(self.B):
+            rounding[:] = STEEP_SAFETY * rounding.max()
+        uncertainties = relative * thetas + rounding + EPS * abs(self.shift)
+        if self.equation.has_density:
+            # Each entry of M is rounded relative to the mean of ρ, and a mode may lie where ρ is
+            # far smaller. Both θ and the shift multiply that error.
+            mean = mean_of(self.equation.density, self.equation.box)[0]
+            mass_error = EPS * mean * np.sum(vectors**2, axis=1)
+            uncertainties += mass_error * (thetas + abs(self.shift))
+        return uncertainties
+
     def _first_block(self, count: int, precondition: LinearMap, start: Array | None) -> Array:
-        """Return the vectors from which LOBPCG starts."""
+        """Return the vectors from which LOBPCG starts.
+
+        In general they are smoothed random vectors, so that they hold some of every eigenvector.
+        The first `count` are then moved close to any guesses that there are.
+        """
         size, rows = self.space.size, block_size(count)
         if size <= WHOLE_SPACE_BLOCKS * rows:
             return np.eye(size)
-        if not self._mass and (modes := tensor_modes(self.B, rows)):
-            # A projection that has lost half of its mode is no use, and may depend on the others.
-            kept = np.linalg.eigvalsh(modes.vectors @ modes.vectors.T)[0]
-            if kept > 1 / 2:
-                start = modes.vectors[:count]
-                # If these lie below the lower bound of the next eigenvalue, none can be skipped.
-                if self.ritz_values(start)[-1] - self.shift < modes.values[count] * (1 - NOISE):
-                    return modes.vectors
+        modes = None if self._mass else tensor_modes(self.B, rows)
+        if modes and modes.are_resolved:
+            start = modes.vectors[:count]
+            # If these lie below the lower bound of the next eigenvalue, none can be skipped, and
+            # no randomness is needed.
+            if self.ritz_values(start)[-1] - self.shift < modes.values[count]:
+                return modes.vectors
         rng = np.random.default_rng(0)
         block = np.array([precondition(rng.standard_normal(size)) for _ in range(rows)])
-        if (wells := self._modes_of_deepest_well(rows)) is not None:
+        if (wells := well_modes(self.B, rows)) is not None:
             block /= np.linalg.norm(block, axis=1, keepdims=True)
             block += rng.standard_normal((rows, len(wells))) @ wells
         for x, guess in zip(block[:count], () if start is None else start, strict=False):
             x *= NOISE * np.linalg.norm(guess) / np.linalg.norm(x)
             x += guess
         return block
-
-    def _modes_of_deepest_well(self, count: int) -> Array | None:
-        """Return the modes of the separable potential that agrees with c/ρ on the axes through its
-        lowest point, if they can be had. A random vector holds very little of a mode that is
-        confined to a narrow well, and the iteration might end before it has found that mode."""
-        if not self.equation.c.axes:
-            return None
-        separable = with_potential(self.B, sum(potential_profiles(self.B.equation), to_number(0)))
-        modes = tensor_modes(separable, count)
-        return modes.vectors if modes else None
 
     def _check_not_spurious(self, thetas: Array, vectors: Array) -> None:
         """Refuse a mode made of jumps. Just above the σ at which B is definite, these have almost
@@ -237,47 +217,3 @@ def check_count(count: int, unknowns: int) -> None:
     if count > unknowns:
         cause = f"the space has only {unknowns} unknowns, and so no more eigenvalues; raise N or k"
         raise InputError(cause, ("count",))
-
-
-def _felt_region(equation: Equation, space: Space) -> Box:
-    """Return a part of the box whose least c/ρ bounds ∫cv²/∫ρv² for all v in the space.
-
-    It is the whole box, unless c/ρ tends to −∞ on a side where ρ vanishes, as in the radial
-    equation of the hydrogen atom. The mean distance from that side with the weight v² is at least
-    that of the first of k + 1 Gauss points in the first cell. So a thinner layer can be left out.
-    """
-    box, nearest = equation.box, gauss(space.k + 1)[0][0]
-    for m, end in _unbounded_sides(equation):
-        box = trimmed(box, [(m, end)], nearest / 2 * space.cells[m].widths[-end])
-    return box
-
-
-@memoised
-def _unbounded_sides(equation: Equation) -> list[tuple[int, int]]:
-    """Return the (axis, end) of each side towards which c/ρ tends to −∞."""
-    deficit = Field(minimum(equation.c.expr / equation.density.expr, 0))
-    sides = ((m, end) for m in deficit.axes if equation.has_density for end in (0, 1))
-    return [side for side in sides if is_unbounded_on_side(deficit.unchecked, equation.box, *side)]
-
-
-@memoised
-def _shifted(equation: Equation, region: Box) -> _Shift:
-    """Shift an equation to just below the least c/ρ in a region of its box. The closer the shift is
-    to the first eigenvalue, the better the preconditioner tells the least ones apart."""
-    c, density = equation.c, equation.density
-    if c.is_zero and equation.has_dirichlet:
-        return _Shift(equation, 0.0, 0.0)
-    least = least_value(replace(c, expr=c.expr / density.expr), region)
-    shift = least - max(_diffusion_scale(equation), MIN_RELATIVE_MARGIN * abs(least))
-    shifted = replace(c, expr=c.expr - to_number(shift) * density.expr)
-    lower_bound = None if _unbounded_sides(equation) else least
-    return _Shift(replace(equation, c=shifted), shift, lower_bound)
-
-
-@memoised
-def _diffusion_scale(equation: Equation) -> float:
-    """Return K/(ρ·width²), which is about a tenth of the spacing of the least eigenvalues."""
-    box, K = equation.box, equation.K
-    inner = K.away_from_zero(SCALE_MARGIN) if box.collapsed_sides else box  # 1/r has no mean
-    scales = (mean_of(K[m, m], inner)[0] / box.width(m) ** 2 for m in K.diffusive_axes)
-    return min(scales, default=1.0) / mean_of(equation.density, box)[0]

@@ -20,9 +20,9 @@ MAX_PENALTY_ROUNDING = 0.01
 MAX_ROBIN_ROUNDING = 1e-3  # relative to u_h; past it, no printed digit would be right
 SAMPLING_MARGIN = 1.25  # covers what the sampled bound on σ for a variable K may have missed
 HIGH_CONTRAST = 100  # of K; from here on, a uniform penalty is far too large where K is small
-CAP = (
-    1e10  # times K/width²: a reaction that u enters by only 1e-5 of the box, and is easily rounded
-)
+# The cap on c that a refusal suggests, in units of K/width². u decays within 1e-5 of the box there,
+# and the rounding of c is a millionth of the diffusion.
+SUGGESTED_CAP = 1e10
 ALPHA_SAMPLES = 256  # only the order of magnitude of α matters
 
 
@@ -110,10 +110,11 @@ def steep_reaction(B: BilinearForm) -> NumericalError | None:
     diffusion = B.equation.K.range[0] / max(map(box.width, box.axes)) ** 2
     if EPS * variation <= diffusion:
         return None
+    cap = SUGGESTED_CAP * diffusion
     return NumericalError(
         f"the range of the reaction c is too wide for double precision: it varies by "
         f"{variation:.1e}, where K/width² is {diffusion:.1e}. Leave the part where c is huge "
-        f"out of the domain, or cap it, as in min(c, {CAP * diffusion:.0e}); u is negligible there"
+        f"out of the domain, or cap it, as in min(c, {cap:.0e}); u is negligible there"
     )
 
 

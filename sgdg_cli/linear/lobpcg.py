@@ -75,7 +75,8 @@ def least_eigenpairs(
     """Return the `count` least eigenpairs, each value to the relative `tolerance`.
 
     None for M stands for the identity. The rows of `start` span the first block, and those beyond
-    `count` must be random. `LinAlgError` is raised if A proves not to be positive definite.
+    `count` must be random, unless the caller knows that no eigenvalue can be skipped. `LinAlgError`
+    is raised if A proves not to be positive definite.
     """
     rng, size = np.random.default_rng(1), start.shape[1]
     largest_block = min(MAX_GROWTH * len(start), size // 4)
@@ -108,7 +109,7 @@ def least_eigenpairs(
 
         growth = min(len(values) // 2, largest_block - len(values))
         if convergence.is_slowed_by_cluster and growth > 0:
-            random = [precondition(rng.standard_normal(size)) for _ in range(growth)]
+            random = [precondition(rng.standard_normal((size,))) for _ in range(growth)]
             basis = _Basis(A, M, np.vstack([basis.ritz_vectors(values), random]))
             convergence = _Convergence(len(values) + growth, count, tolerance)
         else:

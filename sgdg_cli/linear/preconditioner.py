@@ -7,9 +7,9 @@ It is the combination technique of Griebel, Schneider and Zenger (1992), applied
 where R_l restricts to a full grid V_l inside the sparse space, and c_l is that grid's combination
 coefficient. There are two kinds of subgrid solver A_l⁻¹:
 
-- *separable*: A_l belongs to a separable model of the equation (model.py), and is inverted by fast
-  diagonalisation (combination.py). This is cheap in any dimension, but the iterations grow with the
-  distance between the model and the equation.
+- *separable*: A_l belongs to a separable model of the equation (model.py, or product_model.py), and
+  is inverted by fast diagonalisation (combination.py). This is cheap in any dimension, but the
+  iterations grow with the distance between the model and the equation.
 - *direct*: A_l is the equation's own matrix on V_l, and has a banded factorisation (direct.py). The
   iterations then hardly depend on the coefficients, but the factors may be expensive.
 

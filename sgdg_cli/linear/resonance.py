@@ -22,6 +22,7 @@ import numpy as np
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.errors import NumericalError
+from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.solver import Progress, Solver, gmres_solver
 from sgdg_cli.linear.stopping import finest_blocks, is_finest, relative_error_below
 from sgdg_cli.memo import memoised
@@ -122,10 +123,12 @@ def check_resonance(solver: Solver, progress: Progress) -> Resonance:
 def _flow_may_trap(equation: Equation) -> bool:
     """Return whether the flow could give the operator an exponentially small eigenvalue.
 
-    It cannot if it is weak, or if the reaction is positive, since min c is a lower bound. Otherwise
-    it needs a place where its streamlines begin and no boundary value enters: a Neumann side with
-    inflow, or a source of the flow, where ∇·b > 0. The conservative form is the adjoint of the
-    other one for the velocity −b.
+    It cannot if it is weak, or if the reaction is positive, since min c is a lower bound. Nor can
+    it if one component of b never flows back towards a side with boundary data: a function of that
+    coordinate is then a barrier for the maximum principle. Otherwise it needs a place where its
+    streamlines begin and no data enter: a Neumann side with inflow, or a source, where ∇·b > 0.
+
+    The conservative form is the adjoint of the other one for the velocity −b.
     """
     box, K = equation.box, equation.K
     if not equation.velocity:
@@ -139,12 +142,15 @@ def _flow_may_trap(equation: Equation) -> bool:
 
     sign = -1 if equation.conservative else 1
     for side in equation.all_sides():
+        if side.kind in ("dirichlet", "robin"):
+            inward = Field(-sign * side.normal * equation.velocity[side.axis].expr)
+            if least_value(inward, box) >= -ROUNDING * equation.speeds[side.axis]:
+                return False
+    for side in equation.all_sides():
         if side.kind == "neumann" and not equation.is_singular:
             x = side.face(box).sample(POINTS, seed=902)
             if np.any(sign * side.normal * equation.velocity[side.axis](x) < 0):
                 return True
-    if any(not equation.periodic[m] and equation.flows_one_way(m) for m in box.axes):
-        return False  # every streamline then begins on a side
     return bool(np.max(sign * _sampled_divergence(equation)) > SUSPECT * rate)
 
 

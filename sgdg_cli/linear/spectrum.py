@@ -13,9 +13,8 @@ from sgdg_cli.linear.stopping import relative_error_below
 
 TOLERANCE = 1e-4  # tables print three digits
 ACCURACY = 0.1 * TOLERANCE  # of each product and solve
-LOBPCG_TOLERANCE = (
-    0.01 * TOLERANCE
-)  # a single vector sees no gap, and then keeps only 30 times this
+# LOBPCG with a single vector knows no gap, and then bounds the error by 30 times its tolerance.
+LOBPCG_TOLERANCE = 0.01 * TOLERANCE
 MAX_ITERATIONS = 1500  # by then the edge of even a dense spectrum is known to 1e-6
 MAX_INVERSE_ITERATIONS = 60  # each is two solves; what is still missing goes into the uncertainty
 MIN_ITERATIONS = 20  # before these, a Ritz value can rest on a lesser eigenvalue for a while

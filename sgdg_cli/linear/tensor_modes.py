@@ -26,6 +26,12 @@ class TensorModes(NamedTuple):
     values: Array  # rising
     vectors: Array  # (modes, unknowns): their L² projections on the space
 
+    @property
+    def are_resolved(self) -> bool:
+        """Whether the projection keeps over half of the squared norm of every combination of the
+        modes. If not, the projected vectors are poor guesses, and may even be dependent."""
+        return bool(np.linalg.eigvalsh(self.vectors @ self.vectors.T)[0] > 1 / 2)
+
 
 def tensor_modes(B: BilinearForm, count: int) -> TensorModes | None:
     """Return the `count` least eigenpairs of the symmetric form B on the full grid that contains
@@ -37,9 +43,9 @@ def tensor_modes(B: BilinearForm, count: int) -> TensorModes | None:
     if any(len(product) != 1 for product in products):
         return None
     spectra, bases = [], []
-    for m, level in enumerate(space.finest):
+    for m, finest in enumerate(space.finest):
         form = reduce(add, (product[m] for product in products if m in product))
-        A = form.on_level(level).dense_matrix()
+        A = form.on_level(finest).dense_matrix()
         values, basis = eigh(A, subset_by_index=(0, min(count, len(A)) - 1), check_finite=False)
         spectra.append(values - EPS * np.linalg.norm(A, 1))  # still lower bounds, despite rounding
         bases.append(basis)

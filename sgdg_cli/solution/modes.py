@@ -135,11 +135,11 @@ class ModesSubject(EquationSubject):
         wanted = LOOSE_TOLERANCE if accuracy is None else accuracy**2 / self._scale
         report = partial(self._monitor, f"adapting, {space.size:,} unknowns")
         modes = problem.solve(
-            count, min(max(wanted, TOLERANCE), LOOSE_TOLERANCE), start=start, on_step=report
+            count, min(max(wanted, TOLERANCE), LOOSE_TOLERANCE), start=start, progress=report
         )
         weights = self._error_weights(modes.values[: count + bool(self._target)])
         self._values[space] = modes.values[: len(weights)]
-        self._uncertainty = float((weights[:count] * modes.doubts).max())
+        self._uncertainty = float((weights[:count] * modes.uncertainties).max())
         self._scale = float((weights * (self._values[space] - problem.shift)).max())
         return modes.vectors[: len(weights)] * np.sqrt(self.box.volume * weights[:, None])
 

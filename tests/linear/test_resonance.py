@@ -157,7 +157,8 @@ def test_a_long_exit_time_that_the_space_resolves_is_right():
         {"velocity": [2, 1]},
         {"velocity": ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)"]},
         {"velocity": ["1/2 - x", "1/2 - y"]},
-        {"velocity": ["1 + x", "y - 1/2"]},
+        {"velocity": ["x*y", "y - 1/2"]},
+        {"velocity": [1, 1], "boundary": {"x2_low": "neumann"}},
         {"velocity": ["x - 1/2", "y - 1/2"], "reaction": 1},
     ],
 )

@@ -71,7 +71,7 @@ class EigenvalueRunner(EquationRunner):
         numbers = [
             Uncertain(float(value), float(own), iterated).widened(float(moved), Cause.DATA)
             for value, own, moved in zip(
-                values, modes.doubts, perturbations(problem, values, vectors), strict=True
+                values, modes.uncertainties, perturbations(problem, values, vectors), strict=True
             )
         ]
         row = replace(

@@ -1,4 +1,4 @@
-"""Preconditioners for eigenvalues that lie far above the bottom of a deep, narrow potential well.
+"""Preconditioners and initial guesses for the eigenvalues of a deep, narrow potential well.
 
 The eigensolver works on A = −∇·(K∇) + ρV, where the potential V = c/ρ has been shifted to be
 positive. With the preconditioner A⁻¹, an eigenvalue θ takes about √(θ/δ) iterations for each digit,
@@ -25,6 +25,7 @@ from sgdg_cli.formula.field import COORDINATES, to_number
 from sgdg_cli.formula.functions import Expr, maximum
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.linear.preconditioner import Preconditioner
+from sgdg_cli.linear.tensor_modes import tensor_modes
 from sgdg_cli.memo import memoised
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.bilinear import BilinearForm
@@ -58,18 +59,32 @@ class ShiftedPreconditioners:
         return self._built[delta][1]
 
     def _preconditioner(self, theta: float, delta: float) -> Preconditioner:
-        barriers = (maximum(V - to_number(theta), 0) for V in potential_profiles(self._B.equation))
-        return Preconditioner(with_potential(self._B, sum(barriers, to_number(delta))))
+        barriers = (maximum(V - to_number(theta), 0) for V in _potential_profiles(self._B.equation))
+        return Preconditioner(_with_potential(self._B, sum(barriers, to_number(delta))))
 
 
-def with_potential(B: BilinearForm, V: Expr) -> BilinearForm:
+def well_modes(B: BilinearForm, count: int) -> Array | None:
+    """Return, as rows, the least modes of the separable potential that agrees with V on the axes
+    through its lowest point, if they can be had.
+
+    A random vector holds very little of a mode that is confined to a narrow well. Unless these are
+    mixed into the first block, the eigensolver might end before it has found that mode.
+    """
+    if not B.equation.c.axes:
+        return None
+    separable = _with_potential(B, sum(_potential_profiles(B.equation), to_number(0)))
+    modes = tensor_modes(separable, count)
+    return modes.vectors if modes else None
+
+
+def _with_potential(B: BilinearForm, V: Expr) -> BilinearForm:
     """Return the form B with the reaction ρV."""
     c = replace(B.equation.c, expr=B.equation.density.expr * V)
     return BilinearForm(replace(B.equation, c=c), B.space, B.sigma)
 
 
 @memoised
-def potential_profiles(equation: Equation) -> list[Expr]:
+def _potential_profiles(equation: Equation) -> list[Expr]:
     """Return V = c/ρ along each axis on which it depends, through its lowest point."""
     V, box = replace(equation.c, expr=equation.c.expr / equation.density.expr), equation.box
     _, point = lowest(V, box, interfaces((V,), box).landmarks)
