@@ -19,7 +19,7 @@ from sgdg_cli.basis.alpert import to_wavelets
 from sgdg_cli.basis.legendre import gauss, legendre
 from sgdg_cli.basis.quadrature import Rule
 from sgdg_cli.box import Box
-from sgdg_cli.formula.train import Train, lasting_rule, right_orthogonal, sample_cores
+from sgdg_cli.formula.train import TensorTrain, reusable_rule, right_orthogonal, sample_cores
 from sgdg_cli.projection.integrand import Integrand
 from sgdg_cli.projection.orthogonal import points_for
 from sgdg_cli.projection.overlaps import add_piecewise
@@ -66,7 +66,7 @@ def wavelet_energies(
 
 
 def _of_trains(
-    trains: Sequence[Train], where: Box, space: Space, response: Response, negligible: float
+    trains: Sequence[TensorTrain], where: Box, space: Space, response: Response, negligible: float
 ) -> dict[Level, float]:
     """Return the energies of a sum of tensor trains, by a branch-and-bound search over the axes.
 
@@ -75,7 +75,7 @@ def _of_trains(
     trace is the total of all squared coefficients below the node, which bounds their energy.
     """
     d, k = where.dimension, space.k
-    rules = {m: lasting_rule(trains, where, m, space.cells[m], points_for(k)) for m in where.axes}
+    rules = {m: reusable_rule(trains, where, m, space.cells[m], points_for(k)) for m in where.axes}
     points = {m: where.place(m, rules[m].points if m in rules else np.zeros(1)) for m in range(d)}
     samples = sample_cores(trains, points)
     axes = [

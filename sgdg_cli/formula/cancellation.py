@@ -69,7 +69,7 @@ def _exceeds_rounding(values: Rounded) -> bool:
     return not np.all((np.abs(value) <= BOUND_MARGIN * error) & np.isfinite(error))
 
 
-def steadied(field: Field, box: Box, order: int = 0) -> Field:
+def guard_cancellation(field: Field, box: Box, order: int = 0) -> Field:
     """The same function, with the parts marked `guarded` that lose their digits somewhere on the
     box, themselves or in their derivatives up to `order`."""
     may_lose = any(own.behaviour is fn.Behaviour.SINGULAR for own in field.critical)

@@ -10,7 +10,7 @@ from scipy.linalg import qr, svd
 from sgdg_cli.arrays import EPS, Array, Indices
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.train import Factor, Train
+from sgdg_cli.formula.train import Factor, TensorTrain
 
 FRESH_POINTS = 4096  # finds a misfit on a thousandth of the box 98 times in 100
 ACCEPTED = 1000  # times the noise in the function's own values
@@ -33,7 +33,7 @@ SHELL_POINTS = 16  # in each; only the order of magnitude of its mean matters
 class Fit(NamedTuple):
     """A train, and its errors at fresh points."""
 
-    train: Train
+    train: TensorTrain
     worst: float
     mean: float = np.inf  # relative to the function's mean size; known with `MANY_AXES` only
     is_final: bool = True  # or else more attempts would lower `worst`
@@ -48,7 +48,7 @@ def cross(field: Field, box: Box, noise: float, landmarks: Array, *, in_mean: bo
     axes = [m for m in field.axes if m in box.axes]
     most = MOST_RANK_IN_A_PLANE if len(axes) == 2 else MOST_RANK
     hard = np.empty((box.dimension, 0))
-    best = Fit(Train({}, 0.0), np.inf)
+    best = Fit(TensorTrain({}, 0.0), np.inf)
     for attempt, (along, lines) in enumerate(ATTEMPTS):
         if len(axes) == 2:
             along = lines = lines + attempt * MORE_IN_A_PLANE
@@ -76,11 +76,13 @@ def _fresh(box: Box, landmarks: Array, count: int, attempt: int) -> Array:
     return np.hstack([box.sample(count, seed=3 * attempt + 2), landmarks, near])
 
 
-def _misfit(train: Train, field: Field, x: Array) -> Array:
+def _misfit(train: TensorTrain, field: Field, x: Array) -> Array:
     return np.abs(train(list(x)) - field(list(x)))
 
 
-def _mean_misfit(train: Train, field: Field, box: Box, x: Array) -> tuple[float, float, float]:
+def _mean_misfit(
+    train: TensorTrain, field: Field, box: Box, x: Array
+) -> tuple[float, float, float]:
     """The largest misfit, its relative mean, and the typical size of the function.
 
     The mean is taken shell by shell around the worst of the points x. They crowd where the function
@@ -104,7 +106,7 @@ def _mean_misfit(train: Train, field: Field, box: Box, x: Array) -> tuple[float,
 
 def _sweep(
     field: Field, axes: Sequence[int], nodes: Array, ends: Array, noise: float, most: int
-) -> tuple[Train, int]:
+) -> tuple[TensorTrain, int]:
     """One pass over the axes. Returns the train and its largest rank.
 
     A line along axis m takes its earlier coordinates from a column of `starts` and its later ones
@@ -118,7 +120,7 @@ def _sweep(
         least = max(noise * np.sqrt(max(values.shape)), 2 * EPS * s[0])
         rank = min(most, int(np.sum(s > least)))
         if rank == 0:
-            return Train({}, 0.0), 0
+            return TensorTrain({}, 0.0), 0
         rows, columns = _independent(U[:, :rank].T), _independent(Vt[:rank])
         P, s, Qt = svd(values[np.ix_(rows, columns)], lapack_driver="gesvd")
         inverse = np.divide(Qt.T, s, out=np.zeros_like(Qt), where=s > EPS * s[0] / 4)
@@ -129,7 +131,7 @@ def _sweep(
         starts[m] = nodes[m, node]
     fibers = partial(_fibers, field, axes[-1], starts, ends[:, :1])
     factors[axes[-1]] = Factor(fibers, (starts.shape[1], 1), left)
-    return Train(factors), largest
+    return TensorTrain(factors), largest
 
 
 def _fibers(field: Field, axis: int, starts: Array, ends: Array, x: Array) -> Array:

@@ -98,7 +98,7 @@ def jumps(
     return unbounded | is_jump, unbounded, sides.last
 
 
-def has_switches(field: Field) -> bool:
+def may_have_interfaces(field: Field) -> bool:
     """Tell whether the form of a formula allows it to have interfaces, other than a layer like
     that of exp(x/ε)."""
     return any(

@@ -19,7 +19,7 @@ from sgdg_cli.formula.evaluate import log_size
 from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
-from sgdg_cli.formula.train import Factor, Train
+from sgdg_cli.formula.train import Factor, TensorTrain
 from sgdg_cli.memo import memoised
 
 MOST_TERMS = 64  # past this many products, one train of low rank is cheaper
@@ -37,7 +37,7 @@ _CONSTANT = -1  # in place of an axis
 class Separation:
     """A sum of trains, and how far it is from the function at points that it has not seen."""
 
-    trains: tuple[Train, ...]
+    trains: tuple[TensorTrain, ...]
     error: float = 0.0  # 0 if it is at round-off
     scale: float = 1.0  # the largest value seen
     mean_error: float = 0.0  # relative, as far as it is known to be below `error`
@@ -47,13 +47,13 @@ class Separation:
 class Expansion(NamedTuple):
     """What the form of a function shows: some products, and a `rest` of two or more variables."""
 
-    products: tuple[Train, ...]
+    products: tuple[TensorTrain, ...]
     rest: Field
     noise: float = 0.0  # the rounding error of its values
     scale: float = 1.0  # the largest value seen
 
 
-def field_of(train: Train, d: int, key: Key) -> Field:
+def field_of(train: TensorTrain, d: int, key: Key) -> Field:
     """Return a field that `separate` will recognise as this tensor train."""
     return Field.external(train, d, key)
 
@@ -61,7 +61,7 @@ def field_of(train: Train, d: int, key: Key) -> Field:
 def train_factor(field: Field) -> Expr | None:
     """Return the factor of a product that comes from `field_of`, if there is one."""
     calls = (f for f in sympy.Mul.make_args(field.expr) if isinstance(f, fn.call))
-    return next((f for f in calls if isinstance(f.args[0].target, Train)), None)
+    return next((f for f in calls if isinstance(f.args[0].target, TensorTrain)), None)
 
 
 def separate(field: Field, box: Box) -> Separation:
@@ -217,12 +217,12 @@ def _along(term: _Term, axis: int) -> Expr:
     return sympy.Mul(*(term.get(m, 1) for m in {axis, _CONSTANT}))
 
 
-def _to_train(term: _Term, field: Field, box: Box) -> Train:
+def _to_train(term: _Term, field: Field, box: Box) -> TensorTrain:
     centre = box.place_all(np.full((box.dimension, 1), 0.5))
     fields = {axis: Field(expr, field.key, field.what) for axis, expr in term.items()}
     scale = float(fields.pop(_CONSTANT)(centre)[0]) if _CONSTANT in fields else 1.0
     factors = {m: _factor(f, box.restricted_to(f.axes), m) for m, f in fields.items()}
-    return Train(factors, scale)
+    return TensorTrain(factors, scale)
 
 
 @memoised

@@ -53,7 +53,7 @@ class Factor:
 
 
 @dataclass(frozen=True, eq=False)
-class Train:
+class TensorTrain:
     """scale · ∏ factors[m](x_m), the product taken in the order of the axes.
 
     The function is constant along an axis that has no factor. A plain product has 1 × 1 factors.
@@ -74,7 +74,7 @@ class Train:
                 row = row @ core.reshape(*np.shape(x[axis]), *core.shape[1:])
         return np.broadcast_to(row[..., 0, 0], np.broadcast_shapes(*map(np.shape, x)))
 
-    def __rmul__(self, factor: float) -> "Train":
+    def __rmul__(self, factor: float) -> "TensorTrain":
         return replace(self, scale=factor * self.scale)
 
     @property
@@ -85,7 +85,7 @@ class Train:
     def rank(self) -> int:
         return max((factor.shape[1] for factor in self.factors.values()), default=1)
 
-    def times(self, other: "Train", d: int) -> "Train":
+    def times(self, other: "TensorTrain", d: int) -> "TensorTrain":
         """The pointwise product. Ranks multiply."""
         factors = {}
         ranks = [1, 1]
@@ -101,7 +101,7 @@ class Train:
                 np.kron(*(np.eye(f.shape[1]) if f.right is None else f.right for f in pair)),
             )
             ranks = [factor.shape[1] for factor in pair]
-        return Train(factors, self.scale * other.scale, [*self.cuts, *other.cuts])
+        return TensorTrain(factors, self.scale * other.scale, [*self.cuts, *other.cuts])
 
 
 def _identity(rank: int) -> Factor:
@@ -113,13 +113,15 @@ def _kron_fibers(a: Factor, b: Factor, x: Array) -> Array:
     return both.reshape(len(x), both.shape[1] * both.shape[2], -1)
 
 
-def rule_for(trains: Sequence[Train], box: Box, axis: int, cells: Cells, count: int) -> Rule:
+def rule_for(trains: Sequence[TensorTrain], box: Box, axis: int, cells: Cells, count: int) -> Rule:
     """A rule of `count` points a panel that resolves the trains along an axis."""
     factors, cuts = _along(trains, axis)
     return _rule(factors, cuts, box, axis, cells, count) if factors else Rule.plain(cells, count)
 
 
-def lasting_rule(trains: Sequence[Train], box: Box, axis: int, cells: Cells, count: int) -> Rule:
+def reusable_rule(
+    trains: Sequence[TensorTrain], box: Box, axis: int, cells: Cells, count: int
+) -> Rule:
     """The same for trains that will meet many meshes. They are probed only once, if that resolves
     them without the help of any cells."""
     factors, cuts = _along(trains, axis)
@@ -129,7 +131,9 @@ def lasting_rule(trains: Sequence[Train], box: Box, axis: int, cells: Cells, cou
     return _rule(factors, cuts, box, axis, cells, count) if rule.uncertainty else rule.on(cells)
 
 
-def _along(trains: Sequence[Train], axis: int) -> tuple[tuple[Factor, ...], tuple[float, ...]]:
+def _along(
+    trains: Sequence[TensorTrain], axis: int
+) -> tuple[tuple[Factor, ...], tuple[float, ...]]:
     """The distinct factors and cuts of an axis."""
     factors = dict.fromkeys(train.factors[axis] for train in trains if axis in train.factors)
     return tuple(factors), tuple(sorted({x for t in trains for m, x in t.cuts if m == axis}))
@@ -163,7 +167,7 @@ def _rule(
     return adapted_rule(probe, cells, count, box.nudge(axis), marks)
 
 
-def sample_cores(trains: Sequence[Train], points: Mapping[int, Array]) -> dict[int, Array]:
+def sample_cores(trains: Sequence[TensorTrain], points: Mapping[int, Array]) -> dict[int, Array]:
     """The sum of the trains as one train, at some points of each axis: (points, r, r′) by axis.
 
     `points` must have all axes along which a train varies.

@@ -13,7 +13,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import separate_in_mean
-from sgdg_cli.formula.train import Train, sample_cores
+from sgdg_cli.formula.train import TensorTrain, sample_cores
 from sgdg_cli.measure.features import Features, find_features
 from sgdg_cli.space.gridded import GridEvaluator, Slab
 from sgdg_cli.space.layout import Space
@@ -120,7 +120,7 @@ class Error:
         return GridEvaluator(self.space, self.x)
 
     @cached_property
-    def _exact_trains(self) -> Sequence[Train]:
+    def _exact_trains(self) -> Sequence[TensorTrain]:
         """u as a sum of tensor trains, which is cheap to evaluate on a grid.
 
         This is empty unless the trains equal u to round-off and have a low rank. It is empty too if
@@ -134,6 +134,6 @@ class Error:
         return separation.trains
 
 
-def rank_of(trains: Sequence[Train]) -> int:
+def rank_of(trains: Sequence[TensorTrain]) -> int:
     """A bound on the ranks of a sum of tensor trains."""
     return sum(max((f.shape[1] for f in train.factors.values()), default=1) for train in trains)

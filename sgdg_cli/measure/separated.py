@@ -26,7 +26,7 @@ from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.basis.alpert import evaluation_matrix, level_slice, to_wavelets
 from sgdg_cli.basis.quadrature import Rule
 from sgdg_cli.formula.separate import Separation, separate_in_mean
-from sgdg_cli.formula.train import Train, rule_for, sample_cores
+from sgdg_cli.formula.train import TensorTrain, rule_for, sample_cores
 from sgdg_cli.measure.error import Error, rank_of
 from sgdg_cli.measure.grading import Grading, PointGrading, pattern_in_regions
 from sgdg_cli.measure.integrands import Faces
@@ -103,7 +103,7 @@ def face_squares(
     for order, axis in enumerate((None, m)):  # the jump of e, then the average of its derivative
         if not (separation := _separation(error, axis, points)):
             return None
-        trains, weights = separation.trains or (Train({}, 0.0),), faces.weights[order]
+        trains, weights = separation.trains or (TensorTrain({}, 0.0),), faces.weights[order]
         if not (cores := _projected_cores(error, trains, points, gradings, faces, order)):
             return None
         limits = evaluation_matrix(space.k, error.pieces[m], faces.sides.ravel(), order)
@@ -156,7 +156,7 @@ def _separation_error(
 
 def _projected_cores(
     error: Error,
-    trains: Sequence[Train],
+    trains: Sequence[TensorTrain],
     points: int | None,
     gradings: Sequence[Grading],
     faces: Faces | None = None,
@@ -193,7 +193,11 @@ def _projected_cores(
 
 
 def _rule(
-    error: Error, trains: Sequence[Train], points: int | None, gradings: Sequence[Grading], m: int
+    error: Error,
+    trains: Sequence[TensorTrain],
+    points: int | None,
+    gradings: Sequence[Grading],
+    m: int,
 ) -> Rule:
     """The 1D rule for the axis m. For the true integrals it adapts to the trains, and is then
     refined towards the point features, which its samples may have missed."""

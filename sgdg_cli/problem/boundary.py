@@ -11,22 +11,25 @@ from sgdg_cli.arrays import EPS
 from sgdg_cli.box import Box
 from sgdg_cli.domain.pullback import area_element
 from sgdg_cli.errors import InputError, Key
+from sgdg_cli.formula.asymptotics import (
+    approach,
+    extrapolate,
+    is_unbounded_on_side,
+    vanishes_on_side,
+)
 from sgdg_cli.formula.cancellation import is_noise
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import maximum
-from sgdg_cli.formula.interfaces import has_switches
+from sgdg_cli.formula.interfaces import may_have_interfaces
 from sgdg_cli.names import BOUNDARY_KINDS, box_axis_name
 from sgdg_cli.problem import consistency
 from sgdg_cli.problem.bounds import ROUNDING, least_value, vanishes
 from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import Reader
-from sgdg_cli.problem.sides import blows_up, fades
 
 CONDITION_KEYS = ("type", "alpha", "value")
 SIDE_POINTS = 64  # a branch cut or a 0·log 0 fills much of a side, so a few find it
-FARTHER = 1e4  # over this ratio of distances a continuous u changes, even if it is like x^0.02
-STEADY = 0.9  # a difference that keeps this share over that ratio is a jump
 JUMP = 1e-10  # a smaller relative difference is rounding
 ROUNDINGS = 8  # that may part sin(nπ) from 0, for a small n
 
@@ -201,7 +204,7 @@ def _with_exact_data(side: Side, equation: Equation, u: Field, given: bool) -> S
     diffusive = None if gradient is None else K.flux(gradient, side.axis)
     if (
         diffusive
-        and blows_up(diffusive.unchecked, K.box, side.axis, side.end)
+        and is_unbounded_on_side(diffusive.unchecked, K.box, side.axis, side.end)
         and not is_noise(diffusive, K.box)  # the rounding error of a zero may grow too
     ):
         place = f"{K.box.names[side.axis]} = {K.box.bounds[side.axis][side.end]:g}"
@@ -251,7 +254,7 @@ def _without_flux(side: Side, K: Coefficient) -> Side:
     """
     data = (side.value, side.alpha)
     if side.kind in ("dirichlet", "periodic") or not all(
-        fades(field.unchecked, K.box, side.axis, side.end) for field in data
+        vanishes_on_side(field.unchecked, K.box, side.axis, side.end) for field in data
     ):
         raise InputError(
             f"K must be positive, but it vanishes on the side {side.name}. It may do so only where "
@@ -274,14 +277,8 @@ def _with_trace_rule(side: Side, box: Box, *, derived: bool) -> Side:
     x = box.side(side.axis, side.end).sample(SIDE_POINTS, seed=500)
     on = side.value.unchecked(x)
     exactly_on = bool(np.isfinite(on).all())
-    if exactly_on and derived and has_switches(side.value):
-        inwards = -side.normal * box.nudge(side.axis) * box.width(side.axis)
-        near, far = (
-            np.abs(
-                side.value.unchecked([*x[: side.axis], x[side.axis] + step, *x[side.axis + 1 :]])
-                - on
-            )
-            for step in (inwards, FARTHER * inwards)
-        )
-        exactly_on = not np.any((near > STEADY * far) & (near > JUMP * np.abs(on).max()))
+    if exactly_on and derived and may_have_interfaces(side.value):
+        inwards = -side.normal * np.eye(box.dimension)[:, [side.axis]]
+        gap = extrapolate(approach(side.value.unchecked, box, np.array(x), inwards) - on)
+        exactly_on = not np.any(~gap.is_zero & (np.abs(gap.last) > JUMP * np.abs(on).max()))
     return replace(side, exactly_on=exactly_on)

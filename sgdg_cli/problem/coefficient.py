@@ -12,6 +12,7 @@ from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
+from sgdg_cli.formula.asymptotics import Function, vanishes_on_side
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field, to_number
 from sgdg_cli.formula.interfaces import interfaces
@@ -21,7 +22,6 @@ from sgdg_cli.problem.bounds import (
     UNCHECKED_MARGIN,
     trimmed,
 )
-from sgdg_cli.problem.sides import Function, fades
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Coefficient:
         return [
             side
             for side in sides
-            if side in self._collapsed or fades(self._least_eigenvalues, self.box, *side)
+            if side in self._collapsed or vanishes_on_side(self._least_eigenvalues, self.box, *side)
         ]
 
     def away_from_zero(self, margin: float) -> Box:

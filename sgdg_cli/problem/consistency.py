@@ -19,7 +19,7 @@ from sgdg_cli.domain.pullback import area_element
 from sgdg_cli.errors import AT, InputError, PointError
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.interfaces import has_switches, interfaces, jumps
+from sgdg_cli.formula.interfaces import interfaces, jumps, may_have_interfaces
 from sgdg_cli.formula.separate import separate
 from sgdg_cli.formula.singularities import strongest_singularity
 from sgdg_cli.problem.bounds import ROUNDING, UNCHECKED_MARGIN
@@ -39,7 +39,7 @@ TANGENT = 1e-5  # a smaller cosine with the normal of an interface is the error 
 def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
     """Refuse a function that lacks a value somewhere, or, if `closed`, that is unbounded."""
     scale = largest_magnitude(field, box, closed=closed)
-    if 0 < scale < 1 / limits.MAGNITUDE and closed and not has_switches(field):
+    if 0 < scale < 1 / limits.MAGNITUDE and closed and not may_have_interfaces(field):
         cause = f"it is below the limit of {1 / limits.MAGNITUDE:g} in size; rescale it"
         raise InputError(cause, field.key)
     if closed and (found := strongest_singularity(field, box)):
@@ -54,7 +54,7 @@ def check_finite(field: Field, box: Box, *, closed: bool = True) -> None:
 
 def check_square_integrable(field: Field, box: Box) -> None:
     """Refuse a function that is not in L², which is all that a projection needs."""
-    if not has_switches(field):
+    if not may_have_interfaces(field):
         return check_finite(field, box)
     largest_magnitude(field, box, closed=False)
     if interfaces((field,), box).points.size or strongest_singularity(field, box):
@@ -78,7 +78,7 @@ def check_coefficients(K: Coefficient, c: Field) -> None:
                     f"K must be symmetric, but {pair} at {_at(box, x, i)}", K[m, n].key
                 )
     _ = K.range
-    for entry in {K[m, m] for m in K.diffusive_axes if has_switches(K[m, m])}:
+    for entry in {K[m, m] for m in K.diffusive_axes if may_have_interfaces(K[m, m])}:
         inverse = Field(1 / entry.expr)
         if found := strongest_singularity(inverse, K.away_from_zero(UNCHECKED_MARGIN)):
             raise PointError(f"K must be positive: it is 0 at {AT}", found.point, entry.key)
@@ -130,7 +130,7 @@ def unfitted_jump(equation: Equation, cells: Sequence[Cells]) -> tuple[str, list
     """
     box, K, u = equation.box, equation.K, equation.exact
     fields = [("K", field) for field in K.distinct]
-    if u is None or has_switches(u):
+    if u is None or may_have_interfaces(u):
         fields += [("c", equation.c), *(("b", b) for b in equation.velocity)]
         fields.append(("the density", equation.density))
     for name, field in fields:
@@ -145,7 +145,7 @@ def unfitted_jump(equation: Equation, cells: Sequence[Cells]) -> tuple[str, list
 
 
 def _check_integrable(field: Field, box: Box, names: Sequence[str]) -> None:
-    if has_switches(field) and (found := integrand_of(field, box).nonintegrable_at):
+    if may_have_interfaces(field) and (found := integrand_of(field, box).nonintegrable_at):
         place = ", ".join(f"{names[m]} = {round(x, 6):zg}" for m, x in found.items())
         raise InputError(f"{field.what} is not integrable near {place}", field.key)
 
@@ -187,7 +187,7 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
     """
     box, K = equation.box, equation.K
     drift = equation.velocity if equation.conservative else ()
-    if not any(map(has_switches, [u, *K.distinct, *drift])):
+    if not any(map(may_have_interfaces, [u, *K.distinct, *drift])):
         return
     fluxes = [total_flux(K, drift, u, gradient, m) for m in box.axes]
     spread = max(float(np.ptp(u(box.sample(POINTS, 603)))), 1e-6 * largest_magnitude(u, box))

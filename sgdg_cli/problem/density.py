@@ -3,12 +3,12 @@
 from sgdg_cli import limits
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
+from sgdg_cli.formula.asymptotics import vanishes_on_side
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.problem.bounds import ROUNDING, SCALE_MARGIN, UNCHECKED_MARGIN, least_value, trimmed
 from sgdg_cli.problem.consistency import check_finite
-from sgdg_cli.problem.sides import fades
 
 
 def check_density(density: Field, box: Box) -> None:
@@ -40,4 +40,6 @@ def weight_scale(weight: Field, box: Box) -> float:
 def _support(weight: Field, box: Box, margin: float) -> Box:
     """Return the box, less a margin along each side on which the weight vanishes."""
     sides = ((m, end) for m in weight.axes for end in (0, 1))
-    return trimmed(box, [side for side in sides if fades(weight.unchecked, box, *side)], margin)
+    return trimmed(
+        box, [side for side in sides if vanishes_on_side(weight.unchecked, box, *side)], margin
+    )

@@ -13,7 +13,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.domain.coordinates import BOX_COORDINATES, uses_box_coordinates
 from sgdg_cli.domain.reading import read_map
 from sgdg_cli.errors import InputError, Key
-from sgdg_cli.formula.cancellation import steadied
+from sgdg_cli.formula.cancellation import guard_cancellation
 from sgdg_cli.formula.field import Field, constant_value
 from sgdg_cli.formula.parser import (
     Definition,
@@ -40,7 +40,7 @@ class Reader:
         if isinstance(data, str):
             names = self.parameters if self.variables else _in_scope(self.parameters, self.d)
             field = self._placed(parse(data, self.d, names, key, self.variables))
-            return steadied(field, self.box, order) if self.box else field
+            return guard_cancellation(field, self.box, order) if self.box else field
         if callable(data):
             count = self.d if self.variables is None else len(self.variables)
             if self.variables is None and TIME in self.parameters:

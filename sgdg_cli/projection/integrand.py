@@ -24,9 +24,9 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
-from sgdg_cli.formula.interfaces import has_switches, interfaces
+from sgdg_cli.formula.interfaces import interfaces, may_have_interfaces
 from sgdg_cli.formula.separate import expand, separate, separate_in_mean, train_factor
-from sgdg_cli.formula.train import Train, rule_for
+from sgdg_cli.formula.train import TensorTrain, rule_for
 from sgdg_cli.memo import memoised
 from sgdg_cli.projection.piecewise import EFFORT, PiecewisePolynomial, approximate
 
@@ -41,7 +41,7 @@ SAMPLES = 1024  # enough for a typical size, and to meet any wide region that la
 class SingularProduct(NamedTuple):
     """A tensor train, times singular functions of one variable by axis."""
 
-    train: Train
+    train: TensorTrain
     factors: dict[int, PiecewisePolynomial]
 
 
@@ -49,7 +49,7 @@ class SingularProduct(NamedTuple):
 class Integrand:
     """A function as the sum of tensor trains, singular products and a piecewise polynomial."""
 
-    trains: tuple[Train, ...]
+    trains: tuple[TensorTrain, ...]
     singular_products: tuple[SingularProduct, ...] = ()
     piecewise: PiecewisePolynomial | None = None
     separation_error: float = 0.0  # the mean error of the tensor trains, relative to the function
@@ -151,20 +151,20 @@ def _is_singular_factor(expr: Expr, box: Box) -> bool:
     function switches off there.
     """
     field = Field(expr)
-    if len(_varying(expr, box)) != 1 or not has_switches(field):
+    if len(_varying(expr, box)) != 1 or not may_have_interfaces(field):
         return False
     if not np.isfinite(field.unchecked(box.sample(SAMPLES, seed=901))).all():
         return False
     return any(_singular_factors(train, box) for train in expand(field, box).products)
 
 
-def _singular_factors(train: Train, box: Box) -> dict[int, PiecewisePolynomial]:
+def _singular_factors(train: TensorTrain, box: Box) -> dict[int, PiecewisePolynomial]:
     """Return the factors of a product that adaptive Gauss quadrature cannot resolve, by axis."""
     formulas = {m: factor.formula for m, factor in train.factors.items() if factor.formula}
     return {
         m: approximate(formula, box, (m,))
         for m, formula in formulas.items()
-        if has_switches(formula)
+        if may_have_interfaces(formula)
         and rule_for([train], box, m, Cells.uniform(0), EFFORT[1].nodes).uncertainty
     }
 
@@ -184,7 +184,7 @@ def _cancels(rest: Field, field: Field, box: Box) -> bool:
 
 def _is_peaked(field: Field, box: Box) -> bool:
     """Tell whether a function's largest value is far above the upper quartile of its values."""
-    if not has_switches(field):
+    if not may_have_interfaces(field):
         return False
     closed = np.array(box.sample(SAMPLES, seed=900, closed=True))
     special = np.hstack([closed, interfaces((field,), box).landmarks])

@@ -15,7 +15,7 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.train import Train, lasting_rule, sample_cores
+from sgdg_cli.formula.train import TensorTrain, reusable_rule, sample_cores
 from sgdg_cli.memo import memoised
 from sgdg_cli.projection.divergence import Divergence
 from sgdg_cli.projection.integrand import GOOD_SEPARATION, Integrand, integrand_of
@@ -33,7 +33,7 @@ class Projection(NamedTuple):
     """Coefficients in the basis of a space, and their estimated relative error: 0 at round-off."""
 
     coefficients: Array
-    doubt: float
+    uncertainty: float
 
 
 def points_for(k: int) -> int:
@@ -49,7 +49,7 @@ def project(field: Field, box: Box, space: Space) -> Projection:
         x, uncertainty = sparse_grid_quadrature(field, box, space, points_for(space.k))
         if uncertainty < integrand.uncertainty:
             by_quadrature = Projection(x, uncertainty)
-    if (by_quadrature.doubt if by_quadrature else integrand.uncertainty) > HOPELESS:
+    if (by_quadrature.uncertainty if by_quadrature else integrand.uncertainty) > HOPELESS:
         cause = "is too rough, or confined to too small a region, to be integrated"
         raise InputError(f"{field.what} {cause}", field.key)
     return by_quadrature or _integrate(integrand, box, space)
@@ -74,7 +74,7 @@ def _integrate(
 ) -> Projection:
     """Sum the integrals of the parts of an integrand."""
     x, uncertainty = np.zeros(space.size), integrand.uncertainty
-    sums: list[tuple[Sequence[Train], Mapping[int, PiecewisePolynomial]]]
+    sums: list[tuple[Sequence[TensorTrain], Mapping[int, PiecewisePolynomial]]]
     sums = [(trains, {}) for trains in _batches(integrand.trains)]
     sums += [([train], factors) for train, factors in integrand.singular_products]
     for trains, factors in sums:
@@ -86,15 +86,15 @@ def _integrate(
     return Projection(x, uncertainty)
 
 
-def _batches(trains: Sequence[Train]) -> list[Sequence[Train]]:
+def _batches(trains: Sequence[TensorTrain]) -> list[Sequence[TensorTrain]]:
     """Group tensor trains. Those of rank one share their quadrature rules; others stand alone."""
     products = [train for train in trains if train.is_product]
-    batches: list[Sequence[Train]] = [[train] for train in trains if not train.is_product]
+    batches: list[Sequence[TensorTrain]] = [[train] for train in trains if not train.is_product]
     return batches + [products[i : i + BATCH] for i in range(0, len(products), BATCH)]
 
 
 def wavelet_cores(
-    trains: Sequence[Train],
+    trains: Sequence[TensorTrain],
     box: Box,
     k: int,
     cells: Sequence[Cells],
@@ -107,7 +107,7 @@ def wavelet_cores(
     is the single value there. The functions of one variable `singular` multiply the sum.
     """
     rules = {
-        m: lasting_rule(trains, box, m, own, points_for(k))
+        m: reusable_rule(trains, box, m, own, points_for(k))
         for m, own in zip(box.axes, cells, strict=True)
     }
     points = {

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from sgdg_cli.formula.field import Field
-from sgdg_cli.formula.interfaces import has_switches
+from sgdg_cli.formula.interfaces import may_have_interfaces
 from sgdg_cli.formula.separate import field_of, separate, train_factor
 from sgdg_cli.memo import memoised
 from sgdg_cli.problem.equation import Equation, total_flux
@@ -60,9 +60,9 @@ def by_parts(equation: Equation) -> ByParts | None:
         ]
         fluxes += [(m, Field(-b.expr) * u) for m, b in enumerate(drift) if not b.is_zero]
         return ByParts(terms, fluxes, rest)
-    if (doubt := integrand_of(equation.f, box).uncertainty) > GOOD_SEPARATION:
+    if (uncertainty := integrand_of(equation.f, box).uncertainty) > GOOD_SEPARATION:
         fluxes = [(m, total_flux(K, drift, u, gradient, m)) for m in box.axes]
-        if all(integrand_of(flux, box, by_parts=m).uncertainty < doubt for m, flux in fluxes):
+        if all(integrand_of(flux, box, by_parts=m).uncertainty < uncertainty for m, flux in fluxes):
             return ByParts({entry: [entry] for entry in K.distinct}, fluxes, rest)
     return None
 
@@ -76,10 +76,10 @@ def _approximation(equation: Equation, gradient: tuple[Field, ...]) -> dict[Fiel
     K, box = equation.K, equation.box
     if box.collapsed_sides:  # K is unbounded, and the matrix's approximation depends on the mesh
         return {}
-    if not any(len(entry.axes) > 1 and has_switches(entry) for entry in K.distinct):
+    if not any(len(entry.axes) > 1 and may_have_interfaces(entry) for entry in K.distinct):
         return {}
     found = {entry: coefficient_trains(entry, box, K.range[0]) for entry in K.distinct}
-    if max(doubt for _, doubt in found.values()) <= NEGLIGIBLE_ERROR:
+    if max(uncertainty for _, uncertainty in found.values()) <= NEGLIGIBLE_ERROR:
         return {}
     slopes = [separate(slope, box) for slope in gradient]
     rank = max(train.rank for trains, _ in found.values() for train in trains)

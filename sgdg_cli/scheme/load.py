@@ -33,7 +33,7 @@ def load_vector(B: BilinearForm) -> Projection:
             load.add_neumann_or_robin(side)
     if B.equation.is_singular:
         load.fix_mean()
-    return Projection(load.b, load.doubt)
+    return Projection(load.b, load.uncertainty)
 
 
 class _Load:
@@ -42,7 +42,7 @@ class _Load:
     def __init__(self, B: BilinearForm) -> None:
         self.B, self.equation, self.box, self.space = B, B.equation, B.equation.box, B.space
         self.by_parts = by_parts(B.equation)
-        self.b, self.doubt = np.zeros(B.space.size), 0.0
+        self.b, self.uncertainty = np.zeros(B.space.size), 0.0
 
     def add_source(self) -> None:
         """Add ∫ f v, or the terms that integration by parts makes of it."""
@@ -112,11 +112,11 @@ class _Load:
         equation, box, u = self.equation, self.box, self.equation.exact
         weight = volume_element(box) if equation.conservative or u is None else Field.constant(1)
         integral = (equation.integral or 0.0) / box.volume
-        mean, doubt = mean_of(weight * u, box) if u else (integral, 0.0)
+        mean, uncertainty = mean_of(weight * u, box) if u else (integral, 0.0)
         mean /= mean_of(weight, box)[0]
-        self.b[0], self.doubt = self.B.mean_weight * mean, max(self.doubt, doubt)
+        self.b[0], self.uncertainty = self.B.mean_weight * mean, max(self.uncertainty, uncertainty)
 
     def _recorded(self, projection: Projection) -> Array:
         """Return the coefficients of a projection, and record its uncertainty."""
-        self.doubt = max(self.doubt, projection.doubt)
+        self.uncertainty = max(self.uncertainty, projection.uncertainty)
         return projection.coefficients

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.formula.train import Train, right_orthogonal, sample_cores
+from sgdg_cli.formula.train import TensorTrain, right_orthogonal, sample_cores
 from sgdg_cli.scheme.weights import RankOneTerm, Sampler, Samples, Weight
 
 NEGLIGIBLE = 1e-14  # a singular value below this, relative to the tensor train, is round-off
@@ -80,7 +80,7 @@ class NestedProducts:
     sum of those additions again.
     """
 
-    def __init__(self, train: Train, sampler: Sampler, shifted: bool) -> None:
+    def __init__(self, train: TensorTrain, sampler: Sampler, shifted: bool) -> None:
         self._shifted = shifted
         samples = sampler.for_trains([train])
         cores = sample_cores([train], {m: along.points for m, along in samples.items()})

@@ -12,7 +12,7 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.basis.legendre import end_values
 from sgdg_cli.basis.quadrature import Rule, adapted_rule
 from sgdg_cli.errors import InputError
-from sgdg_cli.formula.interfaces import has_switches
+from sgdg_cli.formula.interfaces import may_have_interfaces
 from sgdg_cli.formula.tokens import tokenize
 from sgdg_cli.memo import memoised
 from sgdg_cli.names import Auto
@@ -109,7 +109,7 @@ def _trace_constant(K: Coefficient, axis: int, k: int, cells: Cells) -> float:
         return field([box.place(m, t[:, None]) if m == axis else x for m, x in enumerate(through)])
 
     rule = Rule.plain(cells, count)
-    if K.weights_penalty and has_switches(field):
+    if K.weights_penalty and may_have_interfaces(field):
         # A jump may leave a sliver of large K beside a face, which a plain rule misjudges.
         rule = adapted_rule(on_lines, cells, count, nudge, np.empty(0))
     masses = np.array([rule.masses(k - 1, a) for a in on_lines(rule.points).T])

@@ -14,7 +14,7 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import field_of
-from sgdg_cli.formula.train import Train
+from sgdg_cli.formula.train import TensorTrain
 from sgdg_cli.scheme.nested import NestedProducts
 from sgdg_cli.scheme.ridges import RidgeProducts, split_ridges
 from sgdg_cli.scheme.weights import RankOneTerm, Sampler, coefficient_trains
@@ -71,14 +71,14 @@ class SeparatedCoefficient:
     def _without_ridges(self) -> list[_Expansion]:
         return [*map(self._expansion, self._whole)]
 
-    def _expansion(self, train: Train) -> _Expansion:
+    def _expansion(self, train: TensorTrain) -> _Expansion:
         if not train.is_product:
             return NestedProducts(train, self._sampler, self._shifted).within
         product = _rank_one_term(train, self._sampler)
         return lambda _: [product]
 
 
-def _rank_one_term(train: Train, sampler: Sampler) -> RankOneTerm:
+def _rank_one_term(train: TensorTrain, sampler: Sampler) -> RankOneTerm:
     """Return a tensor train of rank one as a product of weights."""
     samples = sampler.for_trains([train])
     number, weights = train.scale, {}

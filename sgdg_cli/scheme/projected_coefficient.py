@@ -13,7 +13,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import field_of
-from sgdg_cli.formula.train import Factor, Train, right_orthogonal
+from sgdg_cli.formula.train import Factor, TensorTrain, right_orthogonal
 from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.projection.orthogonal import wavelet_cores
 from sgdg_cli.scheme.weights import coefficient_trains
@@ -52,7 +52,7 @@ def project_coefficient(
     return K_h, uncertainty
 
 
-def _truncate(cores: list[Array], box: Box, degree: int, cells: Sequence[Cells]) -> Train:
+def _truncate(cores: list[Array], box: Box, degree: int, cells: Sequence[Cells]) -> TensorTrain:
     """Return the part of a function that lies in the sparse space, as a tensor train.
 
     `cores` are those of the function's wavelet coefficients on the full grid. Which levels the
@@ -84,7 +84,7 @@ def _truncate(cores: list[Array], box: Box, degree: int, cells: Sequence[Cells])
             partial(_values, kept.reshape(n, *shape), box, m, degree, cells[m]), shape
         )
         carry, states = values[:rank, None] * Vt[:rank], following
-    return Train(factors)
+    return TensorTrain(factors)
 
 
 def _values(core: Array, box: Box, axis: int, degree: int, cells: Cells, x: Array) -> Array:

@@ -22,7 +22,7 @@ from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.series import Series, cost, exponential_sums, power_sums
-from sgdg_cli.formula.train import Factor, Train
+from sgdg_cli.formula.train import Factor, TensorTrain
 from sgdg_cli.memo import memoised
 from sgdg_cli.scheme.weights import RankOneTerm, Sampler, Weight
 
@@ -75,14 +75,14 @@ class Ridge:
             return values * (g / centre) ** rate
         return values * np.exp(rate * ((np.log(np.abs(g)) if self.kind == "logs" else g) - centre))
 
-    def train(self, rate: float) -> Train:
+    def train(self, rate: float) -> TensorTrain:
         """Return the term with this rate as a tensor train of rank one."""
 
         def fibers(axis: int, x: Array) -> Array:
             return self.factor(axis, rate, x)[:, None, None]
 
         axes = self.prefactors.keys() | (self.g.keys() if rate else set())
-        return Train({m: Factor(partial(fibers, m)) for m in axes}, cuts=self.cuts)
+        return TensorTrain({m: Factor(partial(fibers, m)) for m in axes}, cuts=self.cuts)
 
 
 class RidgeProducts:

@@ -14,7 +14,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import separate
-from sgdg_cli.formula.train import Factor, Train, rule_for
+from sgdg_cli.formula.train import Factor, TensorTrain, rule_for
 
 # A low-rank approximation with a larger error, relative to the coefficient's least value, might not
 # be positive. A piecewise-constant one, or staircase, is used in its place.
@@ -92,7 +92,7 @@ class Sampler:
         self._box, self._k, self._cells = box, k, cells
         self._known: dict[object, Weight] = {}
 
-    def for_trains(self, trains: Sequence[Train]) -> dict[int, Samples]:
+    def for_trains(self, trains: Sequence[TensorTrain]) -> dict[int, Samples]:
         """Return points that resolve the tensor trains, for each axis along which they vary."""
         box, k = self._box, self._k
         count = max(k + EXTRA_POINTS, 2 * k + 1)
@@ -101,7 +101,7 @@ class Sampler:
         return {m: Samples(k, rule, box, m, self._known) for m, rule in rules.items()}
 
 
-def coefficient_trains(field: Field, box: Box, scale: float) -> tuple[Sequence[Train], float]:
+def coefficient_trains(field: Field, box: Box, scale: float) -> tuple[Sequence[TensorTrain], float]:
     """Return tensor trains that add up to a coefficient, and their error relative to `scale`.
 
     A coefficient without an accurate low-rank approximation, such as a round inclusion, is replaced
@@ -116,7 +116,7 @@ def coefficient_trains(field: Field, box: Box, scale: float) -> tuple[Sequence[T
     return [train], float(np.abs(train(x) - field(x)).mean() / scale) or MAX_SEPARATION_ERROR
 
 
-def _staircase(field: Field, box: Box) -> Train:
+def _staircase(field: Field, box: Box) -> TensorTrain:
     """Return the piecewise-constant interpolant of a function on a fine grid, as a tensor train.
 
     It takes the value at the centre of each cell. The coarse version, for error estimates, takes a
@@ -148,7 +148,7 @@ def _staircase(field: Field, box: Box) -> Train:
             core, rest = U[:, :rank], s[:rank, None] * Vt[:rank]
         table = core.reshape(-1, n, core.shape[1]).transpose(1, 0, 2)
         factors[m] = Factor(partial(_step, table, box, m), (table.shape[1], table.shape[2]))
-    return Train(factors)
+    return TensorTrain(factors)
 
 
 def _step(table: Array, box: Box, axis: int, x: Array) -> Array:

@@ -18,7 +18,7 @@ def test_a_small_disc_keeps_its_mass(centre, radius):
     disc = "where((x - {})^2 + (y - {})^2 < {}^2, 1, 0)".format(*centre, radius)
     load = discrete_of(Problem(2, source=disc), 1, 2).load
     assert load.coefficients[0] == pytest.approx(np.pi * radius**2, rel=0.01)
-    assert 0 < load.doubt < 0.02
+    assert 0 < load.uncertainty < 0.02
 
 
 @pytest.mark.parametrize(

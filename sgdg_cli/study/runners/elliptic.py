@@ -148,7 +148,7 @@ class EllipticRunner(EquationRunner):
             rounding=rounding,
             data_errors={
                 "the coefficients": discrete.coefficient_doubt,
-                "the integrals of the data": discrete.load.doubt,
+                "the integrals of the data": discrete.load.uncertainty,
             },
         )
         if reference:
