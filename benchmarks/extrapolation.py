@@ -67,8 +67,8 @@ def noted_share(found: Sequence[Outcome]) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first", type=int, default=3000)
     parser.add_argument("--verbose", action="store_true", help="list misses and needless notes")
     options = parser.parse_args()
     families = (*SMOOTH, *IRREGULAR)

@@ -16,7 +16,7 @@ from sgdg_cli.config.plain import Number, fault_in
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import NORMS, ORDER
 from sgdg_cli.report.blocks import blocks_of
-from sgdg_cli.report.flat import LABEL_COLUMN, columns_of, flattened
+from sgdg_cli.report.flat import LABEL_COLUMN, columns_of, flattened, unprinted_columns
 from sgdg_cli.spelling import meant
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import COUNTS, Row
@@ -32,7 +32,8 @@ class _Table:
 
     def __init__(self, record: Record, rows: Sequence[Row]) -> None:
         record = replace(record, rows=list(rows))
-        self.columns = {column.name: column for column in columns_of([record])}
+        columns = [*columns_of([record]), *unprinted_columns([record])]
+        self.columns = {column.name: column for column in columns}
         self._values = {id(flat.row): flat.values for flat in flattened(record)}
         blocks = blocks_of(record)
         self._coarser = {id(row): above for block in blocks for row, above in block.with_coarser()}

@@ -44,9 +44,15 @@ def columns_of(results: Sequence[Record]) -> list[Column]:
     return list({column.name: column for column in (LEVEL, SGDOF, FGDOF, *shown)}.values())
 
 
+def unprinted_columns(results: Sequence[Record]) -> list[Column]:
+    """Return the columns that no table has room for. They come last."""
+    layouts = (layout for each in results for layout in kind_of(each.config).layouts(each))
+    return [column for layout in layouts for column in layout.unprinted]
+
+
 def flattened(result: Record) -> Iterator[FlatRow]:
     """Yield the rows of a result block by block, with their derived values."""
-    columns = columns_of([result])
+    columns = [*columns_of([result]), *unprinted_columns([result])]
     taken = {column.name for column in columns}
     for block in blocks_of(result):
         settings = {_heading(key, taken): value for key, value in _settings(result, block).items()}
@@ -92,7 +98,8 @@ def flat_rows(results: Sequence[Record]) -> list[dict[str, Any]]:
 def csv_table(results: Sequence[Record], options: TableOptions) -> str:
     """Return one line for each row of all the results. A missing number is an empty cell."""
     columns = columns_of(results)
-    specs, dropped = {column.name: column.spec for column in columns}, set[str]()
+    specs = {column.name: column.spec for column in (*columns, *unprinted_columns(results))}
+    dropped = set[str]()
     if options.columns:
         chosen = Selection.of(options.columns, columns).apply(columns)
         dropped = specs.keys() - {*SIZES, *(part.column.name for part in chosen)}
@@ -121,7 +128,8 @@ def _names(results: Sequence[Record]) -> list[str]:
     settings = [name for result in results for each in flattened(result) for name in each.shown]
     others = [name for row in rows for name in row.numbers]
     labels = [LABEL_COLUMN for each in results for row in each.rows if _label(each, row)]
-    return list(dict.fromkeys([*first, *settings, *others, "iterations", "seconds", *labels]))
+    last = ["iterations", "seconds", *labels, *(each.name for each in unprinted_columns(results))]
+    return list(dict.fromkeys([*first, *settings, *others, *last]))
 
 
 def _entries(result: Record) -> Iterator[dict[str, Any]]:

@@ -78,10 +78,11 @@ def extrapolate(
 
     - It is confirmed if it agrees with the order before it or, as the first of its sequence, with
       one of the `formal_orders`. Any other order takes the larger safety factor.
-    - It has a warning if no order precedes it, as just after an oscillation.
-    - It also has one if it is above the formal orders and does not approach them. That happens
-      when the last change is small by chance, and then the band is too narrow. An order that
-      wanders below them, as on a sparse grid it often does, only widens the band.
+    - An order above the formal ones has a warning, unless it approaches them. It arises when the
+      last change is small by chance, and then the band is too narrow. An order below them, as a
+      sparse grid often gives, only widens the band, so its limit is merely tentative.
+    - The first order of a sequence has a warning unless it is confirmed, and so has a formal order
+      just after an oscillation, which may be chance.
     """
     found = [Extrapolation()] * min(2, len(samples))
     for triple in zip(samples, samples[1:], samples[2:], strict=False):
@@ -105,22 +106,22 @@ def _judged(
     p, before = fit.order.value, earlier[-1].order if earlier else None
     is_formal = any(_agree(p, order) for order in formal_orders)
     is_confirmed = _agree(p, before.value) if before else is_formal and not earlier
+    is_settling = is_formal and before is not None
+    highest = max(formal_orders, default=0.0)
     if not is_resolved:
         is_confirmed, warning = False, UNRESOLVED
-    elif is_confirmed:
+    elif is_confirmed or is_settling or (earlier and LEAST_ORDER <= p <= highest and not is_formal):
         warning = None
     elif before is None:
         warning = UNCONFIRMED
     else:
-        highest = max(formal_orders, default=0.0)
-        is_below = LEAST_ORDER <= p <= highest
         approaches = abs(p - highest) <= APPROACH * abs(before.value - highest)
-        warning = None if is_formal or is_below or approaches else DRIFTING
+        warning = None if approaches else DRIFTING
     return replace(
         fit,
         band=(SAFETY if is_confirmed else UNCONFIRMED_SAFETY) * fit.band,
         warning=warning,
-        is_tentative=bool(warning) or not (is_confirmed or is_formal),
+        is_tentative=bool(warning) or not (is_confirmed or is_settling),
     )
 
 

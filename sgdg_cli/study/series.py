@@ -25,6 +25,7 @@ from sgdg_cli.uncertain import MOST_DIGITS, Cause, Uncertain
 STALLED_SHARE = 0.1  # a change below this share of the error has stopped reducing it
 TIME_ORDERS = (1, 2)  # of the steppers, whose error then dominates
 
+TENTATIVE = "A Richardson value is marked ~ where its order is not confirmed."
 SETTLED = "Where successive values agree to their last digits, they have no order."
 ONLY_NOISE = "the error is only noise, and has no order; no finer level can reduce it"
 NEAR_NOISE = "the error is near noise, so its last digits are uncertain; use a coarser row's order"
@@ -125,7 +126,9 @@ class ValueSeries:
         """What a table says of the extrapolated columns, if it has them."""
         if self.is_known or not self.fits:
             return []
-        return [of_extrapolation] + [SETTLED] * any(fit.has_settled for fit in self.fits.values())
+        fits = self.fits.values()
+        tentative = [TENTATIVE] * any(fit.is_tentative for fit in fits)
+        return [of_extrapolation, *tentative] + [SETTLED] * any(fit.has_settled for fit in fits)
 
     def values(self, latex: str | None = None) -> Column:
         entries = {row.place: self.number(row) for row in self.rows}
@@ -170,18 +173,18 @@ class ValueSeries:
     def limits(self, shown_of_correction: float = 0.0) -> Column:
         """The Richardson values, down to that share of their distance from the row's value.
 
-        One that has a warning is marked, and is cut to the digits that its error band leaves.
+        A tentative one is marked, and is cut to the digits that its error band leaves.
         """
         entries = {}
         for row in self.rows:
             if (fit := self.fits.get(row.place)) and fit.limit and fit.band:
                 own = self.number(row)
                 shown = max(own.uncertainty, shown_of_correction * abs(fit.limit.value - own.value))
-                if fit.warning and fit.band.value > shown:
+                if fit.is_tentative and fit.band.value > shown:
                     own = Uncertain(own.value, shown := fit.band.value, Cause.EXTRAPOLATION)
                 entries[row.place] = Uncertain(fit.limit.value, shown, own.cause)
         column = self._column("richardson", "Richardson", entries)
-        return replace(column, digits=self.digits, marked=self._unsafe(entries))
+        return replace(column, digits=self.digits, marked=self._tentative(entries))
 
     def convergence_indices(self) -> Column:
         """The GCI: the error band of each value, as a fraction of it."""
@@ -190,13 +193,13 @@ class ValueSeries:
             for row in self.rows
             if (fit := self.fits.get(row.place)) and fit.band and (value := self.number(row).value)
         }
-        return replace(self._column("gci", "GCI", entries), marked=self._unsafe(entries))
+        return replace(self._column("gci", "GCI", entries), marked=self._tentative(entries))
 
     def _column(self, suffix: str, heading: str, entries: Mapping[Place, Uncertain]) -> Derived:
         return Derived(f"{self.name}_{suffix}", heading, about=self.name, entries=entries)
 
-    def _unsafe(self, places: Iterable[Place]) -> frozenset[Place]:
-        return frozenset(place for place in places if self.fits[place].warning)
+    def _tentative(self, places: Iterable[Place]) -> frozenset[Place]:
+        return frozenset(place for place in places if self.fits[place].is_tentative)
 
     def _limit(self, block: Sequence[Row]) -> Uncertain | None:
         """What the errors of a block are taken against."""

@@ -57,6 +57,7 @@ def test_tables_have_errors_and_orders_with_or_without_the_true_values():
     assert last["lambda1_error"] == pytest.approx(abs(last["lambda1"] - pi**2))
     assert last["lambda2_error"] == pytest.approx(abs(last["lambda2"] - 4 * pi**2), rel=0.02)
     assert (last["lambda1_order"], last["lambda2_order"]) == pytest.approx((4, 4), abs=0.05)
+    assert 1 < last["lambda2_gci"] * last["lambda2"] / abs(last["lambda2"] - 4 * pi**2) < 1.5
     text = format_tables(result)
     assert f" {last['lambda1_error']:.2E}" in text
     assert f"~{last['lambda2_error']:.2E}" in text

@@ -31,6 +31,8 @@ def test_a_pure_power_gives_its_order_and_limit_at_any_steps(order, levels):
         ((-32, 0, 4, 5), None, 3),  # the order moves from 3 to the formal one
         ((-48, 0, 3, 3.5), None, 3),  # from 4 to 2.6, which is well on the way
         ((-16, 0, 4, 6), None, 3),  # from 2 to 1, which only widens the band
+        ((1, 0, 4, 6), None, 3),  # the same after an oscillation
+        ((1, 0, 4, 4.5), e.UNCONFIRMED, 3),
         ((-16, 0, 4, 4.5), e.DRIFTING, 3),  # and here away from it
         ((1, 0, 4, 5), e.UNCONFIRMED, 3),  # the formal order, but just after an oscillation
     ],
@@ -59,7 +61,8 @@ def test_samples_that_miss_the_data_are_not_trusted():
 
 
 @pytest.mark.parametrize(
-    ("values", "is_tentative"), [((-32, 0, 4, 5), False), ((-16, 0, 4, 6), True)]
+    ("values", "is_tentative"),
+    [((-32, 0, 4, 5), False), ((-16, 0, 4, 6), True), ((1, 0, 4, 6), True)],
 )
 def test_a_limit_is_tentative_unless_its_order_is_confirmed_or_formal(values, is_tentative):
     assert extrapolate(samples(*values), [2])[-1].is_tentative == is_tentative

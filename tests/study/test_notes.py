@@ -53,3 +53,13 @@ def test_each_uncertainty_of_a_reference_names_its_rows_and_marks_its_orders():
     assert "any amount (k = 2, N = 4)" in text
     assert " ~-0.79 " in text
     assert " 3.00 " in text
+
+
+def test_an_order_that_wanders_below_the_formal_one_gets_a_mark_and_no_note():
+    result = made_up(N=range(4), norms=[])
+    for each, value in zip(result.rows, (0.984, 1, 1.004, 1.006), strict=True):
+        each["quantities"] = {"q": value}
+    text = format_tables(result)
+    assert " ~1.0  ~5.96E-03" in text
+    assert "not confirmed" in text
+    assert "Note" not in text

@@ -37,6 +37,7 @@ class Layout:
     subject: str
     columns: Sequence[Column]
     notes: Sequence[str] = ()
+    unprinted: Sequence[Column] = ()  # further columns, which only CSV and `records` have
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,11 @@ class EigenvalueKind(Kind):
         legends = dict.fromkeys(note for series in everything for note in _legend(series))
         sizes = [LEVEL, SGDOF]
         sizes = [TARGET, *sizes, ESTIMATE] if has_targets(record) else sizes
-        return [Layout("eigenvalues", subject, sizes + columns, [*target_notes(record), *legends])]
+        notes = [*target_notes(record), *legends]
+        bands = [
+            each.convergence_indices() for each in everything if each.fits and not each.is_known
+        ]
+        return [Layout("eigenvalues", subject, sizes + columns, notes, bands)]
 
     def curves(self, record: Record) -> list[Curve]:
         curves = []
