@@ -31,14 +31,14 @@ LEAST_SHARE = 1e-3
 CHANGE_TOLERANCE = 0.03  # the relative error to which the change in the solution is solved for
 
 
-class Comparison(NamedTuple):
+class CoarseResult(NamedTuple):
     """The change in a result with the coarse data, and the relative error bound of those data."""
 
     change: float
     coarse_bound: float
 
 
-def data_error(worst_case: float, bound: float, compare: Callable[[], Comparison]) -> float:
+def data_error(worst_case: float, bound: float, compare: Callable[[], CoarseResult]) -> float:
     """The estimated error of a result whose data have the relative error `bound`.
 
     It is `worst_case` if the comparison fails or says nothing, and never larger.

@@ -19,7 +19,7 @@ from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.linear.solver import Solved
 from sgdg_cli.measure.data_error import (
     CoarseProblem,
-    Comparison,
+    CoarseResult,
     coarse_box,
     data_error,
     error_bound,
@@ -99,7 +99,7 @@ class PointValue(Quantity):
 
 
 @dataclass(frozen=True)
-class Integral(Quantity):
+class WeightedIntegral(Quantity):
     """The integral of weight·u over the box."""
 
     weight: Field
@@ -155,13 +155,13 @@ def measure_quantities(
         value, sensitivity = Q(x), quantity.sensitivity(Q)
         scale = sensitivity * size + abs(value)  # turns a relative error into a worst case
 
-        def with_coarse_problem() -> Comparison:
-            return Comparison(Q(coarse.x) - value, error_bound(coarse.discrete))
+        def with_coarse_problem() -> CoarseResult:
+            return CoarseResult(Q(coarse.x) - value, error_bound(coarse.discrete))
 
-        def with_coarse_functional() -> Comparison:
+        def with_coarse_functional() -> CoarseResult:
             B = coarse.discrete.B if bound else discrete.B
             other = replace(quantity, equation=with_coarse_data(quantity.equation)).functional(B)
-            return Comparison(other(x) - value, other.doubt)
+            return CoarseResult(other(x) - value, other.doubt)
 
         terms = float(np.abs(Q.weights) @ np.abs(x)) + abs(Q.offset)
         rounding = sensitivity * rounding_in_x + DATA_ROUNDING * scale + ROUNDINGS * EPS * terms
@@ -179,9 +179,9 @@ def _integral(field: Field, box: Box, factor: float) -> Uncertain:
     """`factor` times the mean of a function over a box or a side."""
     mean, bound = mean_of(field, box)
 
-    def with_coarse_integrand() -> Comparison:
+    def with_coarse_integrand() -> CoarseResult:
         other, coarse_bound = mean_of(field, coarse_box(box))
-        return Comparison(other - mean, coarse_bound)
+        return CoarseResult(other - mean, coarse_bound)
 
     # Errors scale with the size of the integrand, which its mean may lack.
     size = max(abs(mean), float(np.abs(field(box.sample(256, seed=0))).mean()))

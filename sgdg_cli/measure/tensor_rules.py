@@ -58,21 +58,10 @@ def gauss_mean(error: Error, pilot: Pilot, densities: Sequence[AxisDensity]) -> 
     many points get a second try.
     """
     count = error.space.k + 3
-
-    def is_affordable(panels: list[Array], count: int = count) -> bool:
-        return prod((count + 1) * (len(ends) - 1) for ends in panels) <= GAUSS_POINTS
-
-    panels = [density.panels for density in densities]
-    # Features that are wider than NARROW have no grading, so no panel should be much wider.
-    finer = [np.union1d(ends, np.arange(0, 1, 2 * NARROW)) for ends in panels]
-    panels = finer if is_affordable(finer) else panels
-    if not (pilot.integrand.smooth and is_affordable(panels)):
+    panels = _gauss_panels(pilot, densities, count) if pilot.integrand.smooth else None
+    if panels is None:
         return None
-    # An oblique layer of a sixteenth of the spacing of the points is still hit by many of them.
-    spacing = max(np.diff(ends).max() for ends in panels) / count
-    if pilot.share_in_layers(thinner_than=spacing / 16) > PRINTED_ACCURACY:
-        return None
-    tries_again = error.box.is_mapped and is_affordable(panels, 2 * count)
+    tries_again = error.box.is_mapped and _gauss_size(panels, 2 * count) <= GAUSS_POINTS
     for points in (count, 2 * count) if tries_again else (count,):
         coarse, fine = (
             _grid_sum(error, pilot.integrand, [_composite_gauss(ends, n) for ends in panels]).total
@@ -89,12 +78,8 @@ def lattice_mean(error: Error, pilot: Pilot, densities: Sequence[AxisDensity]) -
     Independent random shifts give the confidence interval (Cranley and Patterson, SIAM J. Numer.
     Anal. 13, 1976). The result has no uncertainty if that interval does not show in a table.
     """
-    least = np.array([max(len(own.panels) - 1, LEAST_ON_AXIS) for own in densities], float)
-    mean = None
-    for size in LATTICE_SIZES:
-        missed = pilot.share_in_layers(smaller_than=LAYER_HITS / size)
-        if least.prod() > size or missed > PRINTED_ACCURACY:
-            continue
+    least, mean = _least_counts(densities), None
+    for size in _lattice_sizes(pilot, densities):
         counts = least * (size / least.prod()) ** (1 / len(least))
         counts = np.minimum(counts, np.maximum(MOST_ON_AXIS * size, 2 * least)).astype(int)
         replicates = partial(_lattice_replicates, error, pilot.integrand, densities, counts)
@@ -110,6 +95,52 @@ def lattice_mean(error: Error, pilot: Pilot, densities: Sequence[AxisDensity]) -
         if gain * PRINTED_ACCURACY < mean.relative <= SAMPLED_ACCURACY:
             break
     return mean
+
+
+def _gauss_panels(pilot: Pilot, densities: Sequence[AxisDensity], count: int) -> list[Array] | None:
+    """The ends of the panels on each axis for rules of `count` and `count` + 1 points, or None if
+    panels that resolve all features would be too many."""
+
+    def missed_share(panels: list[Array]) -> float:
+        # An oblique layer of a sixteenth of the spacing of the points is still hit by many of them.
+        spacing = max(np.diff(ends).max() for ends in panels) / count
+        return pilot.share_in_layers(thinner_than=spacing / 16)
+
+    def no_wider_than(width: float) -> list[Array]:
+        return [np.union1d(density.panels, np.arange(0, 1, width)) for density in densities]
+
+    # Features that are wider than NARROW have no grading, so no panel should be much wider.
+    panels = no_wider_than(width := 2 * NARROW)
+    if _gauss_size(panels, count) > GAUSS_POINTS:
+        panels = no_wider_than(1.0)
+    if missed_share(panels) > PRINTED_ACCURACY:
+        # Narrower panels resolve the layer, and pay while the pair is cheaper than the lattices.
+        lattice_points = LATTICE_REPLICATES * min(_lattice_sizes(pilot, densities), default=0)
+        while missed_share(panels) > GAUSS_AGREEMENT / 10:
+            panels = no_wider_than(width := width / 2)
+            if 2 * _gauss_size(panels, count) > lattice_points:
+                return None
+    return panels if _gauss_size(panels, count) <= GAUSS_POINTS else None
+
+
+def _gauss_size(panels: list[Array], count: int) -> int:
+    """The number of points of the finer rule of a pair."""
+    return prod((count + 1) * (len(ends) - 1) for ends in panels)
+
+
+def _least_counts(densities: Sequence[AxisDensity]) -> Array:
+    """The least number of points of a lattice on each axis."""
+    return np.array([max(len(own.panels) - 1, LEAST_ON_AXIS) for own in densities], float)
+
+
+def _lattice_sizes(pilot: Pilot, densities: Sequence[AxisDensity]) -> list[int]:
+    """The sizes of the lattices that have a point on every panel, and enough in every layer."""
+    return [
+        size
+        for size in LATTICE_SIZES
+        if size >= _least_counts(densities).prod()
+        and pilot.share_in_layers(smaller_than=LAYER_HITS / size) <= PRINTED_ACCURACY
+    ]
 
 
 def _composite_gauss(ends: Array, count: int) -> AxisRule:

@@ -1,4 +1,8 @@
-"""How much memory a case needs."""
+"""An estimate of the memory that a case needs, and the refusal of one that does not fit.
+
+The estimate is linear in the unknowns, with terms for the 1D operators and the tables of blocks.
+Its coefficients are in bytes, and were fitted to the peak memory of large cases.
+"""
 
 from sgdg_cli import limits
 from sgdg_cli.errors import InputError
@@ -14,8 +18,7 @@ from sgdg_cli.problem.evolution import Evolution
 from sgdg_cli.space.levels import count_unknowns
 
 WORKSPACE = 150 * 2**20  # slabs and samples, whatever the size of the case
-# The other figures here are bytes, fitted to the peaks of large cases.
-PRODUCT = 60  # for each unknown: the sweeps of a K that is one product
+PRODUCT = 60  # for each unknown: the intermediate results of a K that is one product
 FLOW = 100  # for each unknown: the preconditioner of a flow, and the vectors of a restart
 TIME_VECTORS = 6  # that an integration in time holds beside its basis: states, and work space
 
@@ -51,6 +54,7 @@ def most_unknowns(d: int, k: int, equation: Equation | None, *, extra: int = 0) 
 
 
 def _per_unknown(d: int, equation: Equation | None, unknowns: int) -> int:
+    """The bytes of a solve for each of its unknowns."""
     needed = 130 + 8 * d
     if equation and equation.is_variable:
         needed += PRODUCT if _is_product(equation) else 100 + 8 * d * d
@@ -105,6 +109,7 @@ def check_size(
 
 
 def describe_bytes(count: int) -> str:
+    """A size as messages give it, such as `1.5 GB`."""
     for unit, size in (("TB", 10**12), ("GB", 10**9)):
         if count >= size:
             return f"{count / size:.3g} {unit}"

@@ -10,7 +10,7 @@ from scipy.stats import t as student
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.errors import NumericalError
-from sgdg_cli.measure import norms, sampling, separated, supremum, tensor_rules
+from sgdg_cli.measure import mean, norms, sampling, separated, supremum, tensor_rules
 from sgdg_cli.measure.features import PointFeature
 from sgdg_cli.measure.grading import PointGrading
 from sgdg_cli.measure.integrands import Faces
@@ -101,3 +101,11 @@ def test_a_plane_that_no_face_lies_on_is_not_singular_on_the_faces():
 
 def test_a_sign_that_only_rounding_gives_is_no_surface():
     assert norm_of("abs((x - 0.3)^2 + (y - 0.6)^2 - 1e-27)", 2, "Linf").value == pytest.approx(0.85)
+
+
+def test_narrower_gauss_panels_resolve_an_oblique_layer(monkeypatch):
+    monkeypatch.setattr(separated, "mean_square", lambda *_: None)
+    monkeypatch.setattr(mean, "lattice_mean", lambda *_: None)
+    found = norm_of("exp(-((x - 0.37*y - 0.2)/1e-3)^2)", 2, "L2")
+    assert found.value == pytest.approx(sqrt(1e-3 * sqrt(pi / 2)), rel=2e-6)
+    assert not found.uncertainty

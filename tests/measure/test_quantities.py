@@ -9,11 +9,12 @@ from sgdg_cli import Problem
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.formula.parser import parse
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
-from sgdg_cli.measure.quantities import Flux, Integral, PointValue, measure_quantities
+from sgdg_cli.measure.quantities import Flux, PointValue, WeightedIntegral, measure_quantities
 from sgdg_cli.problem.define import define_equation
 from sgdg_cli.scheme import weights
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.space.layout import Space
+from sgdg_cli.uncertain import Cause
 
 DEFAULTS = {"exact": None, "source": None, "coefficient": 1, "reaction": 0, "domain": None}
 DEFAULTS |= {"boundary": "dirichlet", "parameters": {}, "gradient": None}
@@ -47,7 +48,7 @@ def test_a_solution_in_the_space_gives_the_exact_quantities_within_their_uncerta
     equation = define_equation(2, **DEFAULTS | GENERAL | data | {"exact": "1 + x*y + y^2"})
     quantities = [
         PointValue(equation, (0.25, 0.3)),
-        Integral(equation, parse("sin(x) + y", 2, {})),
+        WeightedIntegral(equation, parse("sin(x) + y", 2, {})),
         *fluxes(equation),
     ]
     found = measure_quantities(quantities, *solved(equation, 2, 3, grading=2))
@@ -121,8 +122,30 @@ def test_a_round_inclusion_of_high_contrast_leaves_the_digits_that_are_right(mon
         monkeypatch.setattr(weights, "STAIRCASE_CELLS", cells)
         K = "where((x - 0.5)^2 + (y - 0.5)^2 < 0.09, 1000, 1)"
         equation = equation_of(Problem(2, coefficient=K, source=1))
-        integral = Integral(equation, parse("1", 2, {}))
+        integral = WeightedIntegral(equation, parse("1", 2, {}))
         return measure_quantities([integral], *solved(equation, 1, 2, sigma=1e4))[0]
 
     found, finer = total(2**10), total(2**12)
     assert abs(found.value - finer.value) <= found.uncertainty <= 0.1 * found.value
+
+
+DISC, DISC_AREA = "(x - 0.43)^2 + (y - 0.52)^2 < 0.01", np.pi / 100
+
+
+@pytest.mark.parametrize(
+    ("region", "moment", "most"),
+    [(DISC, 0.43 * DISC_AREA, 3e-5), ("x < y", 1 / 6, 5e-4)],
+)
+def test_a_rough_weight_or_source_gets_a_realistic_uncertainty(region, moment, most):
+    """With u = x, a weight gives its first moment. So does a source, as the flux through the right
+    side of a strip, whose adjoint solution is x."""
+    weighted = equation_of(Problem(2, exact="x"))
+    integral = WeightedIntegral(weighted, parse(region, 2, {}))
+    heated = equation_of(Problem(2, source=f"-({region})", boundary={"y": "neumann"}))
+    for found in (
+        integral.of_exact(),
+        *measure_quantities([integral], *solved(weighted, 1, 2)),
+        *measure_quantities([fluxes(heated)[1]], *solved(heated, 1, 2)),
+    ):
+        assert abs(found.value - moment) <= found.uncertainty <= most * moment
+        assert found.cause is Cause.DATA

@@ -15,9 +15,9 @@ from sgdg_cli.measure.data_error import error_bound
 from sgdg_cli.measure.quantities import (
     DATA_ROUNDING,
     Flux,
-    Integral,
     PointValue,
     Quantity,
+    WeightedIntegral,
     measure_quantities,
 )
 from sgdg_cli.names import side_name
@@ -112,7 +112,7 @@ def _quantity(read: Reader, equation: Equation, keys: QuantityKeys, key: Key) ->
         return Flux(equation, _side(equation, keys["flux"], (*key, "flux")))
     weight = read.on(equation.box)(keys["integral"], (*key, "integral"))
     check_square_integrable(weight, equation.box)
-    return Integral(equation, equation.box.weighted(weight))
+    return WeightedIntegral(equation, equation.box.weighted(weight))
 
 
 def _point(
