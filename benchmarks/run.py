@@ -132,7 +132,7 @@ def coefficients(repeats: int) -> Rows:
         yield {
             "K": f"`{K}`",
             "d, k, N": ", ".join(map(str, size)),
-            "steps": f"{varying['iterations']} ({plain['iterations']})",
+            "iterations": f"{varying['iterations']} ({plain['iterations']})",
             "seconds": f"{varying['seconds']:.3g} ({plain['seconds']:.3g})",
             "ratio": f"{varying['seconds'] / plain['seconds']:.1f}",
             "target": str(target),
