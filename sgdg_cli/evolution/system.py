@@ -80,7 +80,9 @@ class SemiDiscreteSystem:
         self.loads, load_error = self._separated_loads()
         # The relative errors that the quadrature of the data leaves.
         self.load_error = max(initial_error, load_error)
-        self.coefficient_error = max(self.A.doubt, self._mass.doubt if self._mass else 0.0)
+        self.coefficient_error = max(
+            self.A.uncertainty, self._mass.uncertainty if self._mass else 0.0
+        )
 
     @cached_property
     def load_norms(self) -> Array:

@@ -46,9 +46,9 @@ class Stop:
 class DiscreteProblem:
     """The problem B(u_h, v) = L(v) for all v in a space, or A x = b for the coefficients of u_h.
 
-    With `projected`, the L² projection K_h stands in for K. `coefficient_doubt` is the relative
-    error with which B represents the coefficients. `notes` are the warnings of the check for
-    resonance, and None until that has been made.
+    With `projected`, the L² projection K_h stands in for K. `coefficient_uncertainty` is the
+    relative error with which B represents the coefficients. `notes` are the warnings of the check
+    for resonance, and None until that has been made.
     """
 
     def __init__(self, equation: Equation, space: Space, sigma: float, *, projected: bool) -> None:
@@ -58,7 +58,7 @@ class DiscreteProblem:
             equation = replace(equation, K=K_h)
         self.space = space
         self.B = BilinearForm(equation, space, sigma)
-        self.coefficient_doubt = max(projection_error, self.B.doubt)
+        self.coefficient_uncertainty = max(projection_error, self.B.uncertainty)
         self.notes: list[str] | None = None
         self._resonance = Resonance()
         self._solver: Solver | None = None

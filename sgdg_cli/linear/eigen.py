@@ -67,7 +67,9 @@ class EigenProblem:
         shifted, self.shift, self.lower_bound = shift_to_definite(equation, space)
         self.B = BilinearForm(shifted, space, sigma)
         self._mass = mass_operator(equation, space)
-        self.coefficient_doubt = max(self.B.doubt, self._mass.doubt if self._mass else 0.0)
+        self.coefficient_uncertainty = max(
+            self.B.uncertainty, self._mass.uncertainty if self._mass else 0.0
+        )
 
     def solve(
         self,

@@ -91,4 +91,4 @@ class CoarseProblem:
 
 def error_bound(discrete: DiscreteProblem) -> float:
     """The relative error bound of the coefficients and of the load."""
-    return max(discrete.coefficient_doubt, discrete.load.uncertainty)
+    return max(discrete.coefficient_uncertainty, discrete.load.uncertainty)

@@ -107,7 +107,7 @@ class WeightedIntegral(Quantity):
     def functional(self, B: BilinearForm) -> Functional:
         box = self.equation.box
         moments, error = project(self.weight, box, B.space)
-        return Functional(box.volume * moments, doubt=error)
+        return Functional(box.volume * moments, uncertainty=error)
 
     def of_exact(self) -> Uncertain | None:
         box, u = self.equation.box, self.equation.exact
@@ -161,13 +161,13 @@ def measure_quantities(
         def with_coarse_functional() -> CoarseResult:
             B = coarse.discrete.B if bound else discrete.B
             other = replace(quantity, equation=with_coarse_data(quantity.equation)).functional(B)
-            return CoarseResult(other(x) - value, other.doubt)
+            return CoarseResult(other(x) - value, other.uncertainty)
 
         terms = float(np.abs(Q.weights) @ np.abs(x)) + abs(Q.offset)
         rounding = sensitivity * rounding_in_x + DATA_ROUNDING * scale + ROUNDINGS * EPS * terms
         solver = sensitivity * solved.error + PRECONDITIONER_FACTOR * abs(Q.weights @ correction)
         data = data_error(bound * scale, bound, with_coarse_problem)
-        data += data_error(Q.doubt * scale, Q.doubt, with_coarse_functional)
+        data += data_error(Q.uncertainty * scale, Q.uncertainty, with_coarse_functional)
         # A solver that has reached round-off leaves a residual too, but is not what limits it.
         cause = Cause.SOLVER if solver > PRECONDITIONER_FACTOR * rounding else Cause.ROUNDING
         return Uncertain(value, float(rounding + solver), cause).widened(float(data), Cause.DATA)

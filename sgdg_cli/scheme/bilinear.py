@@ -69,7 +69,7 @@ class BilinearForm:
         self._products: dict[tuple[Field, float, Box], SeparatedCoefficient] = {}
         self._penalties = self._one_dimensional_penalties()
         self._sum = TermSum(space, self.axes, list(self._terms()), self._penalties)
-        self.is_short, self.doubt = self._sum.is_short, self._sum.doubt
+        self.is_short, self.uncertainty = self._sum.is_short, self._sum.uncertainty
         self.coefficients = self._sum.coefficients
 
     def apply(self, x: Array, accuracy: float = 0.0) -> Array:

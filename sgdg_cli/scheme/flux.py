@@ -39,7 +39,7 @@ class Functional(NamedTuple):
 
     weights: Array
     offset: float = 0.0
-    doubt: float = 0.0  # the relative error of its integrals
+    uncertainty: float = 0.0  # the relative error of its integrals
 
     def __call__(self, x: Array) -> float:
         return float(self.weights @ x) + self.offset
@@ -56,7 +56,7 @@ def numerical_flux(B: BilinearForm, side: Side) -> Functional:
         terms.add_prescribed(side)
     box = B.equation.box
     area = box.volume / box.width(side.axis)
-    return Functional(area * terms.weights, float(area * terms.offset), terms.doubt)
+    return Functional(area * terms.weights, float(area * terms.offset), terms.uncertainty)
 
 
 class _FluxTerms:
@@ -65,7 +65,7 @@ class _FluxTerms:
     def __init__(self, B: BilinearForm, m: int) -> None:
         self.B, self.m, self.box, self.face = B, m, B.equation.box, B.space.without(m)
         self._is_weighted = B.equation.K.weights_penalty
-        self.weights, self.offset, self.doubt = np.zeros(B.space.size), 0.0, 0.0
+        self.weights, self.offset, self.uncertainty = np.zeros(B.space.size), 0.0, 0.0
 
     def add_prescribed(self, side: Side) -> None:
         """Add g − αu_h, the flux of a Neumann or Robin side."""
@@ -141,6 +141,6 @@ class _FluxTerms:
         """Return the moments of a function in the basis of a side. The first is its mean."""
         if not field.axes:
             return float(field.unchecked([])) * np.eye(1, self.face.size).ravel()
-        moments, doubt = project(field, self.box.side(self.m, end, inside=inside), self.face)
-        self.doubt = max(self.doubt, doubt)
+        moments, uncertainty = project(field, self.box.side(self.m, end, inside=inside), self.face)
+        self.uncertainty = max(self.uncertainty, uncertainty)
         return moments

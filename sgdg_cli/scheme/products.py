@@ -28,9 +28,9 @@ _Expansion = Callable[[float], list[RankOneTerm]]  # returns the terms for an ab
 class SeparatedCoefficient:
     """A coefficient on a box or a side, as a sum of rank-one terms that is truncated on demand.
 
-    Errors are relative to `scale`, such as the least value of K. `doubt` is the relative error that
-    remains with all terms. `is_short` says that the formula itself is a sum of products, so that
-    there is nothing to truncate.
+    Errors are relative to `scale`, such as the least value of K. `uncertainty` is the relative
+    error that remains with all terms. `is_short` says that the formula itself is a sum of products,
+    so that there is nothing to truncate.
     """
 
     def __init__(
@@ -41,18 +41,18 @@ class SeparatedCoefficient:
         self._sampler = Sampler(box, k, cells)
         ridges, rest = split_ridges(field, box)
         self._ridges = [RidgeProducts(ridge, self._sampler) for ridge in ridges]
-        self._beside_ridges, doubt = coefficient_trains(rest, box, scale)
-        self._whole, self.doubt = self._beside_ridges, doubt
+        self._beside_ridges, uncertainty = coefficient_trains(rest, box, scale)
+        self._whole, self.uncertainty = self._beside_ridges, uncertainty
         self._ridge_error = max((ridge.least_error for ridge in self._ridges), default=0.0)
-        if self._ridges and (doubt or self._ridge_error):
-            self._whole, self.doubt = coefficient_trains(field, box, scale)
-        if self.doubt or doubt:  # only an approximation of the whole keeps its bounds
+        if self._ridges and (uncertainty or self._ridge_error):
+            self._whole, self.uncertainty = coefficient_trains(field, box, scale)
+        if self.uncertainty or uncertainty:  # only an approximation of the whole keeps its bounds
             self._ridges, self._ridge_error = [], inf
         self.is_short = not self._ridges and all(train.is_product for train in self._whole)
 
     def as_fields(self) -> list[Field]:
         """Return functions whose sum is the coefficient, or its approximation if it has one."""
-        if not self.doubt:
+        if not self.uncertainty:
             return [self.field]
         return [field_of(train, self.box.dimension, self.field.key) for train in self._whole]
 

@@ -60,8 +60,8 @@ class TermSum:
             self._forms_by_coefficient[coefficient].append(forms)
         self.coefficients = list(self._forms_by_coefficient)
         self.is_short = all(coefficient.is_short for coefficient in self._forms_by_coefficient)
-        self.doubt = max(
-            (coefficient.doubt for coefficient in self._forms_by_coefficient), default=0.0
+        self.uncertainty = max(
+            (coefficient.uncertainty for coefficient in self._forms_by_coefficient), default=0.0
         )
         self._made = cache(_make)
         self._operators, self._pacer = Operators(), Pacer()

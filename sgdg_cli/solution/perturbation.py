@@ -47,8 +47,8 @@ class _Misfit(NamedTuple):
 def perturbations(problem: EigenProblem, values: Array, vectors: Array) -> Array:
     """An estimate of |δλ| for each of `values`, whose modes are the rows of `vectors`."""
     shifted = values - problem.shift
-    bounds: Array = problem.coefficient_doubt * shifted
-    if problem.coefficient_doubt < NEGLIGIBLE:
+    bounds: Array = problem.coefficient_uncertainty * shifted
+    if problem.coefficient_uncertainty < NEGLIGIBLE:
         return bounds
     box, found = problem.equation.box, np.zeros(len(values))
     modes = [PointEvaluator(problem.space, x) for x in vectors]
@@ -72,11 +72,11 @@ def _terms(problem: EigenProblem) -> Iterator[tuple[_Misfit, tuple[int | None, .
         *((side.alpha, side.face(box), (None, None)) for side in equation.all_sides()),
         (equation.c, box, (None, None)),
     ]
-    scales = {(own.field, own.box): own.scale for own in problem.B.coefficients if own.doubt}
+    scales = {(own.field, own.box): own.scale for own in problem.B.coefficients if own.uncertainty}
     for field, where, derivatives in uses:
         if (field, where) in scales:
             yield _misfit(field, where, scales[field, where]), derivatives, False
-    for own in mass.coefficients if mass and mass.doubt else ():
+    for own in mass.coefficients if mass and mass.uncertainty else ():
         yield _misfit(own.field, box, own.scale), (None, None), True
 
 

@@ -26,7 +26,7 @@ def project_on_domain(field: Field, box: Box, space: Space) -> Projection:
     plain, weight = project(field, box, space), volume_element(box)
     if not weight.axes:
         return plain
-    moments, doubt = project(box.weighted(field), box, space)
+    moments, uncertainty = project(box.weighted(field), box, space)
     M, x = mass_matrix(weight, box, space), plain.coefficients.copy()
     # 1/|J| is unbounded at a collapsed side. It is cut off at about the first Gauss point, by
     # stretching the rest of the box over the whole.
@@ -38,4 +38,4 @@ def project_on_domain(field: Field, box: Box, space: Space) -> Projection:
     run = conjugate_gradients(A, inverse, x, moments - M.apply(x), control)
     if run.termination is not Termination.CONVERGED:
         raise NumericalError("the map's Jacobian varies too much for the projection to converge")
-    return Projection(x, max(doubt, M.doubt))
+    return Projection(x, max(uncertainty, M.uncertainty))

@@ -147,7 +147,7 @@ class EllipticRunner(EquationRunner):
             notes=self._notes(measured, solved),
             rounding=rounding,
             data_errors={
-                "the coefficients": discrete.coefficient_doubt,
+                "the coefficients": discrete.coefficient_uncertainty,
                 "the integrals of the data": discrete.load.uncertainty,
             },
         )

@@ -92,7 +92,7 @@ def with_quantities_at_time(
         found[name] = (
             Uncertain(value, norm * state.rounding + DATA_ROUNDING * (scale + abs(Q.offset)))
             .widened(norm * state.error, Cause.TIME)
-            .widened((data_error + Q.doubt) * scale, Cause.DATA)
+            .widened((data_error + Q.uncertainty) * scale, Cause.DATA)
         )
     return _with_values(row, wanted, found)
 
