@@ -1,4 +1,10 @@
-"""Numerical separation by cross approximation: a function is rebuilt from lines through it."""
+"""Tensor-train cross approximation: a function is rebuilt from its values along some lines.
+
+The method is that of Oseledets and Tyrtyshnikov (Linear Algebra Appl. 432, 2010), with one pass
+over the axes, random lines to choose from, and pivoted QR in place of the maximum-volume search.
+The cores remain functions of a continuous variable, so they serve every mesh. The result is
+verified at fresh points; if it fails, the pass is repeated with more lines.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -13,13 +19,13 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.train import Factor, TensorTrain
 
 FRESH_POINTS = 4096  # finds a misfit on a thousandth of the box 98 times in 100
-ACCEPTED = 1000  # times the noise in the function's own values
+ACCEPTED = 1000  # an error up to this many times the function's own noise counts as round-off
 # A core has the square of the rank as its entries, but in a plane only the rank itself.
 MOST_RANK = 48
 MOST_RANK_IN_A_PLANE = 256
 ATTEMPTS = ((40, 96), (96, 256), (96, 256), (160, 400))  # points along an axis, and lines
 MORE_IN_A_PLANE = 64  # lines with each attempt, which make room for that rank
-HARD_POINTS = 24  # of a failed attempt join the samples: few, so that the others still dominate
+HARD_POINTS = 24  # of a failed attempt join the samples of the next, and do not dominate them
 # For integrals, the rank that a singular point needs is wasted, once there are this many axes:
 # in ten, a thousandth of the box lies within half an axis of a corner.
 MANY_AXES = 4
@@ -31,7 +37,7 @@ SHELL_POINTS = 16  # in each; only the order of magnitude of its mean matters
 
 
 class Fit(NamedTuple):
-    """A train, and its errors at fresh points."""
+    """A tensor train, and its largest and its mean error at fresh points."""
 
     train: TensorTrain
     worst: float
@@ -40,10 +46,10 @@ class Fit(NamedTuple):
 
 
 def cross(field: Field, box: Box, noise: float, landmarks: Array, *, in_mean: bool) -> Fit:
-    """The best train found. With `in_mean`, one that is poor only next to a point will do.
+    """Return the best tensor train found for a function whose values have the error `noise`.
 
-    It is tested at fresh points, some near `landmarks`. Those where an attempt fails join the
-    samples of the next one.
+    Each attempt is tested at fresh points, some near `landmarks`, and those where it is worst join
+    the samples of the next. With `in_mean`, a train that is poor only next to a point will do.
     """
     axes = [m for m in field.axes if m in box.axes]
     most = MOST_RANK_IN_A_PLANE if len(axes) == 2 else MOST_RANK
@@ -54,7 +60,7 @@ def cross(field: Field, box: Box, noise: float, landmarks: Array, *, in_mean: bo
             along = lines = lines + attempt * MORE_IN_A_PLANE
         nodes = np.hstack([hard, box.sample(along, seed=3 * attempt)])
         ends = np.hstack([hard, box.sample(lines, seed=3 * attempt + 1)])
-        train, rank = _sweep(field, axes, nodes, ends, noise, most)
+        train, rank = _one_pass(field, axes, nodes, ends, noise, most)
         mean = np.inf
         if len(axes) >= MANY_AXES:
             few = _fresh(box, landmarks, FEW_POINTS, attempt)
@@ -83,7 +89,7 @@ def _misfit(train: TensorTrain, field: Field, x: Array) -> Array:
 def _mean_misfit(
     train: TensorTrain, field: Field, box: Box, x: Array
 ) -> tuple[float, float, float]:
-    """The largest misfit, its relative mean, and the typical size of the function.
+    """Return the largest error, its relative mean, and the typical size of the function.
 
     The mean is taken shell by shell around the worst of the points x. They crowd where the function
     is hard, so a misfit that is not confined to that point is overrated rather than missed.
@@ -104,13 +110,15 @@ def _mean_misfit(
     return float(misfit.max()), float(means @ volumes) / size if size else np.inf, size
 
 
-def _sweep(
+def _one_pass(
     field: Field, axes: Sequence[int], nodes: Array, ends: Array, noise: float, most: int
 ) -> tuple[TensorTrain, int]:
-    """One pass over the axes. Returns the train and its largest rank.
+    """Return the tensor train from one pass over the axes, and its rank.
 
     A line along axis m takes its earlier coordinates from a column of `starts` and its later ones
-    from a column of `ends`. At each axis the most independent lines are kept.
+    from a column of `ends`. The values at `nodes` on those lines form a matrix A, whose numerical
+    rank r comes from its singular values. Its r most independent rows I and columns J give the
+    skeleton decomposition A ≈ A[:, J] A[I, J]⁻¹ A[I, :], and I gives the next axis its `starts`.
     """
     starts, left, largest = nodes[:, :1], None, 1
     factors = {}
@@ -122,6 +130,7 @@ def _sweep(
         if rank == 0:
             return TensorTrain({}, 0.0), 0
         rows, columns = _independent(U[:, :rank].T), _independent(Vt[:rank])
+        # A[I, J]⁻¹ = (Q/s) Pᵀ. Its halves go to this core and the next, which is more accurate.
         P, s, Qt = svd(values[np.ix_(rows, columns)], lapack_driver="gesvd")
         inverse = np.divide(Qt.T, s, out=np.zeros_like(Qt), where=s > EPS * s[0] / 4)
         fibers = partial(_fibers, field, m, starts, ends[:, columns])
@@ -135,10 +144,10 @@ def _sweep(
 
 
 def _fibers(field: Field, axis: int, starts: Array, ends: Array, x: Array) -> Array:
-    """Values along lines: (points, starts, ends)."""
+    """Return the values along lines, in the shape (points, starts, ends)."""
     return field([*starts[:axis, None, :, None], x[:, None, None], *ends[axis + 1 :, None, None]])
 
 
 def _independent(matrix: Array) -> Indices:
-    """As many well-spread columns as the matrix has rows."""
+    """Return as many well-conditioned columns as the matrix has rows, by pivoted QR."""
     return qr(matrix, mode="r", pivoting=True)[1][: len(matrix)]

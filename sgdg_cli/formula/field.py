@@ -149,7 +149,7 @@ def to_number(value: float) -> Expr:
 
 
 def constant_value(expr: Expr) -> float:
-    """The value of an expression without coordinates. It may be infinite or NaN."""
+    """Return the value of an expression without coordinates. It may be infinite or NaN."""
     return float(Field(expr).unchecked([]))
 
 

@@ -47,7 +47,7 @@ def unknown_name(
 
 
 def _other_meaning(name: str, key: Key) -> str | None:
-    """What a name may stand for that no parameter can."""
+    """Return what a name may stand for that no parameter can."""
     if name in _OTHER_UNKNOWNS and (cause := _about_the_unknown(key)):
         return f"If it is the solution: {cause}"
     if name == "t":
@@ -62,7 +62,7 @@ def _other_meaning(name: str, key: Key) -> str | None:
 
 
 def _about_the_unknown(key: Key) -> str | None:
-    """Where the solution itself turns up in the data, the term has a key of its own."""
+    """Return the advice for data that contain the solution u, such as the key for that term."""
     if key[:1] == ("boundary",):
         return (
             "a value cannot contain the solution u. A flux that depends on u is a robin "
@@ -81,7 +81,7 @@ def _about_the_unknown(key: Key) -> str | None:
 
 
 def missing_operator(before: Token, token: Token, formulas: Collection[str]) -> str:
-    """Two operands in a row are mostly a product. `formulas` are the parameters that vary."""
+    """Return the advice for two operands in a row. `formulas` are the parameters that vary."""
     cause = f"an operator is missing before '{token.text}'"
     if before.text in formulas and token.text == "(":
         name = before.text

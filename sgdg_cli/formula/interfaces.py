@@ -204,9 +204,22 @@ def _between(cuts: list[tuple[int, float]], box: Box) -> Array:
 def _roots_on_axis(g: Field, box: Box, axis: int) -> Array:
     through = np.array(box.sample(LINES, seed=200))[:, :1]
     roots = _roots_on_lines(g, box, axis, through)
-    if not roots.size and (rare := _point_of_rare_sign(g, box, through)).size:
-        roots = _roots_on_lines(g, box, axis, rare)
+    if not roots.size and _may_dip(g, box, axis, through):
+        rare = _point_of_rare_sign(g, box, through)
+        roots = _roots_on_lines(g, box, axis, rare) if rare.size else roots
     return roots[axis]
+
+
+def _may_dip(g: Field, box: Box, axis: int, through: Array) -> bool:
+    """Tell whether g could reach 0 between the points of a scan along an axis.
+
+    It cannot if its values are everywhere larger than their changes from point to point.
+    """
+    x = np.repeat(through, SCAN_POINTS, axis=1)
+    x[axis] = box.place(axis, np.linspace(0, 1, SCAN_POINTS))
+    sizes = np.abs(g.unchecked(list(box.inside(x))))
+    with np.errstate(all="ignore"):
+        return not np.all(np.minimum(sizes[1:], sizes[:-1]) >= 2 * np.abs(np.diff(sizes)))
 
 
 def _point_of_rare_sign(g: Field, box: Box, samples: Array) -> Array:

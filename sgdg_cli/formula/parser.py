@@ -61,7 +61,7 @@ def parse(
     key: Key = (),
     variables: Sequence[str] | None = None,
 ) -> Field:
-    """The function that `text` describes in d dimensions.
+    """Return the function that `text` describes in d dimensions.
 
     `variables`, such as ``["s"]``, names its arguments in place of x1, …, xd. They hide parameters
     of the same names.
@@ -72,7 +72,7 @@ def parse(
 def parse_definition(
     text: str, d: int, parameters: Parameters, key: Key, variables: Sequence[str] | None = None
 ) -> Definition:
-    """As `parse`, for use in later formulas."""
+    """Return what `parse` does, as a parameter for use in later formulas."""
     if len(text) > limits.FORMULA_CHARACTERS:
         limit = f"{limits.FORMULA_CHARACTERS:,} characters"
         raise InputError(f"the formula is longer than the limit of {limit}", key)
@@ -80,7 +80,7 @@ def parse_definition(
 
 
 def check_parameter_name(name: str, d: int) -> str:
-    """The name as formulas see it, unless it is taken or is no name."""
+    """Return the name as formulas see it, or refuse one that is taken or is no name."""
     key = ("parameters", name)
     tokens = tokenize(name)
     if [token.kind for token in tokens] != ["name", "end"] or tokens[0].text != normal_name(name):
@@ -118,13 +118,13 @@ class _Parser:
             options.append(self.both())
         if len(options) == 1:
             return options[0]
-        return self.tame(1 - sympy.Mul(*(1 - option for option in options)), first)
+        return self.within_limits(1 - sympy.Mul(*(1 - option for option in options)), first)
 
     def both(self) -> Expr:
         first, factors = self.next, [self.comparison()]
         while self.accept("&"):
             factors.append(self.comparison())
-        return self.tame(sympy.Mul(*factors), first)
+        return self.within_limits(sympy.Mul(*factors), first)
 
     def comparison(self) -> Expr:
         left, tests = self.sum(), []
@@ -141,14 +141,14 @@ class _Parser:
         first, terms = self.next, [self.product()]
         while token := self.accept("+", "-"):
             terms.append(self.product() if token.text == "+" else -self.product())
-        return self.tame(sympy.Add(*terms), first)
+        return self.within_limits(sympy.Add(*terms), first)
 
     def product(self) -> Expr:
         first, factors = self.next, [self.signed()]
         while token := self.accept("*", "/"):
             factor = self.signed()
             factors.append(factor if token.text == "*" else _whole_power(factor, -1))
-        return self.tame(sympy.Mul(*factors), first)
+        return self.within_limits(sympy.Mul(*factors), first)
 
     def signed(self) -> Expr:
         self.depth += 1
@@ -175,7 +175,7 @@ class _Parser:
             return expr
         may_call = token.text in _UNRESERVED or not self.is_defined(token.text)
         if may_call and (bracket := self.accept("(")):
-            return self.tame(self.call(token, bracket), token)
+            return self.within_limits(self.call(token, bracket), token)
         return self.variable(token)
 
     def call(self, token: Token, bracket: Token) -> Expr:
@@ -214,7 +214,7 @@ class _Parser:
         return (fn.OF_ONE_ARGUMENT.get(name) or getattr(fn, name))(*args)
 
     def series(self, name: str, bracket: Token) -> list[Expr]:
-        """The terms of sum(term), over the axes, or of sum(term, n, first, last)."""
+        """Return the terms of sum(term), over the axes, or of sum(term, n, first, last)."""
         outer, start, items = self.indices, self.at, []
         index, values, end = "i", range(1, self.d + 1), None
         if self.skip_argument():
@@ -245,7 +245,7 @@ class _Parser:
         return False
 
     def index_range(self, name: str) -> tuple[str, range]:
-        """`n, first, last`, in brackets or not. Both ends are included."""
+        """Read `n, first, last`, in brackets or not. Both ends are included."""
         usage = f"write {name}(term, n, first, last), or {name}(term) to run over the axes"
         bracket, index = self.accept("("), self.next
         if index.kind != "name" or self.tokens[self.at + 1].text != ",":
@@ -306,7 +306,7 @@ class _Parser:
         return value.expr
 
     def coordinate_number(self, name: str) -> int | None:
-        """2 for x2 or y, and 0 for a letter in a dimension that has too many axes for letters."""
+        """Return 2 for x2 or y, and 0 for a letter if there are too many axes for letters."""
         if match := _COORDINATE.fullmatch(name):
             return int(match[1])
         if name.lower() in ("x", "y", "z"):
@@ -336,7 +336,7 @@ class _Parser:
             return general
         value = constant_value(exponent)
         if value.is_integer() and abs(value) <= limits.EXPONENT:
-            return self.tame(_whole_power(base, int(value)), token)
+            return self.within_limits(_whole_power(base, int(value)), token)
         if abs(value) > limits.EXPONENT and base.free_symbols:
             self.fail(f"the exponent is larger than the limit of {limits.EXPONENT:,}", token)
         return general
@@ -355,7 +355,7 @@ class _Parser:
         if self.nodes > limits.FORMULA_NODES:
             self.fail(f"the formula has more than the limit of {limits.FORMULA_NODES:,} operands")
 
-    def tame(self, expr: Expr, token: Token) -> Expr:
+    def within_limits(self, expr: Expr, token: Token) -> Expr:
         """Refuse what would be slow to differentiate, and round numbers before they grow huge."""
         size = size_of(expr, self.sizes)
         if size.second > limits.DERIVATIVE_NODES:

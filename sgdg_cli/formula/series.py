@@ -1,4 +1,8 @@
-"""Short sums of real exponentials, or of powers, that approximate a function of one variable."""
+"""Short sums of real exponentials, or of powers, that approximate a function of one variable.
+
+With F(t) ≈ Σ a_j exp(b_j t), a ridge function F(g₁(x₁) + … + g_d(x_d)) is a short sum of products.
+Powers do the same for F(g₁(x₁) ⋯ g_d(x_d)). `scheme/ridges.py` uses both.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -23,9 +27,9 @@ CHECK_POINTS = 2049  # equally spaced, for the error
 
 
 class Series(NamedTuple):
-    """Σ numbers·exp(rates·t) or Σ numbers·t^rates, with its largest error, rounding included.
+    """The sum Σ numbers·exp(rates·t) or Σ numbers·t^rates, with its largest error.
 
-    It is `exact` if that error is at round-off.
+    That includes rounding. The sum is `exact` if that error is at round-off.
     """
 
     numbers: Array
@@ -35,10 +39,11 @@ class Series(NamedTuple):
 
 
 def exponential_sums(f: Callable[[Array], Array], reach: float) -> list[Series]:
-    """Ever longer and better sums for f on [−reach, reach]. Empty if none is of use.
+    """Return ever longer and more accurate sums for f on [−reach, reach], if any is of use.
 
-    The rates come from the shift invariance of the leading singular vectors of a Hankel matrix.
-    Where those are complex, as for a wave or a bump, real ones are spread out in their place.
+    The rates come from the shift invariance of the leading singular vectors of a Hankel matrix,
+    as in ESPRIT (Roy and Kailath, IEEE Trans. Acoust. Speech Signal Process. 37, 1989). Where they
+    are complex, as for a wave or a bump, real rates at Chebyshev points take their place.
     """
     t = np.linspace(-reach, reach, 2 * HANKEL_ROWS - 1)
     values = f(t)
@@ -65,23 +70,23 @@ def exponential_sums(f: Callable[[Array], Array], reach: float) -> list[Series]:
 
 
 def power_sums(f: Callable[[Array], Array], low: float) -> list[Series]:
-    """The same with whole powers, on [low, 1]. Powers that f has no use for are left out."""
+    """Return ever longer and more accurate sums of whole powers for f on [low, 1]."""
     t = _chebyshev(low, 1.0)
     values = f(t)
     if low == 1 or not np.isfinite(values).all():
         return []
     # An odd or even f needs every second power only, and perhaps a constant.
     starts_and_steps = (0, 1), (1, 1), (1, 2), (0, 2)
-    ladders = [np.arange(first, HIGHEST_POWER + 1, step) for first, step in starts_and_steps]
+    sequences = [np.arange(first, HIGHEST_POWER + 1, step) for first, step in starts_and_steps]
     options = (
         _fitted(f, low, 1.0, np.power.outer, (powers[:n] for n in range(1, len(powers) + 1)))
-        for powers in (*ladders, np.append(0, ladders[2]))
+        for powers in (*sequences, np.append(0, sequences[2]))
     )
     return min(options, key=cost)
 
 
 def cost(sums: list[Series]) -> tuple[float, int]:
-    """A key by which the most accurate sums come first, and among exact ones the shortest."""
+    """Return a key by which the most accurate sums come first, and then the shortest."""
     return (0.0 if sums[-1].exact else sums[-1].error, len(sums[-1].rates)) if sums else (inf, 0)
 
 
@@ -92,7 +97,7 @@ def _fitted(
     basis: Callable[[Array, Array], Array],
     candidates: Iterable[Array],
 ) -> list[Series]:
-    """Least squares for each set of rates, for as long as that gains anything above round-off."""
+    """Fit each set of rates by least squares, and keep the sums that halve the error."""
     t = _chebyshev(low, high)
     fresh = np.concatenate([t, np.linspace(low, high, CHECK_POINTS)])
     values = f(fresh)

@@ -18,7 +18,7 @@ class Size(NamedTuple):
 
 
 def size_of(expr: Expr, known: dict[Expr, Size]) -> Size:
-    """`known` holds the sizes found so far, so that a shared part is visited once."""
+    """Return the size of an expression. `known` holds the sizes of the parts seen so far."""
     if expr not in known:
         parts = [size_of(arg, known) for arg in expr.args]
         value = 1 + sum(part.value for part in parts)

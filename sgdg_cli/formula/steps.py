@@ -1,4 +1,4 @@
-"""An expression as a list of steps, which any kind of arithmetic can then carry out."""
+"""An expression as a straight-line program, which any kind of arithmetic can then carry out."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -64,7 +64,7 @@ def carry_out(steps: Sequence[Step], compute: Callable[[Step, list[Number]], Num
 
 
 def _gates(node: Expr) -> list[Expr]:
-    """The piecewise constant factors of a product whose other factors may lack a value."""
+    """Return the piecewise constant factors of a product, if its others may lack a value."""
     if not node.is_Mul:
         return []
     gates = [f for f in node.args if _is_piecewise_constant(f) and f.free_symbols]

@@ -33,7 +33,7 @@ class Token(NamedTuple):
 
 
 def normal_name(name: str) -> str:
-    """One spelling for x₁ and x1, or for italic and upright letters."""
+    """Return one spelling for x₁ and x1, or for italic and upright letters."""
     return unicodedata.normalize("NFKC", name)
 
 

@@ -1,4 +1,10 @@
-"""Separated functions: products of matrix-valued functions of one variable (tensor trains)."""
+"""Functional tensor trains: products of matrix-valued functions of one variable.
+
+    f(x) = G₁(x₁) G₂(x₂) ⋯ G_d(x_d),
+
+where the *core* G_m has r_{m−1} rows and r_m columns, and r₀ = r_d = 1. The largest r_m is the
+*rank*; a plain product has rank one. See Oseledets, SIAM J. Sci. Comput. 33 (2011).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,16 +19,16 @@ from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
 from sgdg_cli.memo import memoised
 
-PROBES = 16  # fibers share their rough spots, so a few of them stand for all
+PROBES = 16  # the fibers of a core are rough in the same places, so this many stand for all
 SCAN_LEVEL = 6  # fine enough to tell the size of a factor
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """x ↦ left · fibers(x) · right, of shape (points, r, r′).
+    """A core of a tensor train: x ↦ left · fibers(x) · right, of shape (points, r, r′).
 
-    The fibers are plain values of a function along lines, so they are as smooth as it is. The two
-    matrices, which may be ill-conditioned, are applied last.
+    The *fibers* are values of the function along lines parallel to the axis, so they are as smooth
+    as it is. The two constant matrices may be ill-conditioned, and are applied last.
     """
 
     fibers: Callable[[Array], Array]
@@ -40,21 +46,21 @@ class Factor:
         return core
 
     def after(self, rows: Array, x: Array) -> Array:
-        """Each of `rows` (points, 1, r) times the core at its own point, which is never formed."""
+        """Return each of `rows` (points, 1, r) times the core at its point, without forming it."""
         if self.left is not None:
             rows = (rows[:, 0] @ self.left)[:, None]
         rows = rows @ self.fibers(x)
         return rows if self.right is None else (rows[:, 0] @ self.right)[:, None]
 
     def probe(self, x: Array) -> Array:
-        """A few fibers, to adapt a quadrature rule to: (points, fibers)."""
+        """Return a few fibers, to adapt a quadrature rule to: (points, fibers)."""
         fibers = self.fibers(x).reshape(len(x), -1)
         return fibers[:, :: -(-fibers.shape[1] // PROBES)]
 
 
 @dataclass(frozen=True, eq=False)
 class TensorTrain:
-    """scale · ∏ factors[m](x_m), the product taken in the order of the axes.
+    """The function scale · ∏ factors[m](x_m), with the product in the order of the axes.
 
     The function is constant along an axis that has no factor. A plain product has 1 × 1 factors.
     """
@@ -64,7 +70,7 @@ class TensorTrain:
     cuts: Sequence[tuple[int, float]] = ()  # (axis, coordinate) at which it may change sharply
 
     def __call__(self, x: Sequence[Array]) -> Array:
-        """The values at coordinates that broadcast together."""
+        """Return the values at coordinates that broadcast together."""
         row = np.full((1, 1), self.scale)
         for axis in sorted(self.factors):
             if row.ndim == 3 and np.shape(x[axis]) == row.shape[:1]:
@@ -86,7 +92,7 @@ class TensorTrain:
         return max((factor.shape[1] for factor in self.factors.values()), default=1)
 
     def times(self, other: "TensorTrain", d: int) -> "TensorTrain":
-        """The pointwise product. Ranks multiply."""
+        """Return the pointwise product, whose cores are the Kronecker products of the two."""
         factors = {}
         ranks = [1, 1]
         for axis in range(d):
@@ -114,7 +120,7 @@ def _kron_fibers(a: Factor, b: Factor, x: Array) -> Array:
 
 
 def rule_for(trains: Sequence[TensorTrain], box: Box, axis: int, cells: Cells, count: int) -> Rule:
-    """A rule of `count` points a panel that resolves the trains along an axis."""
+    """Return a composite Gauss rule of `count` points that resolves the trains along an axis."""
     factors, cuts = _along(trains, axis)
     return _rule(factors, cuts, box, axis, cells, count) if factors else Rule.plain(cells, count)
 
@@ -122,8 +128,10 @@ def rule_for(trains: Sequence[TensorTrain], box: Box, axis: int, cells: Cells, c
 def reusable_rule(
     trains: Sequence[TensorTrain], box: Box, axis: int, cells: Cells, count: int
 ) -> Rule:
-    """The same for trains that will meet many meshes. They are probed only once, if that resolves
-    them without the help of any cells."""
+    """Return a rule like that of `rule_for`, for trains that will meet many meshes.
+
+    The panels are adapted once and then cut by the cells, unless only the cells resolve the trains.
+    """
     factors, cuts = _along(trains, axis)
     if not factors:
         return Rule.plain(cells, count)
@@ -134,7 +142,7 @@ def reusable_rule(
 def _along(
     trains: Sequence[TensorTrain], axis: int
 ) -> tuple[tuple[Factor, ...], tuple[float, ...]]:
-    """The distinct factors and cuts of an axis."""
+    """Return the distinct factors and cuts of an axis."""
     factors = dict.fromkeys(train.factors[axis] for train in trains if axis in train.factors)
     return tuple(factors), tuple(sorted({x for t in trains for m, x in t.cuts if m == axis}))
 
@@ -154,6 +162,10 @@ def _rule(
     cells: Cells | None,
     count: int,
 ) -> Rule:
+    """Adapt a rule to some factors, each relative to its own size.
+
+    It is also tested beside and between the `places`, where a thin feature may lie.
+    """
     cuts = box.fraction(axis, np.array(places))
     marks = np.concatenate([cuts + 1e-8, (cuts[1:] + cuts[:-1])[np.diff(cuts) > 1e-9] / 2])
     scan = cells.on_level(min(cells.level, SCAN_LEVEL)) if cells else Cells.uniform(SCAN_LEVEL)
@@ -168,9 +180,9 @@ def _rule(
 
 
 def sample_cores(trains: Sequence[TensorTrain], points: Mapping[int, Array]) -> dict[int, Array]:
-    """The sum of the trains as one train, at some points of each axis: (points, r, r′) by axis.
+    """Return the cores (points, r, r′) of the sum of the trains, at some points of each axis.
 
-    `points` must have all axes along which a train varies.
+    They are block diagonal. `points` must have all axes along which a train varies.
     """
     axes = sorted(points)
     ranks = [1] * len(trains)
@@ -195,7 +207,7 @@ def sample_cores(trains: Sequence[TensorTrain], points: Mapping[int, Array]) -> 
 
 
 def right_orthogonal(cores: Sequence[Array]) -> list[Array]:
-    """The same train, with orthonormal rows in all cores but the first."""
+    """Return the cores of the same train, with orthonormal rows in all but the first."""
     result = list(cores)
     for m in range(len(result) - 1, 0, -1):
         n, r, s = result[m].shape

@@ -13,8 +13,8 @@ from sgdg_cli.box import Box
 from sgdg_cli.domain.coordinates import BOX_COORDINATES, uses_box_coordinates
 from sgdg_cli.domain.reading import read_map
 from sgdg_cli.errors import InputError, Key
-from sgdg_cli.formula.cancellation import guard_cancellation
 from sgdg_cli.formula.field import Field, constant_value
+from sgdg_cli.formula.guarding import guard_cancellation
 from sgdg_cli.formula.parser import (
     Definition,
     Parameters,
