@@ -87,14 +87,14 @@ class EigenvalueRunner(EquationRunner):
         return Computed(row, [DiscreteFunction(self.box, choice.space, x) for x in vectors])
 
     def _solve(self, case: Case, choice: Choice, monitor: Monitor) -> tuple[EigenProblem, Modes]:
-        solver, steps = case.settings.solver, count()
+        solver, iterations = case.settings.solver, count()
         problem = eigenproblem(self.equation, choice.space, self._given_sigma(case), _count(case))
         return problem, problem.solve(
             _count(case),
             TOLERANCE if solver.tolerance == "auto" else max(solver.tolerance, LEAST_TOLERANCE),
             solver.max_iterations,
             choice.start,
-            lambda: monitor(f"iteration {next(steps)}"),
+            lambda: monitor(f"iteration {next(iterations)}"),
         )
 
     def _exact_values(self, case: Case) -> list[float]:
