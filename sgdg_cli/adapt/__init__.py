@@ -10,14 +10,19 @@ In reading order:
 choose            The entry point: the space for a level N, or for a target error.
 subject           The interface of the function that a space is adapted to.
 target            The adaptive loop for a target.
+model             The predicted error of any set of levels, within that loop.
+calibration       What earlier estimates teach that prediction.
 surpluses         The size of the surpluses, by level and by position.
 contributions     The share of each level in the squared error, measured or extrapolated.
+neighbours        The neighbours of levels.
 selection         The cheapest set of levels for a given error.
 estimate          The a posteriori error estimate from two nested solutions.
 resolution        The error that the data predict on levels that no solve has seen.
 wavelet_energy    The wavelet coefficients of the data on all levels, for that prediction.
+transfer          A first guess in one space from a solution in another.
 feasibility       When to give up on a target.
 mesh              The `mesh` key: given and automatic 1D meshes.
+shishkin          `mesh: shishkin`.
 automatic         `mesh: auto` for a level N.
 cuts              The planes on which the data are not smooth, which become cell faces.
 equidistribution  Moving the faces so that all cells have the same error.

@@ -1,4 +1,10 @@
-"""Moving the faces of automatic axes until each cell leaves the same error."""
+"""Moving the faces of automatic axes until all cells have the same error.
+
+This is de Boor's equidistribution principle, applied to each axis with the surpluses as the monitor
+function; see Huang and Russell, Adaptive Moving Mesh Methods (2011), chapter 2. Where cells become
+ρ times as dense, their squared error E falls by ρ^(2k + 2). For a given number of cells, the total
+is least if ρ is proportional to E^(1/(2k + 3)).
+"""
 
 from collections.abc import Sequence
 from math import sqrt
@@ -15,19 +21,23 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.space.levels import Levels, closure, count_unknowns, level_set
 
 SMALL_SPACE = 1500  # unknowns in 2D, where a solve then costs no more than its set-up
-SETTLED = 2.0  # the predicted gain below which finer spaces are the better guide
-UNRESOLVED = 8.0  # a predicted gain above this means that the cells miss a feature
-BOLDNESS = 1.5  # then the error falls more slowly than it should, so cells must move further
-SINGULAR_BOLDNESS = 2.5  # at r^0.1, this narrows the cells tenfold in a pass, and 1 twofold
-WORTH_MOVING = 1.1  # the predicted gain in an axis's error; less than this is within its noise
-CONCENTRATED = 3.0  # so uneven a density is followed even if easing hides its gain
-NOISE = 1e-13  # details this small against the function are rounding
-FIRST_ACCURACY = 1e-7  # relative; rounding this small leaves the first monitors alone
-MOST_PASSES = 16  # each narrows the thinnest cells severalfold, so these reach the limit
+SETTLED = 2.0  # the predicted gain below which larger spaces are the better guide
+MOST_SWEEPS = 16  # each narrows the thinnest cells severalfold, so these reach the least width
+FIRST_ACCURACY = 1e-7  # relative; rounding errors this small do not disturb the first monitors
+# A larger predicted gain means that the cells miss a feature. The error then falls more slowly than
+# the model says, so the density is raised to the power OVERRELAXATION.
+UNRESOLVED_GAIN, OVERRELAXATION = 8.0, 1.5
+WORTH_MOVING = 1.1  # a smaller predicted gain along an axis is within the noise of its monitor
+CONCENTRATED = 3.0  # so uneven a density is followed even if gradient limiting hides its gain
+ROUND_OFF = 1e-13  # surpluses this small against the function are rounding
+SINGULAR = 0.01  # of the largest squared error: an anchor with more beside it counts as singular
+# The cells at a singular point shrink by this power of the excess in the error, within this range.
+# The power suits r^(1/3). For r^0.1 it takes a few iterations, which cost less than overshooting.
+SHRINK_POWER, SHRINK_RANGE = 1.5, (1e-3, 0.25)
 
 
 def fitted(mesh: Mesh, subject: Subject) -> Mesh:
-    """The mesh with the jumps of the data as faces of its automatic axes."""
+    """Return the mesh with faces of its automatic axes on the jumps and kinks of the data."""
     if not mesh.automatic:
         return mesh
     cuts = cuts_of(subject.data(), subject.box)
@@ -35,62 +45,51 @@ def fitted(mesh: Mesh, subject: Subject) -> Mesh:
 
 
 def first_level(d: int, k: int) -> int:
-    """The level of the sparse space that is small enough to be solved many times."""
+    """Return the level of a sparse space that is small enough to be solved in many times."""
+    most = SMALL_SPACE * (d - 1 or 0.3) ** 2  # the set-up grows with the dimension too
     N = 2
-    while count_unknowns("sparse", d, k, N + 1) <= SMALL_SPACE * (d - 1 or 0.3) ** 2:
+    while count_unknowns("sparse", d, k, N + 1) <= most:
         N += 1
     return N
 
 
 def first_levels(mesh: Mesh, N: int) -> Levels:
-    """A sparse space with longer poles on the axes: those are cheap, and place the faces."""
+    """Return the sparse set of level N, continued along each axis: that places faces cheaply."""
     d = len(mesh.axes)
-    longest = [max(N, least) + 1 for least in mesh.least_levels]
-    poles = (tuple(l * (n == m) for n in range(d)) for m, l in enumerate(longest))
-    return closure([*level_set("sparse", d, N), *poles])
+    finest = [max(N, least) + 1 for least in mesh.least_levels]
+    on_axes = (tuple(l * (n == m) for n in range(d)) for m, l in enumerate(finest))
+    return closure([*level_set("sparse", d, N), *on_axes])
 
 
 def settled(mesh: Mesh, subject: Subject, k: int, levels: Levels) -> tuple[Mesh, Approximation]:
-    """Solve and move the faces, until that gains little. Returns the last mesh that was solved."""
-    floors = subject.minimum_widths(k, FIRST_ACCURACY)
-    for remaining in reversed(range(MOST_PASSES)):
+    """Solve and move the faces until that gains little. Return the last mesh and its solution."""
+    widths = subject.minimum_widths(k, FIRST_ACCURACY)
+    for remaining in reversed(range(MOST_SWEEPS)):
         space = mesh.space(k, levels)
-        x = subject.approximate(space, None, None)
+        solution = Approximation(space, subject.approximate(space, None, None))
         moved, gain = regraded(
-            mesh, Surpluses(Approximation(space, x), subject.diffusivity), subject.weights, floors
+            mesh, Surpluses(solution, subject.diffusivity), subject.weights, widths
         )
         if gain < SETTLED or not remaining:
             break
         mesh = moved
-    return mesh, Approximation(space, x)
+    return mesh, solution
 
 
 def regraded(
-    mesh: Mesh,
-    details: Surpluses,
-    weights: SquaredNorms,
-    floors: Sequence[MinimumWidths],
-    *,
-    slow: bool = False,
+    mesh: Mesh, surpluses: Surpluses, weights: SquaredNorms, widths: Sequence[MinimumWidths]
 ) -> tuple[Mesh, float]:
-    """A better mesh for a solution on `mesh`, and the factor by which its error should fall.
-
-    Where cells get ρ times as dense, the squared error E falls by ρ^(2k + 2). For a given number
-    of cells, its sum is least if ρ is proportional to E^(1/(2k + 3)). If the error is known
-    to be `slow` to fall, the cells move further.
-    """
-    space, moved, before, after = details.space, {}, 0.0, 0.0
+    """Return a better mesh for a solution, and the *gain*: the factor by which its error falls."""
+    space, moved, before, after = surpluses.space, {}, 0.0, 0.0
     power = 2 * space.k + 3
     for m, grading in mesh.automatic.items():
-        E, cells = details.monitor(m, weights), space.cells[m]
-        if len(E) == 1 or E.sum() <= weights.l2 * NOISE**2 * details.total:
+        E, cells = surpluses.monitor(m, weights), space.cells[m]
+        if len(E) == 1 or E.sum() <= weights.l2 * ROUND_OFF**2 * surpluses.total:
             continue
         rho = E ** (1 / power)
-        if slow:
-            rho **= SINGULAR_BOLDNESS
-        elif E.mean() > UNRESOLVED**2 * rho.mean() ** power:
-            rho **= BOLDNESS
-        new = grading.moved(rho, cells.level, mesh.floor(m, floors))
+        if E.mean() > UNRESOLVED_GAIN**2 * rho.mean() ** power:
+            rho **= OVERRELAXATION
+        new = grading.equidistributed(rho, cells.level, mesh.minimum_widths(m, widths))
         predicted = float(np.sum(E / _density(new.cells, cells, len(E)) ** (power - 1)))
         if E.sum() > WORTH_MOVING**2 * predicted or rho.max() > CONCENTRATED * rho.mean():
             moved[m] = new
@@ -98,7 +97,42 @@ def regraded(
     return mesh.graded(moved), sqrt(before / after) if after else 1.0
 
 
+def graded_to_singularities(
+    mesh: Mesh, surpluses: Surpluses, excess: float, widths: Sequence[MinimumWidths]
+) -> Mesh | None:
+    """Return a mesh with thinner cells at singular points, for an error of `excess` goals.
+
+    At r^α with a small α, the error falls far more slowly than equidistribution assumes, and a
+    geometric mesh is the best (Gui and Babuška, Numer. Math. 49 (1986), 577-657). Such points lie
+    where planes of anchors cross. The result is None unless two axes have their largest energy
+    density at an anchor, and room for thinner cells.
+    """
+    space, moved = surpluses.space, {}
+    shrink = float(np.clip(excess**-SHRINK_POWER, *SHRINK_RANGE))
+    for m, grading in mesh.automatic.items():
+        cells, minimum = space.cells[m], mesh.minimum_widths(m, widths)
+        E = surpluses.monitor(m, SquaredNorms(l2=0, energy=1))
+        if len(E) < 2 * len(grading.anchors) or cells.widths.min() < 2 * minimum.inside:
+            continue
+        density = E / np.diff(cells.faces[:: cells.count // len(E)])
+        if max(_beside(s, density).max() for s in grading.anchors) < density.max():
+            continue
+        innermost = {
+            s: max(shrink * _beside(s, cells.widths).min(), minimum.inside)
+            for s in grading.anchors
+            if _beside(s, E).max() > SINGULAR * E.max()
+        }
+        moved[m] = grading.geometric(innermost, cells.level, minimum)
+    return mesh.graded(moved) if len(moved) >= 2 else None
+
+
+def _beside(anchor: float, values: Array) -> Array:
+    """Return the one or two values next to an anchor, from values on equal parts in s."""
+    face = round(anchor * len(values))
+    return values[max(face - 1, 0) : face + 1]
+
+
 def _density(new: Cells, old: Cells, parts: int) -> Array:
-    """How many times as dense the new cells are, on equal parts of the old ones."""
+    """Return how many times as dense the new cells are, on equal parts in s of the old ones."""
     s = np.interp(old.faces[:: old.count // parts], new.faces, Cells.uniform(new.level).faces)
     return np.diff(s) * parts

@@ -29,12 +29,14 @@ class Estimate(NamedTuple):
     """The estimated `error` of the coarser of two solutions.
 
     The finer one has the fraction `saturation` of that error. The `weights` turn the squared norms
-    of a level's surplus into its contribution to the squared error.
+    of a level's surplus into its contribution to the squared error. `pollution` is that part of the
+    error which is proportional to the squared energy norm.
     """
 
     error: float
     saturation: float
     weights: SquaredNorms
+    pollution: float = 0.0
 
 
 def hierarchical_estimate(
@@ -66,7 +68,7 @@ def hierarchical_estimate(
     error = hypot(local, pollution)
     fine_error = hypot(local_saturation * local, pollution_saturation * pollution)
     weights = SquaredNorms(local**2 / added.l2, pollution**2 / added.energy)
-    return Estimate(error, fine_error / error if error else 0.0, weights)
+    return Estimate(error, fine_error / error if error else 0.0, weights, pollution)
 
 
 def _singular_saturation(coarse: Surpluses, fine: Surpluses) -> float:

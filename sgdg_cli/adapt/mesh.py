@@ -103,26 +103,29 @@ class Mesh:
         return [_least_level(axis) for axis in self.axes]
 
     def graded(self, gradings: Mapping[int, Grading]) -> "Mesh":
-        """The mesh with other faces on some automatic axes."""
+        """Return the mesh with other faces on some automatic axes."""
         axes = (
             Automatic(gradings[m], axis.key) if m in gradings else axis
             for m, axis in enumerate(self.axes)
         )
         return replace(self, axes=tuple(axes))
 
-    def widened(self, levels: Levels, floors: Sequence[MinimumWidths]) -> "Mesh":
-        """The mesh with no automatic cell too thin on these levels."""
+    def widened(self, levels: Levels, wanted: Sequence[MinimumWidths]) -> "Mesh":
+        """Return the mesh with no automatic cell too thin on these levels."""
         finest = np.max(levels, axis=0).tolist()
         gradings = self.automatic.items()
-        return self.graded({m: g.widened(finest[m], self.floor(m, floors)) for m, g in gradings})
+        return self.graded({m: g.widened(finest[m], self.minimum_widths(m, wanted)) for m, g in gradings})
 
-    def floor(self, axis: int, floors: Sequence[MinimumWidths]) -> MinimumWidths:
-        """The least widths for automatic cells, if a solver asks for `floors`."""
+    def minimum_widths(self, axis: int, wanted: Sequence[MinimumWidths]) -> MinimumWidths:
+        """Return the least widths of an automatic axis, from those that a solver has `wanted`."""
         least = HEADROOM * _thinnest_cell(self.box, axis)
-        return floors[axis]._replace(inside=max(floors[axis].inside, least))
+        return wanted[axis]._replace(inside=max(wanted[axis].inside, least))
 
     def space(self, k: int, levels: Levels, N: int | None = None) -> Space:
-        """Each axis gets the cells of its own finest level. By default, N is the finest of all."""
+        """Return the space of some levels, in which each axis has the cells of its finest one.
+
+        N is the value for mesh formulas. By default it is the finest level of all.
+        """
         finest = self._finest(levels)
         return Space(k, levels, self.cells(k, max(finest) if N is None else N, finest))
 
@@ -134,8 +137,10 @@ class Mesh:
         )
 
     def cells(self, k: int, N: int, levels: Sequence[int] | None = None) -> tuple[Cells, ...]:
-        """The cells for a case of degree k and level N. With `levels`, one for each axis, they
-        are coarser or finer ones that nest with those."""
+        """Return the cells of each axis, for a case of degree k and level N.
+
+        With `levels`, one for each axis, they are coarser or finer cells that nest with those.
+        """
         levels = [N] * len(self.axes) if levels is None else levels
         found = tuple(axis.cells(l, k, N) for axis, l in zip(self.axes, levels, strict=True))
         for m, cells in enumerate(found):
@@ -154,7 +159,7 @@ class Mesh:
 
 
 def _thinnest_cell(box: Box, axis: int) -> float:
-    """As a fraction of the axis. Far from the origin, coordinates are coarser."""
+    """Return the least width as a fraction of the axis. It grows with the distance from 0."""
     return limits.THINNEST_CELL * box.nudge(axis) / Box.unit(1).nudge(0)
 
 

@@ -1,13 +1,15 @@
 """The predicted error of any set of levels, from one solution and from the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import hypot, sqrt
 
+from sgdg_cli.adapt.calibration import Calibration
 from sgdg_cli.adapt.contributions import Contributions
-from sgdg_cli.adapt.resolution import next_level_error
+from sgdg_cli.adapt.estimate import Estimate
+from sgdg_cli.adapt.resolution import Prediction, next_level_error
 from sgdg_cli.adapt.subject import Subject
-from sgdg_cli.adapt.surpluses import Approximation, SquaredNorms, Surpluses
+from sgdg_cli.adapt.surpluses import Approximation, Surpluses
 from sgdg_cli.space.levels import Level, Levels
 
 NOTICEABLE = 0.1  # a level with less of an error changes its L² norm by under 0.5%
@@ -15,54 +17,71 @@ NOTICEABLE = 0.1  # a level with less of an error changes its L² norm by under 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """The contribution of a level is the larger of its weighted surplus and the data's prediction.
+    """The errors of the spaces around that of one `solution`, down to the error `goal`.
 
-    `unresolved` is the error that the data predict for the solution itself. `unaffordable` is the
-    part of it on levels that no space within the memory has; `from_data` leaves those out.
+    The contribution of a level is its calibrated surplus, or what the data predict if that is more.
+    Spaces with more than `capacity` unknowns are out of the question.
     """
 
+    solution: Approximation
     surpluses: Surpluses
-    weights: SquaredNorms
-    from_data: dict[Level, float]
-    unresolved: float
-    unaffordable: float
+    predictions: list[Prediction]
+    calibration: Calibration
+    goal: float
+    capacity: float
 
     @classmethod
     def of(
         cls,
         subject: Subject,
         solution: Approximation,
-        weights: SquaredNorms,
+        calibration: Calibration,
         goal: float,
         capacity: float,
     ) -> "ErrorModel":
-        """Return the model for errors down to `goal`, in spaces of up to `capacity` unknowns."""
-        space = solution.space
         surpluses = Surpluses(solution, subject.diffusivity)
         predictions = subject.predictions(solution, max(goal, next_level_error(solution)))
+        return cls(solution, surpluses, predictions, calibration, goal, capacity)
 
-        from_data: dict[Level, float] = {}
-        unaffordable = 0.0
-        for prediction in predictions:
-            for level, part in prediction.contributions(space.levels, goal).items():
-                smallest_space = (space.k + 1) ** space.dimension * 2 ** sum(level)
-                if smallest_space <= capacity:
-                    from_data[level] = from_data.get(level, 0.0) + part
-                else:
-                    unaffordable += part
-        unresolved = hypot(*(prediction.error(space.levels) for prediction in predictions))
-        return cls(surpluses, weights, from_data, unresolved, sqrt(unaffordable))
-
-    @cached_property
-    def contributions(self) -> Contributions:
-        smooth_decay = 4.0 ** -(self.surpluses.space.k + 1)
-        return Contributions(self.surpluses.weighted(self.weights), smooth_decay, self.from_data)
+    def updated(self, estimate: Estimate, goal: float) -> "ErrorModel":
+        """Return the model with the calibration that an estimate gives."""
+        return replace(self, calibration=self.calibration.updated(estimate, goal), goal=goal)
 
     def error(self, levels: Levels) -> float:
         """Return the predicted error of the solution on these levels."""
         return hypot(sqrt(self.contributions.missing_from(levels)), self.unaffordable)
 
+    @cached_property
+    def contributions(self) -> Contributions:
+        measured = self.surpluses.weighted(self.calibration.weights)
+        affordable = {l: part for l, part in self._from_data.items() if self._is_affordable(l)}
+        return Contributions(measured, 4.0 ** -(self.solution.space.k + 1), affordable)
+
+    @cached_property
+    def unresolved(self) -> float:
+        """The error that the data predict for the solution itself."""
+        return hypot(*(each.error(self.solution.space.levels) for each in self.predictions))
+
+    @cached_property
+    def unaffordable(self) -> float:
+        """The part of that error on levels which no space within the capacity has."""
+        return sqrt(sum(part for l, part in self._from_data.items() if not self._is_affordable(l)))
+
     def levels_that_data_need(self, error: float) -> Levels:
         """Return the levels on which the data predict a noticeable part of this error."""
         least = (NOTICEABLE * error) ** 2
-        return tuple(sorted(level for level, part in self.from_data.items() if part > least))
+        needed = (level for level, part in self._from_data.items() if part > least)
+        return tuple(sorted(filter(self._is_affordable, needed)))
+
+    @cached_property
+    def _from_data(self) -> dict[Level, float]:
+        total: dict[Level, float] = {}
+        for each in self.predictions:
+            for level, part in each.contributions(self.solution.space.levels, self.goal).items():
+                total[level] = total.get(level, 0.0) + part
+        return total
+
+    def _is_affordable(self, level: Level) -> bool:
+        """Return whether the smallest space with this level, its full grid, is within capacity."""
+        space = self.solution.space
+        return bool((space.k + 1) ** space.dimension * 2 ** sum(level) <= self.capacity)

@@ -28,6 +28,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.formula import functions
 from sgdg_cli.formula.field import Field
 from sgdg_cli.memo import memoised
+from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.projection.integrand import Integrand, integrand_of
 from sgdg_cli.scheme.weights import coefficient_trains
@@ -56,6 +57,7 @@ class Prediction:
     parts: Mapping[Level, float]
     power: int = 2
     are_surpluses: bool = True
+    floor: float = 0.0  # the error that no level removes, since the scheme approximates the datum
 
     def error(self, levels: Levels) -> float:
         """Return the predicted error of a space with these levels."""
@@ -129,7 +131,8 @@ def predictions(equation: Equation, solution: Approximation, error: float) -> li
     if equation.is_variable and (norm := float(np.linalg.norm(solution.x))):
         sizes = [min(norm, ARCH * _variation(solution, m)) for m in box.axes]
         parts = coefficient_gaps(equation, space, sizes, error)
-        found.append(Prediction("K", parts, power=1, are_surpluses=False))
+        floor = max(sizes) * _approximation_error(equation.K)
+        found.append(Prediction("K", parts, power=1, are_surpluses=False, floor=floor))
     return found
 
 
@@ -184,6 +187,21 @@ def coefficient_gaps(
     return parts
 
 
+def _approximation_error(K: Coefficient) -> float:
+    """Return the relative error with which the scheme represents the diagonal of K."""
+    if K.vanishing_sides or K.box.collapsed_sides:
+        return 0.0
+    entries = {K[m, m] for m in K.box.axes if len(K[m, m].axes) > 1}
+    return max((_representation(entry, K.box, K.range[0])[1] for entry in entries), default=0.0)
+
+
+@memoised
+def _representation(entry: Field, box: Box, least: float) -> tuple[Integrand, float]:
+    """Return an entry of K as the scheme has it, and its error relative to the least value."""
+    trains, error = coefficient_trains(entry, box, least)
+    return Integrand(tuple(trains)), error
+
+
 def _constant_response(value: float, omegas: Sequence[Array]) -> Array:
     return np.array(value)
 
@@ -224,11 +242,11 @@ def _log_variation(entry: Field, box: Box, least: float) -> tuple[Integrand, flo
     """
     if len(entry.axes) == 1:
         logarithm = replace(entry, expr=functions.log(entry.expr))
-        return Integrand(tuple(coefficient_trains(logarithm, box, 1.0)[0])), 1.0
+        return _representation(logarithm, box, 1.0)[0], 1.0
     values = entry(box.sample(SAMPLES, seed=0))
     nearly_constant = values.std() < NEGLIGIBLE * values.mean()
     factor = values.mean() ** -2 if nearly_constant else np.log(values).var() / values.var()
-    return Integrand(tuple(coefficient_trains(entry, box, least)[0])), float(factor)
+    return _representation(entry, box, least)[0], float(factor)
 
 
 def _variation(solution: Approximation, axis: int) -> float:

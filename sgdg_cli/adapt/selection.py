@@ -16,7 +16,7 @@ from sgdg_cli.adapt.neighbours import (
     with_admissible_neighbours,
     with_forward_neighbours,
 )
-from sgdg_cli.space.levels import Level, Levels, closure, element_count
+from sgdg_cli.space.levels import Level, Levels, closure, element_count, finest_grids
 
 FINEST_LEVEL = limits.LEVEL - 2  # the rest is for the enrichment, and for a reference solution
 SATURATION = 0.25  # the fraction of a set's error that its enrichment should leave
@@ -44,10 +44,11 @@ def select_levels(
 def select_measured_levels(
     contributions: Contributions, error: float, most_supports: float
 ) -> Levels:
-    """Return a set as `select_levels` does, but from the measured levels alone."""
+    """Return a set as `select_levels` does, from the measured levels that have a finer one."""
     measured = contributions.measured
-    allowance = max(0.0, error**2 - contributions.missing_from(measured)) ** 0.5
-    return _greedy_choice(contributions, measured, measured[:1], allowance, most_supports)
+    inner = tuple(sorted(set(measured).difference(finest_grids(measured))))
+    allowance = max(0.0, error**2 - contributions.missing_from(inner)) ** 0.5
+    return _greedy_choice(contributions, inner, measured[:1], allowance, most_supports)
 
 
 def enriched(levels: Levels, contributions: Contributions) -> Levels:

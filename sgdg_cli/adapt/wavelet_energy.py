@@ -27,7 +27,8 @@ from sgdg_cli.projection.piecewise import PiecewisePolynomial
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level, closure
 
-SEARCH_ENTRIES = 2**16  # in all Gram matrices that the search keeps; it bounds time and memory
+# The search keeps the best nodes only: as many as this many array entries allow, within a range.
+SEARCH_ENTRIES, SEARCH_NODES = 2**22, (16, 4096)
 GRID_UNKNOWNS = 2**15  # of the full grid for a function that does not separate: about 10 ms
 BAND_WIDTHS = 4.0  # the largest ratio of the widths of two supports in one band
 TINY = 1e-150  # in place of a zero divisor
@@ -93,7 +94,7 @@ def _of_trains(
         omegas[:, m] = np.repeat([band.frequency for band in bands], len(grams))
         grams = np.concatenate([_advanced(grams, core[band.rows]) for band in bands])
         energies = np.trace(grams, axis1=1, axis2=2) * response(list(omegas.T))
-        best = np.argsort(-energies)[: max(1, SEARCH_ENTRIES // max(4, core.shape[2]) ** 2)]
+        best = np.argsort(-energies)[: _node_limit(cores[m + 1 :])]
         best = best[energies[best] > negligible]
         grams, levels, omegas, energies = grams[best], levels[best], omegas[best], energies[best]
     by_level: dict[Level, float] = defaultdict(float)
@@ -144,6 +145,12 @@ def _integration_matrix(count: int) -> Array:
     t, w = gauss(count)
     integrals = t[:, None] * (w @ legendre(count - 1, np.outer(t, t)))
     return integrals @ (legendre(count - 1, t).T * w)
+
+
+def _node_limit(later_cores: Sequence[Array]) -> int:
+    """Return how many nodes may go on to the first of some cores."""
+    n, r, s = later_cores[0].shape if later_cores else (1, 1, 1)
+    return int(np.clip(SEARCH_ENTRIES // (r * s * min(n, r * s)), *SEARCH_NODES))
 
 
 def _advanced(grams: Array, rows: Array) -> Array:

@@ -33,7 +33,7 @@ HEADROOM = 64
 # Rounding σ/h·g on a Dirichlet side changes u_h by about a third of this times ε·σ/(K·h)·g.
 DATA_ROUNDING = 0.3
 # At resonance the adaptive loop would never end, so from this many unknowns on it is checked for.
-RESONANCE_CHECK_SIZE = 3000
+RESONANCE_CHECK_SIZE = 30_000
 FINEST_ACCURACY = 1e-12  # for a smaller error, even equal cells would count as too thin
 
 
@@ -66,13 +66,11 @@ class EquationSubject(Subject):
         system = self._system = discretise(self._equation, space, self._sigma, projected=False)
         self._largest_sigma = max(self._largest_sigma, system.B.sigma)
         stage = f"adapting, {space.size:,} unknowns"
-        stop = Stop(
-            error=accuracy, provisional=self._is_not_resonant or space.size < RESONANCE_CHECK_SIZE
-        )
-        x = system.solve(stop, lambda: self._monitor(stage), start).x
-        self._x = x
+        is_suspect = space.size >= RESONANCE_CHECK_SIZE and not self._is_not_resonant
+        stop = Stop(error=accuracy, provisional=not is_suspect)
+        self._x = system.solve(stop, lambda: self._monitor(stage), start).x
         self._is_not_resonant |= system.notes == []
-        return x
+        return self._x
 
     def predictions(self, approximation: Approximation, error: float) -> list[Prediction]:
         return predictions(self._equation, approximation, error)

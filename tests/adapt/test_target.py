@@ -19,7 +19,7 @@ FEATURES = {
     "corner": (2, "(x^2 + y^2)^(1/3)*sin(2*atan2(y, x)/3)", 1e-6, 12_000),
     "front": (2, "atan(20*(sqrt((x + 0.05)^2 + (y + 0.05)^2) - 0.7))", 1e-5, 80_000),
     "3D peak": (3, "exp(-1000*((x - 0.51)^2 + (y - 0.3)^2 + (z - 0.7)^2))", 1e-5, 250_000),
-    "unequal axes": (6, "prod(sin(12*xi/i^2 + 1))", 1e-5, 1_000_000),
+    "unequal axes": (6, "prod(sin(12*xi/i^2 + 1))", 1e-3, 200_000),
     "1D layer": (1, "tanh(500*(x - 0.3))", 1e-8, 2_000),
     "hidden ripple": (2, "x*y + 0.01*sin(64*pi*x)*sin(64*pi*y)", 1e-3, 60_000),
 }
@@ -63,8 +63,29 @@ def test_other_settings(config):
     adapted(1e-4, **config)
 
 
-def test_the_estimate_holds_the_pollution_of_a_strong_singularity():
-    adapted(1e-2, **KELLOGG)
+def test_a_strong_singularity_gets_geometric_cells_and_a_fair_estimate():
+    assert adapted(1e-3, k=3, **KELLOGG)["SGDOF"] < 20_000
+
+
+def test_jumping_boundary_values_need_no_large_space(monkeypatch):
+    monkeypatch.setattr(EquationSubject, "most_unknowns", lambda self, k: 100_000)
+    lid = Problem(2, source=0, boundary={"x2_high": {"type": "dirichlet", "value": 1}})
+    n = np.arange(1, 60, 2) * np.pi
+    series = np.sum(4 / n * np.sin(0.3 * n) * np.sinh(0.3 * n) / np.sinh(n))
+    assert solve(lid, 2, target=1e-4)([0.3, 0.3]) == pytest.approx(series, abs=2e-4)
+
+
+def test_a_target_below_the_accuracy_of_a_staircase_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr("sgdg_cli.adapt.equidistribution.SMALL_SPACE", 100)
+    problem = Problem(2, coefficient="where(x + 0.5*y < 0.7, 1, 10)", source=1)
+    with pytest.raises(NumericalError, match="K jumps along a curve"):
+        solve(problem, 1, target=1e-6)
+
+
+def test_a_wave_that_no_affordable_space_resolves_is_refused_early(monkeypatch):
+    monkeypatch.setattr(EquationSubject, "most_unknowns", lambda self, k: 10**6)
+    with pytest.raises(NumericalError, match="the data vary on a scale"):
+        solve(Problem(3, exact="prod(sin(64*pi*xi))"), 1, target=1e-2)
 
 
 def test_the_space_is_not_far_too_accurate():

@@ -1,0 +1,43 @@
+"""What the error estimates of earlier adaptive iterations teach the error model."""
+
+from typing import NamedTuple
+
+from sgdg_cli.adapt.estimate import Estimate
+from sgdg_cli.adapt.surpluses import SquaredNorms
+
+GALERKIN_FACTOR = 2.0  # a solution's error over the best approximation's, until it is measured
+UNSATURATED = 0.7  # if the larger space leaves this fraction of the error, the estimate may be low
+SAFETY = 2.0  # by how much such an estimate is assumed to be low, at most
+
+
+class Calibration(NamedTuple):
+    """The `weights` that turn the squared norms of a surplus into its part of the squared error.
+
+    They are `measured` once there has been an estimate. The problem is `singular` once an estimate
+    has found mostly pollution, which enrichment hardly reduced.
+    """
+
+    weights: SquaredNorms
+    measured: bool = False
+    singular: bool = False
+
+    @classmethod
+    def guessed(cls, of_best_approximation: SquaredNorms) -> "Calibration":
+        return cls(SquaredNorms(*(GALERKIN_FACTOR**2 * w for w in of_best_approximation)))
+
+    def updated(self, estimate: Estimate, goal: float) -> "Calibration":
+        """Return the calibration for errors of the size `goal`, after one more estimate."""
+        l2, energy = estimate.weights
+        # Pollution is proportional to the squared energy norm, so its weight falls as it does.
+        energy *= goal / max(estimate.pollution, goal)
+        if self.singular:
+            # Two solutions can agree by chance, since both miss the singularity alike.
+            energy = max(energy, self.weights.energy / SAFETY)
+        singular = estimate.saturation >= UNSATURATED and estimate.pollution > estimate.error / 2
+        return Calibration(SquaredNorms(l2, energy), True, self.singular or singular)
+
+    def trusted_error(self, estimate: Estimate, predicted: float) -> float:
+        """Return the error to go by, from an estimate and from what the weights predict."""
+        if self.singular:
+            return max(estimate.error, predicted)
+        return estimate.error * (SAFETY if estimate.saturation >= UNSATURATED else 1.0)
