@@ -28,7 +28,7 @@ TOLERATED = 2.0  # the factor by which a row may exceed its target
 # By dimension: the most digits that are asked for, the most half waves along an axis, and the
 # sharpness of the thinnest peak. They keep each problem within a few seconds.
 DIGITS = {1: 6, 2: 6, 3: 4, 4: 3, 5: 2.5, 6: 2}
-HALF_WAVES = {1: 300, 2: 32, 3: 10, 4: 5, 5: 4, 6: 3}
+HALF_WAVES = {1: 300, 2: 32, 3: 10, 4: 5, 5: 3, 6: 3}
 SHARPNESS = {1: 1e6, 2: 1e4, 3: 1e3, 4: 100, 5: 20, 6: 10}
 
 
@@ -110,7 +110,7 @@ def problem(seed: int) -> tuple[str, Config]:
     rng = np.random.default_rng(seed)
     family, d = FAMILIES[seed % len(FAMILIES)], 1 + seed // len(FAMILIES) % len(DIGITS)
     digits = rng.uniform(1, DIGITS[d])
-    least_degree = 1 + (digits > DIGITS[d] / 2) + (digits > 5)
+    least_degree = 1 + (digits > DIGITS[d] / 2 or (family is wave and d > 3)) + (digits > 5)
     k = int(rng.integers(least_degree, (4 if d <= 3 else 3 if d == 4 else 2) + 1))
     target = float(f"{10**-digits:.1e}")
     settings = {"dimension": d, "k": k, "target": target, "relative": True, "norms": ["L2"]}

@@ -114,7 +114,9 @@ class Mesh:
         """Return the mesh with no automatic cell too thin on these levels."""
         finest = np.max(levels, axis=0).tolist()
         gradings = self.automatic.items()
-        return self.graded({m: g.widened(finest[m], self.minimum_widths(m, wanted)) for m, g in gradings})
+        return self.graded(
+            {m: g.widened(finest[m], self.minimum_widths(m, wanted)) for m, g in gradings}
+        )
 
     def minimum_widths(self, axis: int, wanted: Sequence[MinimumWidths]) -> MinimumWidths:
         """Return the least widths of an automatic axis, from those that a solver has `wanted`."""

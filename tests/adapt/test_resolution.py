@@ -54,7 +54,8 @@ def test_a_target_and_its_reference_see_a_ripple_in_the_source():
     source = "3*pi^2*prod(sin(pi*xi)) + 19.2*pi^2*prod(sin(8*pi*xi))"
     found = row(**config, source=source, quantities={"p": {"at": "1/16"}})
     true = row(**config, exact="prod(sin(pi*xi)) + 0.1*prod(sin(8*pi*xi))")
-    assert found["quantities"]["p"] == pytest.approx(0.1074, abs=0.01)
+    # At a crest, a wave in 3D is √8 times its L² norm. Without the ripple, the value is 0.008.
+    assert found["quantities"]["p"] == pytest.approx(0.1074, abs=8**0.5 * 1e-2)
     assert true["L2"] < 1e-2 and found["L2"] == pytest.approx(true["L2"], rel=0.1)
 
 
@@ -76,6 +77,7 @@ def test_an_eigenvalue_target_resolves_a_laminate():
         "k": 2,
     }
     assert row(**config, target=0.05)["eigenvalues"][0] == pytest.approx(np.pi**2 / 2, abs=0.1)
+    assert "fine structure of K" in row(**config, N=4)["notes"][0]
 
 
 def test_rows_that_miss_a_laminate_say_so_and_their_marks_cover_the_true_errors():

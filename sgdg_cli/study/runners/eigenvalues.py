@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import count
 
 from sgdg_cli.adapt.subject import Choice, Subject
+from sgdg_cli.adapt.surpluses import Approximation
 from sgdg_cli.config.cases import Case
 from sgdg_cli.config.keys import Definition
 from sgdg_cli.linear.eigen import TOLERANCE, EigenProblem, Modes, check_count
@@ -23,7 +24,7 @@ from sgdg_cli.space.levels import count_unknowns
 from sgdg_cli.study.runners.base import Computed, Monitor
 from sgdg_cli.study.runners.equation import EquationRunner
 from sgdg_cli.study.runners.measurement import bare_row
-from sgdg_cli.study.runners.unfitted import with_mesh_note
+from sgdg_cli.study.runners.unfitted import with_mesh_note, with_resolution_notes
 from sgdg_cli.threads import serial_blas
 from sgdg_cli.uncertain import Cause, Uncertain
 
@@ -84,6 +85,8 @@ class EigenvalueRunner(EquationRunner):
             seconds=time.perf_counter() - start,
         )
         row = with_mesh_note(row, choice, self.box, self.equation)
+        if case.N is not None:
+            row = with_resolution_notes(row, self.equation, Approximation(choice.space, vectors))
         return Computed(row, [DiscreteFunction(self.box, choice.space, x) for x in vectors])
 
     def _solve(self, case: Case, choice: Choice, monitor: Monitor) -> tuple[EigenProblem, Modes]:
