@@ -29,8 +29,9 @@ Solve = Callable[[Space, Array | None, bool], Array]
 class ReferenceSolution:
     """The solution on level `top` of the nested `spaces`, and those below it that tell its error.
 
-    Each solution starts from the nearest known one, at first from `guess`. Nothing comes from the
-    other rows of a study, so a row's numbers do not depend on which rows there are.
+    The first solution starts from `guess`, and the others from the nearest coarser one. A truncated
+    finer solution is no guess: its jumps cost up to 70% more iterations than a start from zero.
+    Nothing comes from the other rows of a study, so a row's numbers do not depend on them.
     """
 
     def __init__(
@@ -147,8 +148,9 @@ class ReferenceSolution:
 
     def _solution(self, level: int, solve: Solve) -> Approximation:
         if level not in self._solutions:
-            nearest = min(self._solutions, key=lambda known: abs(known - level), default=None)
-            known = self._guess if nearest is None else self._solutions[nearest]
+            coarser = [known for known in self._solutions if known < level]
+            first = None if self._solutions else self._guess
+            known = self._solutions[max(coarser)] if coarser else first
             space = self._spaces(level)
             x = solve(space, known and first_guess(known, space), level < self._top)
             # A new space is kept, since the solver has filled the old one with tables of indices.
