@@ -18,17 +18,8 @@ from sgdg_cli.measure.features import Features, find_features
 from sgdg_cli.space.gridded import GridEvaluator, Slab
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.scattered import PointEvaluator
-from sgdg_cli.uncertain import Uncertain
 
 MOST_RANK = 48  # beyond this, the formula of u is cheaper on a grid than its tensor trains
-
-
-class Measured(Uncertain):
-    """An uncertain number as the runners read it: its `spread` is None if it is not marked."""
-
-    @property
-    def spread(self) -> float | None:
-        return self.uncertainty or None
 
 
 @dataclass(frozen=True, eq=False)

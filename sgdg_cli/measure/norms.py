@@ -19,7 +19,7 @@ from sgdg_cli.domain.regularise import regularised
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.formula.separate import expand
 from sgdg_cli.measure import integrands, separated
-from sgdg_cli.measure.error import Error, Measured
+from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.features import PointFeature, find_features, innermost_radius
 from sgdg_cli.measure.grading import Grading, PointGrading, SurfaceGrading
 from sgdg_cli.measure.integrands import ABSOLUTE, SQUARE, ErrorIntegrand, Faces, Metric, over_domain
@@ -49,7 +49,7 @@ def error_norms(error: Error, names: Iterable[str], points: int | None) -> dict[
     found = {name: norms[name] for name in names}
     if lost := [name for name, norm in found.items() if isnan(norm.value)]:
         raise NumericalError(f"the {lost[0]} error could not be computed; remove it from `norms`")
-    return {name: Measured(**vars(norm)) for name, norm in found.items()}
+    return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sgdg_cli.arrays import Array, Sparse
-from sgdg_cli.measure.error import Measured
 from sgdg_cli.space.assemble import CANCELLED, ExplicitMatrix
 from sgdg_cli.uncertain import Cause, Uncertain
 
@@ -21,7 +20,7 @@ def nonzeros(matrix: ExplicitMatrix) -> Uncertain:
     them.
     """
     if (count := matrix.count_on_poles()) is not None:
-        return Measured(count)
+        return Uncertain(count)
     space, rng = matrix.space, np.random.default_rng(0)
     level_sums = space.table.sum(axis=1)
     strata = []
@@ -41,7 +40,7 @@ def nonzeros(matrix: ExplicitMatrix) -> Uncertain:
         if len(counts) < len(rows):
             variance += len(rows) * (len(rows) - len(counts)) * counts.var(ddof=1) / len(counts)
     uncertainty = 2 * float(np.sqrt(variance)) + near_rounding
-    return Measured(round(total), uncertainty, Cause.SAMPLING if is_sampled else Cause.ROUNDING)
+    return Uncertain(round(total), uncertainty, Cause.SAMPLING if is_sampled else Cause.ROUNDING)
 
 
 def _counts(rows: Sparse) -> Array:

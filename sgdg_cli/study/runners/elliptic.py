@@ -20,7 +20,7 @@ from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.solver import Solved
 from sgdg_cli.linear.spectrum import condition_number
 from sgdg_cli.linear.stopping import are_inner_product_norms
-from sgdg_cli.measure.error import Error, Measured
+from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.sparsity import nonzeros
 from sgdg_cli.memory.estimate import check_fits, most_unknowns
 from sgdg_cli.problem.define import define_equation
@@ -50,6 +50,7 @@ from sgdg_cli.study.runners.reference import ReferenceSolution, Solve
 from sgdg_cli.study.runners.relative import Sizes
 from sgdg_cli.study.runners.unfitted import with_mesh_note, with_resolution_notes
 from sgdg_cli.threads import serial_blas
+from sgdg_cli.uncertain import Uncertain
 
 
 class EllipticRunner(EquationRunner):
@@ -260,7 +261,7 @@ def _solve(
 
 
 def _with_statistics(row: Row, discrete: DiscreteProblem) -> Row:
-    cond, spread = condition_number(discrete.solver)
+    cond, relative = condition_number(discrete.solver)
     entries = nonzeros(discrete.B.explicit())
-    estimates = uncertainties({"NNZ": entries, "cond": Measured(cond, cond * spread or None)})
+    estimates = uncertainties({"NNZ": entries, "cond": Uncertain(cond, cond * relative)})
     return replace(row, NNZ=int(entries.value), cond=cond, estimates=row.estimates | estimates)

@@ -12,13 +12,14 @@ from sgdg_cli.box import Box
 from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.linear.stopping import error_for_digits
-from sgdg_cli.measure.error import Error, Measured
+from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.norms import error_norms
 from sgdg_cli.measure.quantities import CREST_FACTOR
 from sgdg_cli.measure.separated import mean_square
 from sgdg_cli.space.layout import Space
 from sgdg_cli.storage.notes import LAST_DIGITS, inexact_data, lower_bound, too_singular
 from sgdg_cli.storage.row import Row
+from sgdg_cli.uncertain import Cause, Uncertain
 
 NEAR_ROUND_OFF = 30  # times the floor, below which the printed digits are not all safe
 NOTICEABLE = 1e-3  # of the error, which then changes in its last printed digit
@@ -44,7 +45,7 @@ class Measurement:
         return self.case.settings.norms
 
     @cached_property
-    def norms(self) -> dict[str, Measured]:
+    def norms(self) -> dict[str, Uncertain]:
         points = self.case.settings.error_points
         if points != "auto":  # with a target, the grid is known only now
             check_error_points(points, self.space.dimension, self.space.level)
@@ -73,7 +74,7 @@ class Measurement:
         if error <= self.floor:
             return None
         # More iterations do not settle the last digit of a norm that is sampled.
-        firm = {name: 0.0 if norm.spread else norm.value for name, norm in self.norms.items()}
+        firm = {name: 0.0 if norm.uncertainty else norm.value for name, norm in self.norms.items()}
         return error_for_digits(firm, self.rms, error)
 
     def is_noticeable(self, change: float) -> bool:
@@ -156,10 +157,10 @@ def check_rounding(rounding: float, magnitude: float) -> None:
         )
 
 
-def uncertainties(numbers: Mapping[str, Measured]) -> dict[str, float]:
+def uncertainties(numbers: Mapping[str, Uncertain]) -> dict[str, float]:
     """The relative uncertainty of each number that is an estimate."""
     return {
-        name: number.spread / number.value
+        name: number.relative
         for name, number in numbers.items()
-        if number.spread is not None
+        if number.uncertainty or number.cause is Cause.SAMPLING
     }
