@@ -37,9 +37,10 @@ ROUNDINGS = 16  # that an eigenvalue goes through, however well the problem is c
 # one has σ/(σ − σ₀), if B turns indefinite at σ₀. With `sigma: auto` that is below this limit.
 SPURIOUS_SHARE = 2.0
 WHOLE_SPACE_BLOCKS = 4  # a space no larger than so many blocks is solved as a dense matrix
-# A steep reaction leaves rounding errors in the matrix itself, of which a fresh product shows only
-# a part. For the Lennard-Jones potential they were up to four times the largest that it showed.
-STEEP_SAFETY = 10
+# The entries of the matrix are rounded relative to the mean of c, which no fresh product shows.
+# That matters if the mean is far above θ, as with a high wall. For walls of 1e12 to 1e17, the
+# eigenvalues moved by up to 17 roundings of the mean.
+HIGH_WALL, WALL_ROUNDINGS = 1e3, 32
 # In a deep well, a mode counts as unresolved if its penalty energy is this share of the spread of
 # the computed eigenvalues. The spurious modes of the Coulomb potential had from 0.16 to 1.3.
 UNRESOLVED_SHARE = 0.1
@@ -162,10 +163,11 @@ class EigenProblem:
         # The iteration only updates its products, so fresh ones show what rounding has done.
         fresh = np.array([x @ A(x) / (x @ (M(x) if M else x)) for x in vectors])
         relative = found.errors + ROUNDINGS * EPS + guards.robin_rounding_error(self.equation)
-        rounding = np.abs(fresh - thetas)
-        if np.any(rounding > ROUNDINGS * relative * thetas) and guards.steep_reaction(self.B):
-            rounding[:] = STEEP_SAFETY * rounding.max()
-        uncertainties = relative * thetas + rounding + EPS * abs(self.shift)
+        uncertainties = relative * thetas + np.abs(fresh - thetas) + EPS * abs(self.shift)
+        # A wall is high both before and after the shift, unlike a large constant or a deep well.
+        height = min(mean_of(own.c, own.box)[0] for own in (self.equation, self.B.equation))
+        walls = height * np.sum(vectors**2, axis=1)
+        uncertainties += np.where(walls > HIGH_WALL * thetas, WALL_ROUNDINGS * EPS * walls, 0.0)
         if self.equation.has_density:
             # Each entry of M is rounded relative to the mean of ρ, and a mode may lie where ρ is
             # far smaller. Both θ and the shift multiply that error.

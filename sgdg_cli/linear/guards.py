@@ -101,7 +101,7 @@ def steep_reaction(B: BilinearForm) -> NumericalError | None:
     where it is small, or None if c is not so steep.
 
     The wavelets mix those places. Some such problems are solved all the same, so this is only
-    consulted once an iteration has failed or lost digits.
+    consulted once an iteration has failed.
     """
     c, box = B.equation.c, B.equation.box
     if not c.axes:

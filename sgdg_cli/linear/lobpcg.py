@@ -95,7 +95,9 @@ def least_eigenpairs(
                 T_i = shifted(values, i)
                 directions[i] = (T_i or precondition)(r)
                 energy = abs(r @ directions[i])
-                if T_i:  # it exceeds T by 1/gap at most, so T is needed only to confirm convergence
+                if T_i:
+                    # Convergence is judged by rᵀTr, of which gap·rᵀT_i r is about a lower bound.
+                    # So T itself is applied only once that bound meets the limit.
                     energy *= convergence.gaps[i]
                     if energy <= convergence.limits[i]:
                         energy = abs(r @ precondition(r))

@@ -112,3 +112,15 @@ def test_the_rounding_of_a_steep_wall_is_in_the_uncertainty():
     errors = np.abs(np.array(found["eigenvalues"]) - [-2332.0358, -2076.9745])
     assert np.all(errors <= found["eigenvalue_doubts"])
     assert max(found["eigenvalue_doubts"]) < 10
+
+
+@pytest.mark.parametrize("height", [1e12, 1e14])
+def test_so_is_that_of_a_high_step(height):
+    def l_shape(c):
+        return eigenvalue_row(2, reaction=f"where(x > 1/2 and y > 1/2, {c}, 0)", k=2, N=4, count=2)
+
+    # From 1e10 on, the height changes the discrete eigenvalues by less than 1e-5.
+    found, limit = l_shape(height), l_shape(1e10)["eigenvalues"]
+    errors = np.abs(np.subtract(found["eigenvalues"], limit))
+    assert np.all(errors <= found["eigenvalue_doubts"])
+    assert max(found["eigenvalue_doubts"]) < 1e-14 * height
