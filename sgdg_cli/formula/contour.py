@@ -12,16 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgdg_cli.arrays import Array
+from sgdg_cli.formula.functions import Behaviour, has_behaviour
 from sgdg_cli.formula.steps import PIECEWISE_CONSTANT, Step, carry_out
 
 # The nodes on the upper half of the circle. The values on the lower half are their conjugates.
-NODES = 12
+NODES = 16
 # The radii that are tried in turn, in units of the width of the box. A small circle loses digits
 # too, and a large one encloses true singularities.
 RADII = 0.5 * 4.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, -7])
 # An analytic function has no negative Fourier modes on the circle. So this many of them measure
 # rounding, aliasing, and any pole or branch cut inside.
 NEGATIVE_MODES = 4
+REACH = 1 / 16  # of the radius: the distance from the centre up to which a Taylor series is used
+TAYLOR_TERMS = 13  # the next one is then at round-off
 BATCH = 2**10  # points at once, to stay in the cache
 
 Operation = Callable[[Sequence[Array], Step, list[Any]], Any]
@@ -34,24 +37,49 @@ class _Continued(NamedTuple):
     circle: Any
 
 
-def contour_mean(
+def contour_values(
     steps: Sequence[Step], points: Array, radius: float, operation: Operation
 ) -> tuple[Array, Array]:
-    """Return the means over circles around `points` (d, points), and estimates of their errors.
+    """Return the values at `points` (d, points) from circles of a radius, and their errors.
 
     `operation(x, step, operands)` carries out one step at the coordinates x.
     """
+    axes = [step.constant for step in steps if step.name == "coordinate"]
+    if len(axes) > 1 or any(has_behaviour(step.node, Behaviour.BRANCH) for step in steps):
+        modes = _fourier_modes(steps, points, radius, operation, 1)
+        return modes[NEGATIVE_MODES], np.abs(modes[:NEGATIVE_MODES]).max(axis=0)
+
+    # In one variable, the modes are the Taylor coefficients, so nearby points can share a circle.
+    x, spacing = points[axes[0]], 2 * REACH * radius
+    multiples, circle = np.unique(np.round(x / spacing), return_inverse=True)
+    centres = np.tile(spacing * multiples, (len(points), 1))
+    modes = _fourier_modes(steps, centres, radius, operation, TAYLOR_TERMS)
+    offsets = (x - spacing * multiples[circle]) / (radius * _direction(len(points))[axes[0]])
+    values = np.zeros(len(x))
+    for coefficient in modes[NEGATIVE_MODES:][::-1]:
+        values = values * offsets + coefficient[circle]
+    return values, np.abs(modes[:NEGATIVE_MODES]).max(axis=0)[circle]
+
+
+def _direction(d: int) -> Array:
+    """Return the direction of the line. Its slopes are irrational, so it lies in no plain plane."""
+    return np.sqrt(1 + np.arange(d) / np.e)
+
+
+def _fourier_modes(
+    steps: Sequence[Step], centres: Array, radius: float, operation: Operation, count: int
+) -> Array:
+    """Return the modes −`NEGATIVE_MODES`, …, `count` − 1 on circles: (modes, centres)."""
     angles = np.pi * (np.arange(NODES) + 0.5) / NODES
-    to_modes = np.exp(1j * np.outer(angles, np.arange(NEGATIVE_MODES + 1))) / NODES
-    direction = 1 / np.sqrt(1 + np.arange(len(points)) / np.e)
-    offsets = radius * np.outer(direction, np.exp(1j * angles))[:, None]
+    to_modes = np.exp(-1j * np.outer(angles, np.arange(-NEGATIVE_MODES, count))) / NODES
+    offsets = radius * np.outer(_direction(len(centres)), np.exp(1j * angles))[:, None]
     modes = []
-    for start in range(0, points.shape[1], BATCH):
-        centres = points[:, start : start + BATCH, None]
-        values = _on_circles(steps, list(centres), list(centres + offsets), operation)
-        modes.append((values @ to_modes).real)
-    mean, *negative = np.concatenate(modes).T
-    return mean, np.abs(negative).max(axis=0)
+    for start in range(0, centres.shape[1], BATCH):
+        batch = centres[:, start : start + BATCH, None]
+        modes.append(
+            (_on_circles(steps, list(batch), list(batch + offsets), operation) @ to_modes).real
+        )
+    return np.concatenate(modes).T
 
 
 def _on_circles(

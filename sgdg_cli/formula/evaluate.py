@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgdg_cli.arrays import EPS, Array, Mask
-from sgdg_cli.formula.contour import RADII, contour_mean
+from sgdg_cli.formula.contour import RADII, contour_values
 from sgdg_cli.formula.precise import precise_values
 from sgdg_cli.formula.steps import PIECEWISE_CONSTANT, Step, carry_out
 from sgdg_cli.formula.wide import Wide, may_overflow, wide_step
@@ -88,7 +88,7 @@ def _plain(x: Sequence[Array], step: Step, args: list[Any]) -> Any:
         case "raise":
             return _raised(args[0], step.constant)
         case "guarded":
-            return _guarded(step, x)
+            return _guarded(step, args or x)
         case "call":
             return step.constant(args)
     return step.node.compute(*args)
@@ -108,7 +108,7 @@ def _raised(base: Any, exponent: float) -> Any:
 def _guarded(step: Step, x: Sequence[Array]) -> Array:
     """Evaluate a `guarded` expression: in doubles, and again where they have lost their digits."""
     steps = step.constant
-    tolerance, length = map(float, step.node.args[1:])
+    tolerance, length = map(float, step.node.args[1:3])
 
     def is_accurate(value: Array, error: Array) -> Mask:
         return (error <= tolerance + step.node.RELATIVE * np.abs(value)) & np.isfinite(value)
@@ -125,11 +125,11 @@ def _guarded(step: Step, x: Sequence[Array]) -> Array:
         mended, bounds = values[lost], np.broadcast_to(rounded.error, values.shape)[lost]
         todo = np.arange(len(mended))
         for radius in length * RADII:
-            mean, error = contour_mean(steps, points[:, todo], radius, _plain)
+            value, error = contour_values(steps, points[:, todo], radius, _plain)
             # The circle could step over a narrow feature that the doubles still show.
-            contradicts = np.abs(mean - mended[todo]) > BOUND_MARGIN * (bounds[todo] + error)
-            done = is_accurate(mean, error) & ~contradicts
-            mended[todo[done]] = mean[done]
+            contradicts = np.abs(value - mended[todo]) > BOUND_MARGIN * (bounds[todo] + error)
+            done = is_accurate(value, error) & ~contradicts
+            mended[todo[done]] = value[done]
             todo = todo[~done]
             if not len(todo):
                 break

@@ -159,7 +159,7 @@ class _Printer(sympy.StrPrinter):
     def _print_Opaque(self, expr: Expr) -> str:
         name = type(expr).__name__
         if name == "guarded":
-            inner = expr.args[0]
+            inner = expr.unguarded
             rounded = {n: sympy.Float(float(n)) for n in inner.atoms(sympy.Float)}
             return f"({self._print(inner.xreplace(rounded))})"
         args = [self._print(arg) for arg in expr.args]

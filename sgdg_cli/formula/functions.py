@@ -290,17 +290,40 @@ class where(Opaque):
         return where(condition, derivative(a), derivative(b))
 
 
+class _InnerVariable(sympy.AtomicExpr):
+    """The variable of g in `guarded`. It is bound there, and so is no SymPy symbol."""
+
+    is_commutative = True
+
+
+INNER = _InnerVariable()
+
+
 class guarded(Opaque):
-    """guarded(f, tolerance, length) is f, evaluated so that cancellation costs it no more than
-    `tolerance` + `RELATIVE`·|f|. Each derivative divides the tolerance by `length`."""
+    """guarded(g, tolerance, length) is g, evaluated so that cancellation costs it no more than
+    `tolerance` + `RELATIVE`·|g|. Each derivative divides the tolerance by `length`.
+
+    With a fourth argument w, g is a function of `INNER` alone, and the value is g(w).
+    """
 
     RELATIVE = 1e-11  # each further digit sends three times as many points the slow way
-    critical = staticmethod(_smooth)
+
+    @staticmethod
+    def critical(g: Expr, tolerance: Expr, length: Expr, *w: Expr) -> list[Critical]:
+        nodes = sympy.preorder_traversal(g.xreplace({INNER: w[0]})) if w else ()
+        return [own for node in nodes for own in critical_arguments(node)]
+
+    @property
+    def unguarded(self) -> Expr:
+        g, _, _, *w = self.args
+        return g.xreplace({INNER: w[0]}) if w else g
 
     def chain_rule(self, derivative: Derivative) -> Expr:
-        inner, tolerance, length = self.args
-        slope = derivative(inner)
-        return guarded(slope, tolerance / length, length) if slope.free_symbols else slope
+        g, tolerance, length, *w = self.args
+        slope = differentiate(g, INNER) if w else derivative(g)
+        if slope.free_symbols or slope.has(INNER):
+            slope = guarded(slope, tolerance / length, length, *w)
+        return slope * derivative(w[0]) if w else slope
 
 
 class External(sympy.AtomicExpr):

@@ -5,6 +5,7 @@ In doubles, (1 − cos x)/x² has no correct digit at x = 1e-8. Such a part is w
 bound at pairs of *probes*, one far from and one near to each place where a denominator may vanish.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, reduce
 
@@ -17,6 +18,7 @@ from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.cancellation import independent_factors
 from sgdg_cli.formula.evaluate import BOUND_MARGIN, Rounded, evaluate_rounded
 from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.precise import BITS
 
@@ -63,10 +65,33 @@ class _Guard:
                 by_parts = replace(field, expr=expr.func(*protected))
                 if not self._loses_digits(by_parts):
                     return by_parts
-        # Differentiation multiplies the constants, and those products must cancel too.
-        exact = expr.xreplace({n: sympy.Float(n, precision=BITS) for n in expr.atoms(sympy.Float)})
+        for candidate in self._with_inner_variable(field):
+            if not self._loses_digits(candidate):
+                return candidate
         tolerance = fn.guarded.RELATIVE * self._size(field)
-        return replace(field, expr=fn.guarded(exact, tolerance, self._length))
+        return replace(field, expr=fn.guarded(_with_long_constants(expr), tolerance, self._length))
+
+    def _with_inner_variable(self, field: Field) -> Iterator[Field]:
+        """Yield the ways to write the field as g(w) times other factors, with g guarded.
+
+        As a function of w = xy, (1 − cos xy)/(xy)² loses half as many digits. As one of w = |x|,
+        (exp|x| − 1)/|x| is analytic, which it is not in x.
+        """
+        if field.expr.has(fn.guarded):
+            return
+        functions = (node for node in field.subexpressions if isinstance(node, fn.Opaque))
+        for w in dict.fromkeys(arg for node in functions for arg in node.args):
+            w = w.as_coeff_Mul()[1]
+            if len(w.free_symbols) < 2 and not (w.free_symbols and isinstance(w, fn.sqrt)):
+                continue
+            factors = sympy.Mul.make_args(_in_terms_of(field.expr, w))
+            g = sympy.Mul(*(factor for factor in factors if not factor.free_symbols))
+            if g.has(fn.INNER) and _is_meromorphic(g):
+                others = sympy.Mul(*(factor for factor in factors if factor.free_symbols))
+                tolerance = fn.guarded.RELATIVE * self._size(Field(g.xreplace({fn.INNER: w})))
+                length = np.nanmax(np.abs(Field(w).unchecked(self._samples)))
+                inner = fn.guarded(_with_long_constants(g), tolerance, length, w)
+                yield replace(field, expr=inner * others.xreplace({fn.INNER: w}))
 
     def _size(self, field: Field) -> float:
         return float(np.median(np.nan_to_num(np.abs(field.unchecked(self._samples)), posinf=0)))
@@ -114,6 +139,30 @@ class _Guard:
         """Which pairs of probes belong to one place, which the search may find many times."""
         t = [self._box.fraction(m, self._near[m]) for m in self._box.axes]
         return reduce(np.logical_and, (np.abs(np.subtract.outer(s, s)) < ONE_PLACE for s in t))
+
+
+def _in_terms_of(expr: Expr, w: Expr) -> Expr:
+    """Return `expr` with `INNER` wherever it shows w, or the square of w if that is a root."""
+    variable = sympy.Dummy()
+    expr = expr.subs(w, variable)
+    if isinstance(w, fn.sqrt):
+        expr = expr.subs(w.args[0], variable**2)
+    return expr.xreplace({variable: fn.INNER})
+
+
+def _is_meromorphic(g: Expr) -> bool:
+    """Tell whether a function of `INNER` has no root, power or branch of that variable itself."""
+    return not any(
+        own.behaviour in (fn.Behaviour.SINGULAR, fn.Behaviour.BRANCH)
+        and own.argument.as_coeff_Mul()[1] == fn.INNER
+        for node in g.atoms(fn.Opaque)
+        for own in fn.critical_arguments(node)
+    )
+
+
+def _with_long_constants(expr: Expr) -> Expr:
+    """Differentiation multiplies the constants, and those products must cancel too."""
+    return expr.xreplace({n: sympy.Float(n, precision=BITS) for n in expr.atoms(sympy.Float)})
 
 
 def _probes(field: Field, box: Box) -> tuple[list[Array], list[Array]]:

@@ -94,7 +94,8 @@ def jumps(
     unbounded = np.logical_or(*(sides.is_infinite & (np.abs(sides.last) > scale)))
     with np.errstate(invalid="ignore"):
         gap = extrapolate(above - below)
-    is_jump = ~gap.is_zero & (np.abs(gap.last) > FAINT_JUMP * scale)
+    size = np.maximum(scale, np.abs(sides.last).max(axis=0))
+    is_jump = ~gap.is_zero & (np.abs(gap.last) > FAINT_JUMP * size)
     return unbounded | is_jump, unbounded, sides.last
 
 

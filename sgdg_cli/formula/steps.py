@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from sgdg_cli import limits
-from sgdg_cli.formula.functions import Behaviour, Expr, call, guarded, has_behaviour, where
+from sgdg_cli.formula.functions import INNER, Behaviour, Expr, call, guarded, has_behaviour, where
 
 COORDINATES = sympy.symbols(f"x1:{limits.DIMENSION + 1}")
 
@@ -73,7 +73,7 @@ def _gates(node: Expr) -> list[Expr]:
 
 def _is_piecewise_constant(node: Expr) -> bool:
     if node.is_Atom:
-        return not node.is_Symbol
+        return not node.is_Symbol and node != INNER
     return type(node).__name__ in PIECEWISE_CONSTANT or all(map(_is_piecewise_constant, node.args))
 
 
@@ -84,6 +84,8 @@ def _may_lack_values(node: Expr) -> bool:
 def _describe(node: Expr) -> tuple[str, Any, Sequence[Expr]]:
     if node.is_Symbol:
         return "coordinate", COORDINATES.index(node), ()
+    if node == INNER:
+        return "coordinate", 0, ()
     if node.is_Atom:
         return "number", np.float64(np.nan if node is sympy.zoo else float(node)), ()
     if node.is_Pow:
@@ -91,7 +93,7 @@ def _describe(node: Expr) -> tuple[str, Any, Sequence[Expr]]:
     if node.is_Add or node.is_Mul:
         return "add" if node.is_Add else "multiply", None, node.args
     if isinstance(node, guarded):
-        return "guarded", steps_of(node.args[0]), ()
+        return "guarded", steps_of(node.args[0]), node.args[3:]
     if isinstance(node, call):
         return "call", node.args[0].target, node.args[1:]
     return type(node).__name__, None, node.args

@@ -86,3 +86,8 @@ def test_an_unbounded_reaction_is_refused_and_a_large_one_is_not():
         Problem(3, domain=[[-20, 30]] * 3, reaction="-1/hypot(x, y, z)", source=1)
     problem = Problem(1, domain=[[1e-4, 2000]], reaction="-1/(4*pi*x)", source=1)
     assert problem.internal.equation.least_reaction == pytest.approx(-795.77, rel=1e-5)
+
+
+def test_a_very_thin_smooth_layer_is_no_jump():
+    u = Problem(1, exact="tanh((x - 0.3)/1e-9)").internal.equation.exact
+    assert u([np.array([0.2, 0.4])]).tolist() == [-1, 1]

@@ -10,7 +10,6 @@ from scipy.special import erfcx, ive, kve
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula import precise
-from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import guarded
 from sgdg_cli.formula.steps import steps_of
 from sgdg_cli.problem.reading import make_reader
@@ -46,23 +45,30 @@ def test_a_removable_singularity_keeps_its_digits(text, taylor):
         "(sin(x) - sin(y))/(x - y)",
         "sin(hypot(x, y))/hypot(x, y)",
         "(1 - exp(-abs(x*y)))/abs(x*y)",
-        "(1 - cos(300*x))/x^2",
+        "(exp(hypot(x, y)) - 1)/hypot(x, y)*(1 + x)",
+        "(1 - exp(-3*hypot(x, y)) - 3*hypot(x, y))/hypot(x, y)^2",
+        "(sin(5*x*y) - 5*x*y)/(x*y)^3",
+        "(1 - cos(300*x))/(300*x)^2",
         "(1 - cos(x/1000))/x^2",
     ],
 )
 def test_an_analytic_zero_over_zero_needs_no_multiple_precision(text, monkeypatch):
-    marked = max(read(text, 2).derivative(0).derivative(0).expr.atoms(guarded), key=str)
-    curvature = Field(marked)
+    curvature = read(text, 2).derivative(0).derivative(0)
     x = 10 ** np.random.default_rng(0).uniform(-14, 0, (2, 2000))
     x[1, ::2] = x[0, ::2] * (1 + x[1, ::2])
-    expected = precise.precise_values(steps_of(curvature.expr.args[0]), x[:, :40], 0)
+    plain = curvature.expr.replace(guarded, lambda *args: guarded(*args).unguarded)
+    expected = precise.precise_values(steps_of(plain), x[:, :40], 0)
     monkeypatch.setattr(precise, "MOST_OPERATIONS", 0)
-    assert_allclose(curvature(list(x))[:40], expected, rtol=1e-10, atol=10 * float(marked.args[1]))
+    # At the tip of a cone, the terms of the curvature itself are of the size 1/r.
+    tolerance = 1e-9 * (1 + np.abs(expected)) + 1e-13 / np.hypot(*x[:, :40]) * ("exp" in text)
+    assert np.all(np.abs(curvature(list(x))[:40] - expected) <= tolerance)
 
 
 def test_any_other_has_multiple_precision_at_a_limited_number_of_points(monkeypatch):
-    field = read("(exp(sqrt(x)) - 1)/sqrt(x)")
-    assert field([np.array([1e-14])]) == pytest.approx(1 + 5e-8, abs=1e-11)
+    field = read("(exp(x^0.7) - 1)/x^0.7")
+    assert field([np.array([1e-14])]) == pytest.approx(
+        math.expm1(1e-14**0.7) / 1e-14**0.7, abs=1e-11
+    )
     monkeypatch.setattr(precise, "MOST_OPERATIONS", 1000)
     with pytest.raises(InputError, match="rewrite its 0/0 with expm1"):
         field.derivative(0).derivative(0)([np.geomspace(1e-14, 1e-10, 1000)])
