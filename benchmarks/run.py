@@ -1,8 +1,9 @@
 """The benchmarks of docs/performance.md, as Markdown tables. Linux only.
 
-python benchmarks/run.py [--repeats R] [--against CHECKOUT] [SECTION...]
+python benchmarks/run.py [--repeats R] [SECTION...]
 
 Peers that are not installed are skipped; peers/README.md says how to install them.
+whole_runs.py compares whole commands with an earlier release.
 """
 
 import argparse
@@ -13,12 +14,11 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from functools import partial
 from itertools import product
 from pathlib import Path
 
 from tabulate import tabulate
-from timing import Figures, case, command, fastest, peer
+from timing import HERE, Figures, Job, case, command, fastest, peer
 
 ROOT = Path(__file__).resolve().parent.parent
 ALL_NORMS = ["L1", "L2", "Linf", "H1"]
@@ -170,6 +170,19 @@ def kernels(repeats: int) -> Rows:
         }
 
 
+def points(repeats: int) -> Rows:
+    """Values at scattered points, compiled and in NumPy: microseconds for each, one thread"""
+    for *size, count in ((2, 2, 8, 50_000), (3, 2, 8, 20_000), (6, 2, 5, 2_000), (10, 1, 4, 1_000)):
+        job = Job([HERE / "points.py", *size, count])
+        compiled, numpy = fastest([job, job._replace(kernels="numpy")], repeats)
+        yield {
+            "d, k, N": ", ".join(map(str, size)),
+            "compiled": f"{1e6 * compiled['seconds']:.2g}",
+            "NumPy": f"{1e6 * numpy['seconds']:.0f}",
+            "ratio": f"{numpy['seconds'] / compiled['seconds']:.1f}",
+        }
+
+
 def threads(repeats: int) -> Rows:
     """Two threads against one: seconds for the whole run with all four norms"""
     for busy in (0, os.cpu_count() or 1):
@@ -203,25 +216,10 @@ def commands(repeats: int) -> Rows:
         yield {"command": f"`sgdg {name}`", **numbers}
 
 
-def studies(repeats: int, other: Path | None = None) -> Rows:
-    """The paper's nine studies in one command, whole process, beside another checkout"""
-    configs = sorted([*ROOT.glob("configs/ex_*.yaml"), *ROOT.glob("configs/proj_*.yaml")])
-    checkouts = [ROOT, other.resolve()] if other else [ROOT]
-    for count in sorted({1, os.cpu_count() or 1}):
-        job = command("run", "-q", *configs)._replace(threads=count)
-        own, *others = fastest([job._replace(checkout=path) for path in checkouts], repeats)
-        row = {"threads": str(count), "seconds": f"{own['wall']:.3g}", "CPU": f"{own['cpu']:.3g}"}
-        for theirs in others:
-            row |= {"other": f"{theirs['wall']:.3g}", "its CPU": f"{theirs['cpu']:.3g}"}
-            row["ratio"] = f"{own['wall'] / theirs['wall']:.2f}"
-        yield row
-
-
 SECTIONS: dict[str, Callable[[int], Rows]] = {
     section.__name__: section
     for section in (
         commands,
-        studies,
         asgard,
         ngsolve,
         large,
@@ -229,6 +227,7 @@ SECTIONS: dict[str, Callable[[int], Rows]] = {
         coefficients,
         hard,
         kernels,
+        points,
         threads,
     )
 }
@@ -238,17 +237,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--repeats", type=int, default=3, help="runs of each; the fastest counts")
-    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="built, for `studies`")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
-    for checkout in filter(None, (ROOT, options.against)):
-        if not (checkout / "sgdg_cli").is_dir():
-            parser.error(f"{checkout} is not a checkout of sgdg")
-        compileall.compile_dir(checkout / "sgdg_cli", quiet=1)  # as an installed package is
-    sections = SECTIONS | {"studies": partial(studies, other=options.against)}
+    compileall.compile_dir(ROOT / "sgdg_cli", quiet=1)  # as an installed package is
     for name in options.sections or SECTIONS:
-        rows = list(sections[name](options.repeats))
+        rows = list(SECTIONS[name](options.repeats))
         table = tabulate(rows, "keys", "github", disable_numparse=True)
         print(f"{SECTIONS[name].__doc__}\n\n{table}\n", flush=True)
 
