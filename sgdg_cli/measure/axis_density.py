@@ -1,4 +1,8 @@
-"""How the points of a rule are distributed along one axis: over its cells, and at the features."""
+"""The density of quadrature points along one axis, which follows the cells and the features of u.
+
+The randomised rules map uniform points through its inverse distribution function, and weight them
+by the reciprocal of the density. The Gauss rules use its panels instead.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +13,8 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.measure.grading import Grading, PointGrading
 
-KNOTS = 8  # for each doubling of the distance from a feature: the density then jumps by only 9%
-LEAST_SHARE = 1 / 3  # of the points go to the cells, and as many to the features
+KNOTS_PER_DOUBLING = 8  # of the distance from a feature: the density then jumps by only 9%
+LEAST_SHARE = 1 / 3  # the cells get at least this fraction of the points, and so do the features
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +22,7 @@ class AxisDensity:
     """A piecewise constant probability density on [0, 1], whose distribution function has the
     values `cumulative` at the `knots`.
 
-    `panels` are the ends of the intervals for a composite Gauss rule that resolves the same things.
+    `panels` are the breakpoints of a composite Gauss rule that is refined where the density is.
     """
 
     knots: Array
@@ -35,9 +39,9 @@ class AxisDensity:
         cls, faces: Array, planes: Array, gradings: Sequence[Grading], axis: int
     ) -> "AxisDensity":
         """A mixture of densities: for the cells between `faces`, for the intervals between the
-        `planes` at which u changes branch, and for each point feature among `gradings`.
+        `planes` on which u may jump or have a kink, and for each point feature among `gradings`.
 
-        The share of each is proportional to its number of panels, within `LEAST_SHARE`.
+        The weight of each is about proportional to its number of panels, subject to `LEAST_SHARE`.
         """
         radii: dict[float, float] = {}  # the least one at each centre
         for grading in gradings:
@@ -79,7 +83,8 @@ class AxisDensity:
         transformation for nearly singular integrals. Its panels double in width from `radius`
         on."""
         doublings = np.arange(1 - np.log2(radius))
-        knot_distances = np.sinh(np.log(2) * np.arange(KNOTS * (len(doublings) + 1)) / KNOTS)
+        steps = np.arange(KNOTS_PER_DOUBLING * (len(doublings) + 1))
+        knot_distances = np.sinh(np.log(2) * steps / KNOTS_PER_DOUBLING)
         knots, panels = (
             _with_ends(centre + radius * np.concatenate([-distances, [0], distances]))
             for distances in (knot_distances, 2**doublings)

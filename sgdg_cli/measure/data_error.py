@@ -23,10 +23,11 @@ from sgdg_cli.problem.equation import Equation
 # The bound of the coarse approximation must be this many times larger. Otherwise the roughest part
 # of the data has not changed, and the comparison says nothing about it.
 LEAST_COARSENING = 1.3
-# An error that grows as its bound does is at most 1/(LEAST_COARSENING − 1) times the difference.
+# If the error is proportional to its bound, it is at most 1/(LEAST_COARSENING − 1) times the
+# difference of the two results. This is that factor, rounded to an integer.
 SAFETY_FACTOR = 3
 # The estimate is at least this share of the worst case, since two results may agree by chance. On
-# discs and oblique lines, the true errors of integrals were 1e-4 to 0.6 of it.
+# discs and oblique lines, the true errors of integrals were 1e-4 to 0.6 of the worst case.
 LEAST_SHARE = 1e-3
 CHANGE_TOLERANCE = 0.03  # the relative error to which the change in the solution is solved for
 
@@ -56,32 +57,38 @@ def data_error(worst_case: float, bound: float, compare: Callable[[], CoarseResu
 
 @memoised
 def coarse_box(box: Box) -> Box:
-    """The same box, on which rough functions are approximated more coarsely."""
-    # The analysis of a formula does not depend on that, and need not be repeated.
+    """The same box, on which rough functions are approximated more coarsely.
+
+    The approximations of all functions on a box are kept in its memo. This box has a new memo,
+    whose flag `is_coarse` makes `projection/piecewise.py` spend fewer function values.
+    """
+    # The analysis of a formula does not depend on that flag, and need not be repeated.
     memo = box.memo.results_of("sgdg_cli.formula")
     memo.is_coarse = True
     return box.with_memo(memo)
 
 
 def with_coarse_data(equation: Equation) -> Equation:
-    """The same equation on its `coarse_box`."""
+    """The same equation on its `coarse_box`. An equation takes its box from K, so replacing that
+    one coarsens all of its data."""
     return copy_with(equation, K=copy_with(equation.K, box=coarse_box(equation.box)))
 
 
 class CoarseProblem:
-    """A discrete problem with the solution `x`, as it is with the coarse data."""
+    """The counterpart with coarse data of a discrete problem whose solution is `x`."""
 
     def __init__(self, discrete: DiscreteProblem, x: Array) -> None:
         self._original, self._x = discrete, x
 
     @cached_property
     def discrete(self) -> DiscreteProblem:
-        B = self._original.B
+        """The problem A′x′ = b′ with the coarse data."""
+        B = self._original.B  # the bilinear form, whose K is projected already if it is to be
         return DiscreteProblem(with_coarse_data(B.equation), B.space, B.sigma, projected=False)
 
     @cached_property
     def x(self) -> Array:
-        """Its solution, to first order in the change of the data."""
+        """x′ to first order in the change of the data: x + A⁻¹((b′ − A′x) − (b − Ax))."""
         change = self.discrete.residual(self._x) - self._original.residual(self._x)
         if not change.any():
             return self._x
@@ -90,5 +97,5 @@ class CoarseProblem:
 
 
 def error_bound(discrete: DiscreteProblem) -> float:
-    """The relative error bound of the coefficients and of the load."""
+    """The relative error bound of the coefficients or of the load vector, whichever is larger."""
     return max(discrete.coefficient_uncertainty, discrete.load.uncertainty)

@@ -1,7 +1,9 @@
 """What the Dirichlet values tell about the error when u is unknown.
 
-A reference solution is no more accurate at a jump of those values than the solution that it
-measures. These two facts about the true u do not depend on it.
+The error is then measured against a reference solution on a finer level. But at a jump of the
+Dirichlet values g, the reference is no more accurate than the solution that it measures. Two facts
+need no reference: max |u_h − g| is a lower bound on the maximum error, and if g jumps, then u is
+not in H¹.
 """
 
 from itertools import combinations
@@ -17,7 +19,8 @@ from sgdg_cli.space.layout import Space
 from sgdg_cli.space.scattered import PointEvaluator
 
 POINTS = 256  # on a side or an edge
-LEAST_JUMP = 1e-3  # of the size of the values: a smaller one comes from constants with few digits
+# A smaller jump, relative to the size of g, is put down to a rounded constant, as in sin(3.14159x).
+LEAST_JUMP = 1e-3
 LEAST_LENGTH = 1e-4  # of the box: jumps that lie closer together are one point, found many times
 
 
@@ -50,8 +53,11 @@ def _dirichlet_sides(equation: Equation) -> list[Side]:
 
 
 def _jumps_within(side: Side, box: Box, least: float) -> bool:
-    """Whether the values of a side have a bounded jump of more than `least`."""
-    face = side.face(box)
+    """Whether the values of a side have a bounded jump of more than `least`.
+
+    It is sought on the `interfaces` of their formula: the surfaces on which it may not be smooth.
+    """
+    face = side.face(box)  # the side as a flat box; in one dimension it is a point, without axes
     if not face.axes or not (at := interfaces((side.value,), face)).points.size:
         return False
     is_jump, unbounded, limits = jumps(lambda x: side.value.unchecked(list(x)), at, face, least)

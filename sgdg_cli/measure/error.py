@@ -26,9 +26,9 @@ MOST_RANK = 48  # beyond this, the formula of u is cheaper on a grid than its te
 class Error:
     """The function of `space` with the coefficients `x`, minus `exact`.
 
-    `N` is the level of the row that is measured. It is that of the space, unless `x` is a
-    difference from a reference solution, which lies in a finer space. `periodic` has an entry for
-    each axis.
+    `N` is the mesh level of the solution whose error this is. Usually that is the level of `space`.
+    If u is unknown, `x` is instead the difference from a reference solution, `space` is the finer
+    space of that reference, and `exact` is zero. `periodic` has an entry for each axis.
 
     Points are given as fractions of the box, but derivatives are taken in its own coordinates. The
     argument `derivative` is the axis of a partial derivative, or None for the function itself.
@@ -44,13 +44,18 @@ class Error:
 
     @cached_property
     def cells(self) -> tuple[Cells, ...]:
-        """The mesh of level N on each axis. The energy norm and `error_points` refer to it."""
+        """The mesh of level N on each axis. It has the faces of the energy norm, and the cells of
+        a Gauss rule with a fixed number of points."""
         extra = self.space.level - self.N
         return tuple(cells.on_level(cells.level - extra) for cells in self.space.cells)
 
     @cached_property
     def pieces(self) -> tuple[Cells, ...]:
-        """The coarsest cells of each axis on which the discrete function is a polynomial."""
+        """The coarsest mesh of each axis on whose cells the discrete function is a polynomial.
+
+        It is finer than `cells` for a difference from a reference solution, and coarser on an axis
+        along which an adaptive space stops short of level N.
+        """
         space = self.space
         return tuple(c.on_level(level) for c, level in zip(space.cells, space.finest, strict=True))
 
@@ -68,7 +73,11 @@ class Error:
         return self.gradient[derivative]
 
     def slabs(self, t: Sequence[Array], derivative: int | None = None) -> Iterator[Slab]:
-        """The values of e on the tensor grid of `t`, in slabs. Each is overwritten by the next."""
+        """The values of e on the tensor grid of `t`, one part of the grid at a time.
+
+        A slab is a pair of the slices that select the part, and the values there. The next slab
+        overwrites those values.
+        """
         if derivative is None and (trains := self._exact_trains):
             cores = sample_cores(trains, dict(enumerate(self.box.place_all(t))))
             yield from self._on_grids.slabs(t, minus=list(cores.values()))

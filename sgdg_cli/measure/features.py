@@ -3,7 +3,14 @@
 A sum or a product of smooth functions has no narrow feature that its parts lack. Such a feature
 needs a nonlinear function, as in exp(−g) or √g, and it lies where the argument g vanishes or has an
 extremum. The argument itself varies slowly, so a search finds those places however narrow the
-feature is. `formula/functions.py` says which arguments of each function are critical in this way.
+feature is. `formula/functions.py` says which arguments of each function are critical in this way,
+and gives each a `Behaviour`:
+
+    BRANCH       a jump or a kink at g = 0, as of |g|
+    SINGULAR     an unbounded value or derivative at g = 0, as of log g or √g
+    POWER        a high power of g, which peaks where |g| does
+    TRANSITION   a layer where |g| is of order 1, as of tanh g
+    EXPONENTIAL  growth like exp g
 
 All places and widths are fractions of the box.
 """
@@ -27,7 +34,8 @@ from sgdg_cli.memo import memoised
 NARROW = 1 / 16  # of the volume; every rule has many points on a larger feature
 MOST_EXTREMA = 12  # of one argument; more distinct ones than this lie on a ridge
 MOST_CROSSINGS = 64  # of the features of the factors of one product
-# In units of `Box.nudge`: this close to a point, the distance from it still has four digits.
+# In units of `Box.nudge`, which makes about 1e-12. So close to a point, the distance from it still
+# has four correct digits in double precision.
 INNERMOST_RADIUS = 256
 LEAST_SURFACE = 16  # innermost radii: a smaller closed surface has no room for a grading
 
@@ -53,7 +61,8 @@ class PointFeature(NamedTuple):
 
 class Features(NamedTuple):
     """The features of a function. `surfaces` are those that are oblique or curved. `planes` has,
-    for each axis, the coordinates at which the formula changes branch."""
+    for each axis, the coordinates of the planes across it on which the function may jump, have a
+    kink or a layer, or be singular."""
 
     points: list[PointFeature]
     surfaces: list[SurfaceFeature]
@@ -111,14 +120,14 @@ def _features_from(
     argument: Field, box: Box, behaviour: Behaviour, exponent: float
 ) -> tuple[list[PointFeature], list[SurfaceFeature]]:
     """The features that a function with some behaviour has at the extrema and at the zeros of its
-    argument."""
+    argument. `exponent` is |p| if the function is the power g^p, and otherwise 1."""
     if not argument.axes or not argument.is_formula:
         return [], []
     if behaviour in _HAS_SCALE:
         low, high = argument_range(argument, box)
-        if high < low + STEEP:
+        if high < low + STEEP:  # the argument varies too little over the box for a narrow feature
             return [], []
-    points, level_sets = [], [argument]
+    points, level_sets = [], [argument]  # the functions whose zero sets may be features
     for sign in (-1, 1):
         found = _distinct(_narrow_extrema(argument, box, sign, behaviour, exponent), box)
         if len(found) <= MOST_EXTREMA or len(argument.axes) == 1:
@@ -142,33 +151,38 @@ def _narrow_extrema(
 ) -> list[PointFeature]:
     """Those local minima of sign·`argument` that the function turns into narrow features.
 
-    The width along an axis is the least step that changes the function by a factor of order 1.
+    The width along an axis is the least step, among the powers of two, that changes the function by
+    a factor of order 1. For that, sign·`argument` must rise by `needed_rise` above its minimum.
     """
     objective, axes = on_unit_box(argument, box, sign), argument.axes
     minima = local_minima(argument, box, sign)
     minima = minima[:, np.isfinite(objective(minima))]
     least = objective(minima)
     if behaviour is Behaviour.EXPONENTIAL and sign < 0:
-        decisive_rise = np.ones(len(least))
+        # exp g has a peak at each maximum of g, and falls by the factor e when g falls by 1.
+        needed_rise = np.ones(len(least))
     elif behaviour in _HAS_SCALE:
-        # A transition happens only near 0. So does that of 1/(1 + exp(g)), where g is least.
-        decisive_rise = np.maximum(1, -least)
+        # tanh g is flat until g comes near 0, so a negative minimum must first rise that far. The
+        # same goes for exp g at a minimum of g, which matters only in the likes of 1/(1 + exp g).
+        needed_rise = np.maximum(1, -least)
     else:
-        decisive_rise = np.abs(least) / max(exponent, 1)
+        # g^p changes by a factor of order 1 when g changes by g/p, or by g itself if p < 1.
+        needed_rise = np.abs(least) / max(exponent, 1)
     trials = objective(np.clip(along_axes(minima, axes), 0, 1))
-    has_risen = trials > (least + decisive_rise)[:, None, None]
+    has_risen = trials > (least + needed_rise)[:, None, None]
     widths = np.full(minima.T.shape, np.inf)
     widths[:, axes] = np.where(has_risen, np.abs(STEPS)[:, None], np.inf).min(axis=1)
     widths[widths >= 1] = np.inf
     is_narrow = np.minimum(widths, 1).prod(axis=1) <= NARROW
     if behaviour is Behaviour.BRANCH and len(axes) == 1:
-        is_narrow &= decisive_rise > 0  # a zero of one variable is among the `planes`
+        is_narrow &= needed_rise > 0  # a zero of one variable is among the `planes`
     return list(map(PointFeature, minima.T[is_narrow], widths[is_narrow]))
 
 
 def _may_have_more_extrema(argument: Field, box: Box, found: list[PointFeature]) -> bool:
     """Whether the search may have missed narrow extrema: on a ridge, or among those of an
-    oscillating function of one variable. The ridge of a squared factor is known already."""
+    oscillating function of one variable. The ridge of exp(−g²) does not count: there the
+    argument is near 0, and `_critical_factors` has listed the zeros of g already."""
     if len(found) <= (1 if len(argument.axes) == 1 else MOST_EXTREMA):
         return False
     value = on_unit_box(argument, box, 1)

@@ -56,7 +56,7 @@ class PointGrading(_NestedRegions):
         halving = 0.5 ** np.arange(1, 1 - np.log2(least))[:, None]
         # The boxes have the shape of the peak, so its wider axes start to shrink later.
         radii = halving * np.maximum(widths / finite.min(initial=1), 1)
-        if singular:  # along the axes in which it is only a peak, the boxes keep all of that
+        if singular:  # along an axis with a positive width, every box covers the whole peak
             radii = np.maximum(radii, PEAK_REACH * widths)
         return cls(radii, singular, feature.centre)
 
@@ -75,7 +75,10 @@ class PointGrading(_NestedRegions):
         return low.T + unit * (high - low).T
 
     def depths(self, t: Sequence[Array] | Array) -> Indices:
-        """How many regions hold each point: (1, …). The coordinates broadcast together."""
+        """How many regions hold each point, for coordinates that broadcast together.
+
+        The result has a leading axis of length 1, where that of a `SurfaceGrading` has its roots.
+        """
         counts = (_depths(self.radii[:, m], np.abs(t[m] - self.centre[m])) for m in self.axes)
         return reduce(np.minimum, counts)[None]
 
@@ -112,7 +115,11 @@ class SurfaceGrading(_NestedRegions):
 
     @classmethod
     def towards(cls, surface: SurfaceFeature, innermost: float) -> "SurfaceGrading":
-        """Layers down to the half-width `innermost`. The pilot sample finds how many matter."""
+        """Layers down to the half-width `innermost`. The pilot sample finds how many matter.
+
+        Any surface may be singular. But a duplicate covers zeros that another surface has too, and
+        is not marked so, or the integral over the innermost layer would be added twice.
+        """
         across = np.where(np.arange(surface.box.dimension) == surface.axis, 1, np.inf)
         length = surface.extent.width(surface.axis)
         halving = length * 0.5 ** np.arange(1, 1 - np.log2(innermost / length))

@@ -1,10 +1,10 @@
 """The mean by importance sampling, from a mixture of densities that follow the features of u.
 
-Each point is weighted by the density of the whole mixture, so the mean is unbiased whatever the
-shares of its components are, and however they overlap. Trial samples choose the shares that
-minimise the variance, by the multichannel method of Kleiss and Pittau (Comput. Phys. Commun. 83,
-1994). The points are scrambled Sobol points, and independent scramblings give the confidence
-interval.
+The density is p = Σ α_i p_i, and the mixture weights α_i are called *shares*. Each value is divided
+by the whole of p, so the mean is unbiased whatever the shares are, and however the components p_i
+overlap. Trial samples choose the shares that minimise the variance, by the multichannel method of
+Kleiss and Pittau (Comput. Phys. Commun. 83, 1994). The points are scrambled Sobol points, and
+independent scramblings give the confidence interval.
 """
 
 from collections.abc import Sequence
@@ -70,7 +70,10 @@ class Mixture:
         return np.concatenate(shares) / (2 if self.gradings else 1)
 
     def draw(self, shares: Array, count: int, seed: int) -> Array:
-        """About `count` points (d, points), one replicate after another."""
+        """About `count` points (d, points), one replicate after another.
+
+        The Sobol points have one extra coordinate, which selects the component of the mixture.
+        """
         dimension, exponent = len(self.products[0]), round(np.log2(count / REPLICATES))
         generators = np.random.default_rng(seed).spawn(REPLICATES)
         unit = np.hstack([sobol_points(dimension + 1, exponent, rng) for rng in generators])
@@ -93,7 +96,8 @@ class Mixture:
         ]
         total = np.column_stack(on_products) @ shares[: len(self.products)]
         for grading, first in zip(self.gradings, self._first_components(), strict=True):
-            # The regions are nested, so a point that lies in n of them lies in the first n.
+            # The regions are nested, so a point that lies in n of them lies in the first n. The
+            # mean is over the roots of a surface on a line, which are drawn equally often.
             heights = (shares[first : first + len(grading)].T / grading.volumes).T
             by_depth = np.cumsum(np.insert(heights, 0, 0, axis=0), axis=0)
             total += by_depth[grading.depths(t)].mean(axis=0)

@@ -36,9 +36,9 @@ Metric = Sequence[Sequence[Field]]  # the matrix G
 class Faces:
     """All faces across one axis, with the jumps and averages that the scheme takes on them.
 
-    `width` is that of the box. A one-sided limit is taken at `distance` from its face. Side 0 of a
-    face lies before it, and side 1 after it. A periodic face is listed at both ends of the axis,
-    each time with half of its weight.
+    `width` is the length of the box along that axis. A one-sided limit is taken at `distance` from
+    its face, as a fraction of the axis. Side 0 of a face lies before it, and side 1 after it. A
+    periodic face is listed at both ends of the axis, each time with half of its weight.
     """
 
     axis: int
@@ -73,7 +73,7 @@ class Faces:
 
     @cached_property
     def shares(self) -> Array:
-        """For each face, the length of the part of the axis that is nearest to it."""
+        """The length of each face's dual cell: the part of the axis that is nearest to it."""
         return np.diff(self._midpoints, prepend=0, append=1)
 
     def nearest(self, t: Array) -> Indices:
@@ -168,7 +168,9 @@ def face_squares(faces: Faces, box: Box, G: Metric) -> ErrorIntegrand:
     """G_mm [e]²/h + h·{(G∇e)_m}²/G_mm on the faces across the axis m, summed over those faces."""
     m = faces.axis
     row = {n: entry for n, entry in enumerate(G[m]) if not entry.is_zero}
-    has_area = np.ones(faces.cells.count + 1)  # a collapsed side is no face
+    # A side that the map collapses, as to the centre of a disc, contributes nothing. Its `end` is
+    # 0 or 1, so −end is the index of the first or the last face.
+    has_area = np.ones(faces.cells.count + 1)
     has_area[[-end for axis, end in box.collapsed_sides if axis == m]] = 0
 
     def formula(t: Points, *values: Array) -> Array:
@@ -176,7 +178,7 @@ def face_squares(faces: Faces, box: Box, G: Metric) -> ErrorIntegrand:
         in_jump, in_average = faces.weights[:, :, face] / np.sqrt(faces.shares[face])
         jump = flux = G_mm = np.zeros(())
         for side in (0, 1):
-            e, *gradient = values[side::2]
+            e, *gradient = values[side::2]  # the operands alternate between the two sides
             s = box.place_all(faces.moved(t, side))
             entries = {n: _values(entry, s) for n, entry in row.items()}
             conormal = sum(G_mn * own for G_mn, own in zip(entries.values(), gradient, strict=True))

@@ -1,10 +1,10 @@
-"""The true mean of an integrand over the box, from its values at points.
+"""The mean of an integrand over the box, by quadrature with an error estimate.
 
 Each rule below estimates its own error, and the first that is accurate enough gives the result:
 
 1. A pair of tensor Gauss rules. It needs a smooth integrand and few dimensions.
-2. Randomly shifted tensor lattices. They take kinks, such as those of |e|, but need points in every
-   cell of the full grid.
+2. Randomly shifted lattices, which are product rectangle rules. They tolerate kinks, such as those
+   of |e|, but need points in every cell of the full grid.
 3. Importance sampling with Sobol points, which works for any integrand in any dimension.
 
 An estimate proves nothing if all of its points miss a feature of u. So every rule is graded towards
@@ -25,8 +25,11 @@ GOOD_ENOUGH = 0.01  # the relative uncertainty above which the next rule is wort
 
 
 def true_mean(error: Error, pilot: Pilot) -> Uncertain:
-    """The mean of the integrand of a pilot sample. It has no uncertainty if the printed digits are
-    safe, and it may be infinite."""
+    """The mean of the integrand of a pilot sample, with its part in the innermost regions.
+
+    It may be infinite. Its uncertainty is set to zero if the rule reports none, and that of the
+    innermost regions is below `PRINTED_ACCURACY`.
+    """
     if pilot.innermost.value == inf:
         return pilot.innermost
     densities = [

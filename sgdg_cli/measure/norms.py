@@ -1,6 +1,7 @@
 """The error norms, put together from means over the box.
 
-H1 is the full broken norm, and the energy norm is that of Wang, Tang, Guo and Cheng:
+H1 is the full broken norm, and H1semi its seminorm. The energy norm is that of Wang, Tang, Guo and
+Cheng (J. Comput. Phys. 314, 2016), with the jumps [·] and averages {·} on the full grid's faces:
 
     |||e|||² = ∫ |∇e|² + Σ_faces h ∫ {∂e/∂n}² + Σ_faces 1/h ∫ [e]²
 
@@ -35,7 +36,7 @@ from sgdg_cli.uncertain import Uncertain
 # and its gradient takes minutes, and sampling them takes seconds.
 MANY_AXES = 5
 
-# The mean from 1D integrals, or None if that method does not apply.
+# Returns a mean from 1D integrals, by a function of `separated.py`, or None if that does not apply.
 Shortcut = Callable[[], float | None]
 
 
@@ -62,9 +63,9 @@ class Norms:
     def __getitem__(self, name: str) -> Uncertain:
         box = self.error.box
         if name == "Linf":
-            return Uncertain(self._on_grid.maximum) if self.points else self._supremum
+            return Uncertain(self._at_gauss_points.maximum) if self.points else self._supremum
         if name == "L1" and self.points and not box.is_mapped:
-            return Uncertain(box.volume * self._on_grid.total)
+            return Uncertain(box.volume * self._at_gauss_points.total)
         if name == "L1":
             return box.volume * self._mean(over_domain(ABSOLUTE, box))
         norm = (box.volume * self._mean_square_of(name)).root()
@@ -97,7 +98,8 @@ class Norms:
         return self._mean(integrands.gradient_square(self.error.box, self._metric), shortcut)
 
     def _face_squares(self, axis: int) -> Uncertain:
-        """The energy norm's sum over the faces across an axis, for a unit of their area."""
+        """The energy norm's sum over the faces across an axis, divided by the area of one
+        cross-section of the box."""
         error, box = self.error, self.error.box
 
         def at(distance: float) -> Uncertain:
@@ -125,7 +127,8 @@ class Norms:
         """Whether a shortcut is worth trying, although u is singular.
 
         Its 1D rules cannot reach into an innermost region. And beyond two dimensions, an oblique
-        surface needs so many products that the attempt only costs time.
+        surface needs so high a tensor rank that the attempt only costs time. So does a point that
+        is singular in `MANY_AXES` variables, unless it is one of a product of 1D functions.
         """
         has_surface = any(isinstance(grading, SurfaceGrading) for grading in pilot.gradings)
         if pilot.innermost.value > 0 or (has_surface and self.error.box.dimension > 2):
@@ -136,7 +139,7 @@ class Norms:
         return all(np.sum(point.widths == 0) < MANY_AXES for point in points)
 
     @cached_property
-    def _on_grid(self) -> GridSum:
+    def _at_gauss_points(self) -> GridSum:
         """The mean and the maximum of |e| at the given Gauss points, from a single pass."""
         assert self.points
         return gauss_sum(self.error, ABSOLUTE, self.points)
@@ -147,8 +150,12 @@ class Norms:
 
     @cached_property
     def _metric(self) -> Metric:
-        """G as the norms integrate it. At a collapsed side it is not integrable against the
-        discrete functions, so there the true norms use the scheme's own Gauss rule."""
+        """The metric G of the map, as the norms integrate it.
+
+        At a side that the map collapses, G is not integrable: polar coordinates give it the entry
+        1/r. On the cells at such a side, the true norms therefore replace it with the polynomial
+        interpolant that the scheme uses.
+        """
         box, space = self.error.box, self.error.space
         if self.points:
             return metric(box)

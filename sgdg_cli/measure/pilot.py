@@ -4,7 +4,8 @@ The formula of u shows features that may add nothing to a given norm, and follow
 points. So the integrand is sampled at the same pattern of points in each region of each grading. As
 the regions halve, a function that is linear in the distance r from the feature takes the values
 f(r), f(r/2), f(r/4) with f(r) − 3 f(r/2) + 2 f(r/4) = 0. What is left of that combination, times
-the volume of the region, estimates what a rule would miss without refining there.
+the volume of the region, estimates what a rule would miss without refining there. That
+estimate, as a fraction of the mean, is the *roughness* of the region.
 """
 
 from collections.abc import Sequence
@@ -41,8 +42,9 @@ class Pilot:
     innermost: Uncertain
 
     def share_in_layers(self, *, thinner_than: float = 0.0, smaller_than: float = 0.0) -> float:
-        """The share of the mean that is decided in layers along oblique surfaces, if they are below
-        a given thickness or volume. No tensor rule can be graded towards those."""
+        """The total roughness of the layers along oblique surfaces that are below a given thickness
+        or volume. It is the fraction of the mean that a tensor rule may miss, since such a rule
+        cannot be graded towards them. A singular surface counts as 1, which rules those out."""
         share = 0.0
         for grading, roughness in zip(self.gradings, self.roughness, strict=True):
             if isinstance(grading, SurfaceGrading):
@@ -61,7 +63,8 @@ def run_pilot(error: Error, integrand: ErrorIntegrand, gradings: Sequence[Gradin
     samples = _samples(error, integrand, gradings)
     background = np.random.default_rng(0).random((error.box.dimension, BACKGROUND_POINTS))
     in_regions = [g.volumes * own.mean(axis=1) for g, own in zip(gradings, samples, strict=True)]
-    size = max(integrand.at(error, background).mean(), *map(np.max, in_regions))  # of the mean
+    # The order of magnitude of the mean, whether most of it lies in the background or at a feature.
+    size = max(integrand.at(error, background).mean(), *map(np.max, in_regions))
     if not size:
         return nothing
     kept, roughness, innermost = [], [], Uncertain(0.0)
@@ -90,7 +93,8 @@ def _innermost_matters(grading: Grading, shares: Array) -> bool:
     """Whether the innermost region holds a noticeable share of the mean.
 
     `shares` are the sampled ones of all regions. A sample misses the singularity itself, so the
-    last share is continued as a geometric series. One at the level of noise does not count.
+    last share is continued as a geometric series. A last share below `NEGLIGIBLE`² is taken for
+    noise, and does not count even if the series diverges.
     """
     stride = stride_of(grading)
     outer, inner = shares[[-1 - stride, -1]]

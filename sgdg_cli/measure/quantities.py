@@ -33,7 +33,7 @@ from sgdg_cli.uncertain import Cause, Uncertain
 
 # The relative error of integrals of data that count as exact: formulas are separated to about this.
 DATA_ROUNDING = 1e-14
-ROUNDINGS = 4  # that a term of a functional goes through
+ROUNDINGS = 4  # the number of rounding errors that are allowed for in each term of a functional
 CREST_FACTOR = 4  # the largest value of an error over its root mean square, generously
 # The preconditioner turns a residual into an error only up to a factor, seldom above this.
 PRECONDITIONER_FACTOR = 10
@@ -41,13 +41,13 @@ PRECONDITIONER_FACTOR = 10
 
 @dataclass(frozen=True)
 class Quantity(ABC):
-    """A number that depends linearly on the solution of an equation."""
+    """An affine functional of the solution of an equation."""
 
     equation: Equation
 
     @abstractmethod
     def functional(self, B: BilinearForm) -> Functional:
-        """The quantity as a function of the coefficients of u_h, in the space of B."""
+        """The quantity as a function of the coefficients of u_h, for the bilinear form B."""
 
     @abstractmethod
     def of_exact(self) -> Uncertain | None:
@@ -55,7 +55,8 @@ class Quantity(ABC):
 
     @abstractmethod
     def sensitivity(self, functional: Functional) -> float:
-        """Roughly, how much it changes with a smooth change in u_h of root mean square 1."""
+        """An estimate of |Q(v)|/‖v‖ for smooth v, where Q is the linear part of the functional and
+        ‖v‖ the root mean square. It turns an error of u_h into one of the quantity."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ class WeightedIntegral(Quantity):
         return None if u is None else _integral(u * self.weight, box, box.volume)
 
     def sensitivity(self, functional: Functional) -> float:
-        return float(np.linalg.norm(functional.weights))
+        return float(np.linalg.norm(functional.weights))  # by the Cauchy–Schwarz inequality
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,8 @@ class Flux(Quantity):
         return _integral(flux, where, side.normal * where.volume)
 
     def sensitivity(self, functional: Functional) -> float:
+        # A v of size 1 that varies over the width L of the box has a flux density of about
+        # K/L + |b|. Here K is the least eigenvalue over the box, and the side has the area |box|/L.
         equation, m = self.equation, self.side.axis
         width, speed = equation.box.width(m), equation.speeds[m] if equation.velocity else 0.0
         return CREST_FACTOR * (equation.K.range[0] / width + speed) * equation.box.volume / width
@@ -144,8 +147,9 @@ def measure_quantities(
 ) -> list[Uncertain]:
     """The quantities of a solution, with their uncertainties."""
     x, size = solved.x, float(np.linalg.norm(solved.x))
-    # A flux holds the penalty, which magnifies some errors in u_h beyond its sensitivity. So each
-    # quantity is also taken of the correction that the residual calls for.
+    # The numerical flux includes the penalty term, which magnifies rough errors in u_h beyond the
+    # `sensitivity`. So each functional is also applied to the preconditioned residual, which
+    # approximates the algebraic error of x.
     correction = discrete.solver.precondition(discrete.residual(x))
     rounding_in_x = discrete.rounding_error(x)
     coarse, bound = CoarseProblem(discrete, x), error_bound(discrete)

@@ -1,5 +1,6 @@
 """The error of a reference solution, extrapolated from the differences between the levels below it.
 
+The reference is the discrete solution on the finest level, `top`. It stands in for an unknown u.
 The increments u_l − u_{l−1} are taken to go on shrinking by one ratio r, with one cosine c between
 any two of them. After a last increment of norm δ, the error of the reference is then
 
@@ -14,16 +15,23 @@ from dataclasses import dataclass, replace
 from math import log2, sqrt
 
 LEAST_ORDER = 0.05  # assumed for increments that hardly shrink, to keep their sum finite
-CONVERGENT = 0.2  # a few levels cannot tell a lower order from none
-SAFETY = 2.0  # on a checkerboard the order is still falling, and the plain estimate 1.7 times low
-ELSEWHERE = 0.5  # of the reference's error may show at a new place of the maximum; 0.4 was seen
+LEAST_CONVERGENT_ORDER = 0.2  # a few levels cannot tell a lower order from none
+# The largest safety factor. With a checkerboard coefficient the order is still falling on the
+# levels that can be solved, and the estimate without this factor was 1.7 times too low.
+MOST_SAFETY = 2.0
+# On finer levels the maximum error may move to another place, and then change by this fraction of
+# the error of the reference. The largest fraction that was seen is 0.4.
+MOVED_MAXIMUM = 0.5
 
 Distance = Callable[[int, int], float]  # ‖u_a − u_b‖ for levels a < b, in one norm; 0 if unknown
 
 
 @dataclass(frozen=True)
 class TruncationError:
-    """The increments beyond the reference: δ is `increment`, r is 2^−`order`, and c is `cosine`."""
+    """The discretisation error of the reference, as the sum of the increments beyond it.
+
+    In the formula above, δ is `increment`, r is 2^−`order`, and c is `cosine`.
+    """
 
     increment: float
     order: float
@@ -48,14 +56,18 @@ class TruncationError:
             order = min(order, log2(earlier / last) / 2)
         if with_angles is None:
             return cls(last, order)
+        # The law of cosines, for the last two increments and their sum.
         a, b = with_angles(top - 2, top - 1), with_angles(top - 1, top)
         cosine = (with_angles(top - 2, top) ** 2 - a**2 - b**2) / (2 * a * b)
-        # Increments that alternate in sign sum to as much as aligned ones with a smaller cosine.
+        # A negative cosine means that the increments alternate in sign. They then sum to
+        # δr/(1 + r) and not δr/(1 − r), so |c| is reduced by the ratio of those two.
         r = 2 ** -max(order, LEAST_ORDER)
         return cls(last, order, min(max(cosine, -cosine * (1 - r) / (1 + r)), 1))
 
     def at_least(self, earlier: float, error: float) -> "TruncationError":
-        """Return this with an observed lower bound, which was `earlier` two levels below.
+        """Return this estimate, corrected by a known lower bound `error` on the reference's error.
+
+        `earlier` is the same bound two levels below, and the two together limit the order.
 
         Next to a jump in the boundary values, the increments shrink although the error never does.
         """
@@ -66,7 +78,7 @@ class TruncationError:
 
     @property
     def converges(self) -> bool:
-        return self.order >= CONVERGENT
+        return self.order >= LEAST_CONVERGENT_ORDER
 
     @property
     def size(self) -> float:
@@ -78,7 +90,9 @@ class TruncationError:
     def effect_on(self, measured: float, levels: int) -> float:
         """Return the uncertainty of an error that was `measured` so many `levels` below the top.
 
-        The true error is the norm of the sum of the measured one and that of the reference.
+        The true error is the norm of the sum of the measured one and that of the reference. Their
+        inner product is c times the summed norms of the increments `below` and `above` the top,
+        within the Cauchy–Schwarz bound.
         """
         r = self._ratio
         below = self.increment * sum(r**-j for j in range(levels))
@@ -92,7 +106,7 @@ class TruncationError:
         The further increments are taken to continue that change, unless the maximum moves.
         """
         r = self._ratio
-        return max(self._safety * abs(change) * r / (1 - r), ELSEWHERE * self.size)
+        return max(self._safety * abs(change) * r / (1 - r), MOVED_MAXIMUM * self.size)
 
     @property
     def _ratio(self) -> float:
@@ -101,7 +115,7 @@ class TruncationError:
     @property
     def _safety(self) -> float:
         """A factor that grows as the order falls, since a drift of the order then matters more."""
-        return min(1 + 2 * self._ratio, SAFETY)
+        return min(1 + 2 * self._ratio, MOST_SAFETY)
 
 
 def order_at(level: int, distance: Distance) -> float | None:

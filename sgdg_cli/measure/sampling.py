@@ -8,9 +8,9 @@ import numpy as np
 from sgdg_cli.space.layout import Space
 from sgdg_cli.uncertain import Cause, Uncertain
 
-# A relative uncertainty below half a unit of the third digit does not show in a table.
+# Tables print norms to three digits. This relative uncertainty is at most half a unit of the last.
 PRINTED_ACCURACY = 5e-4
-# A norm that must be marked as sampled anyway is not worth more points than this accuracy needs.
+# A norm that misses that accuracy is marked with `~` in the table. This one is then enough for it.
 SAMPLED_ACCURACY = 3e-3
 STUDENT_QUANTILE = {8: 2.365, 16: 2.131}  # two-sided, for 95%, by the number of replicates
 SAMPLE_SIZES = (2**11, 2**17)  # the least and the most scattered points
@@ -28,8 +28,9 @@ def mean_of_replicates(estimates: Sequence[float]) -> Uncertain:
 def sample_size(space: Space, evaluations: int = 1) -> int:
     """How many scattered points are affordable, if each takes some `evaluations` of u_h.
 
-    One evaluation counts (k + 1)^d products in each block, and the values of the basis on half of
-    the axes. This is a count and not a timing, so that every machine draws the same sample.
+    For each level of the space, one evaluation costs (k + 1)^d multiplications with coefficients,
+    and the (k + 1)^⌈d/2⌉ values of the tensor basis of half of the axes. This is a count and not a
+    timing, so that every machine draws the same sample.
     """
     p, d = space.k + 1, space.dimension
     work = len(space.levels) * (p**d + LOOKUP_WORK * p ** ((d + 1) // 2))

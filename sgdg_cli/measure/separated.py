@@ -1,6 +1,7 @@
 """Mean square errors from 1D integrals alone, for a u that is a short sum of tensor trains.
 
-Let P be the L² projection on the space. Since the basis is orthonormal,
+A *separation* of u is such a sum, exact or approximate (see `formula/separate.py`). Let P be the
+L² projection on the space. Since the basis is orthonormal,
 
     ‖u − u_h‖² = ‖u − Pu‖² + ‖Pu − u_h‖²,
 
@@ -39,7 +40,8 @@ MOST_CORE_VALUES = 4 * 10**7  # of one core of a train at the quadrature points:
 MOST_TRACES = 4 * 10**8  # coefficients on all faces across an axis: about a second
 TRACE_BATCH = 2**20  # of them at a time: 8 MB
 WORST_SEPARATION = 1e-3  # its error relative to u, above which it is not worth trying
-# The root mean square error of the separation, relative to the result, which it moves by no more.
+# The largest root mean square error of the separation, relative to the norm that is computed. By
+# the triangle inequality, it also bounds the relative error of that norm.
 TOLERANCE = 3e-4
 ROUNDING = 1e-12  # relative to u: what a separation that counts as exact may be off by
 CHECK_POINTS, CHECK_POINTS_IN_REGION = 1024, 16  # at which a separation is compared with u
@@ -50,7 +52,8 @@ class _Core(NamedTuple):
 
     `coefficients` is (functions, r, r′), and the functions of level l begin at `starts[l]`.
     `remainder` (points, r, r′) is what the projection leaves at the quadrature points, times the
-    square roots of their weights. It stands for all finer levels.
+    square roots of their weights. It is orthogonal to those wavelets, and its sum of squares is
+    that of the coefficients of all finer levels.
     """
 
     coefficients: Array
@@ -110,7 +113,8 @@ def face_squares(
         traces = sparse.hstack([sparse.diags_array(side) for side in weights]) @ limits
         total += _square_inside_on_faces(space, error.x, m, traces / faces.width**order, cores)
         total += _square_outside(face_levels, cores)
-        # The error of the separation is continuous, so it has a jump only on the boundary.
+        # The error of the separation is the same on both sides of a face, so their weights add up.
+        # In the jump they cancel, except on the boundary.
         weight = float(np.sum(weights.sum(axis=0) ** 2))
         misfit += weight * _separation_error(error, axis, separation, on_faces, faces)
     return total if misfit <= TOLERANCE**2 * total else None
@@ -176,6 +180,7 @@ def _projected_cores(
     t = {m: rule.points for m, rule in rules.items()}
     if faces:
         t[faces.axis] = faces.sides.ravel()
+    # A core has r² entries at each point. In two dimensions it has only r, and in one only 1.
     if max(map(len, t.values())) * rank_of(trains) ** min(2, len(t) - 1) > MOST_CORE_VALUES:
         return None
     cores = []
@@ -220,8 +225,8 @@ def _square_inside_on_faces(
 ) -> float:
     """The sum over the faces of ‖trace of u_h − projection of the trace of u‖².
 
-    `traces` maps a pole of u_h along `axis` to its traces on the faces. The sum runs over the
-    blocks of the other axes.
+    `traces` maps a pole of u_h, which is a line of its coefficients along `axis`, to the weighted
+    jumps or averages on the faces. The sum runs over the levels of the other axes.
     """
     total, exact_traces = 0.0, cores[axis].coefficients
     for finest, others in pole_levels(space.levels, axis).items():
@@ -265,18 +270,18 @@ def _square_outside(levels: Levels, cores: Sequence[_Core]) -> float:
     inside, outside = {levels: np.ones((1, 1))}, np.zeros((1, 1))
     for coefficients, starts, remainder in cores:
         next_inside: dict[Levels, Array] = defaultdict(lambda: np.zeros(()))
-        next_outside = _through(outside, coefficients)
-        next_outside += _through(outside + sum(inside.values()), remainder)
+        next_outside = _next_gram(outside, coefficients)
+        next_outside += _next_gram(outside + sum(inside.values()), remainder)
         for allowed, gram in inside.items():
-            rests = sections(allowed)
+            rests = sections(allowed)  # for each level of this axis, those left to the later axes
             for rest, (start, stop) in zip(rests, pairwise(starts), strict=False):
-                next_inside[rest] = next_inside[rest] + _through(gram, coefficients[start:stop])
-            next_outside += _through(gram, coefficients[starts[len(rests)] :])
+                next_inside[rest] = next_inside[rest] + _next_gram(gram, coefficients[start:stop])
+            next_outside += _next_gram(gram, coefficients[starts[len(rests)] :])
         inside, outside = next_inside, next_outside
     return max(float(outside[0, 0]), 0.0)
 
 
-def _through(gram: Array, core: Array) -> Array:
+def _next_gram(gram: Array, core: Array) -> Array:
     """Σ_i core[i]ᵀ·gram·core[i]"""
     n, r, s = core.shape
     return core.reshape(n * r, s).T @ (gram @ core).reshape(n * r, s)

@@ -29,11 +29,13 @@ SHELLS = 48  # are summed one by one; in the rest, only the leading power is lef
 REPLICATES, INTEGRAL_RAYS = 8, 1024  # independent sets of rays for an integral, and their size
 LIMIT_RAYS = 64  # along which a limit is sought
 DIVERGENT_SHELLS = 0.999  # the ratio of successive shells; rounding alone moves it by 1e-5
-# Growth on a face is spurious if it changes by this share when the limits are taken twice as far
-# from the face. True growth changes by 0.4%.
+# A limit on a face is evaluated at a small distance from it, which can make a derivative seem to
+# grow along a ray. The growth is spurious if doubling that distance changes the last value by this
+# fraction of the last increment. For true growth the fraction is 0.4%.
 SPURIOUS_GROWTH = 0.1
-FACE_DISTANCE = 1 / 64  # of the thinnest cell, at most: u_h must hardly change on the way to a face
-SMOOTH_CHANGE = 1e-6  # of its size: a smooth derivative changes by far less on that way
+# Limits are extrapolated from within this fraction of the thinnest cell, where u_h hardly changes.
+FACE_DISTANCE = 1 / 64
+SMOOTH_CHANGE = 1e-6  # a smooth derivative changes by far less than this fraction over that range
 
 
 def innermost_integral(error: Error, integrand: ErrorIntegrand, grading: Grading) -> Uncertain:
@@ -65,11 +67,12 @@ def largest_limit(error: Error, grading: Grading) -> Uncertain:
 def limit_on_faces(
     error: Error, axis: int, gradings: Sequence[Grading], at: Callable[[float], Uncertain]
 ) -> Uncertain:
-    """An integral over the faces across an axis, with its one-sided limits truly taken.
+    """An integral over the faces across an axis, in the limit of zero distance from them.
 
     `at(distance)` is the integral with the values at a distance from the faces. Usually a rounding
     error will do for that. But if u is singular on a whole face, as x^1.05 is, its derivative is
-    far from its limit at any distance, and the integral is extrapolated from four of them.
+    far from its limit at any distance, and the integral is extrapolated from four distances, each
+    up to `CONTRACTION` times smaller than the one before.
     """
     box, cells = error.box, error.cells[axis]
     innermost, least, span = innermost_radius(box), box.nudge(axis), CONTRACTION**3
@@ -112,7 +115,11 @@ class _Rays(NamedTuple):
 
     @classmethod
     def through(cls, error: Error, t: Array, derivative: int | None, stride: int) -> "_Rays":
-        """From the points of `_points_on_rays`."""
+        """The values at the five points on each ray that `_points_on_rays` returns.
+
+        u is taken at the four that are a stride apart. u_h is taken at the last two, which are one
+        halving apart, so that its linear extrapolation to r = 0 is 2·near − farther.
+        """
         exact = error.exact_at(list(t), derivative)[[0, 1, 2, 4]]
         farther, near = error.discrete_at(t[:, -2:].reshape(len(t), -1), derivative).reshape(2, -1)
         return cls(exact, near, 2 * near - farther, stride)
@@ -126,7 +133,9 @@ class _Rays(NamedTuple):
         before, after = np.linalg.norm(np.diff(self.exact[first : first + 3], axis=0), axis=1)
         rate = np.log(after / before) / self.stride if before and after else 0.0
         if after < SIGNIFICANT * np.linalg.norm(self.exact[-1]):
-            rate = min(rate, 0.0)  # the rounding errors of a bounded function grow too
+            # Increments so small against the value may be rounding errors, which grow along a ray
+            # even if u is bounded. They are not continued as growing.
+            rate = min(rate, 0.0)
         j = np.arange(1, SHELLS + 1)[:, None]
         # The change after j halvings, in units of the last increment. A logarithm has the rate 0.
         change = np.expm1(j * rate) / -np.expm1(-self.stride * rate) if rate else j / self.stride
@@ -160,7 +169,8 @@ def _sum_over_shells(
         sums.append(float(shells.sum() + shells[-1] * ratio / (1 - ratio)))
     if ratio == DIVERGENT_SHELLS:
         return Uncertain(inf)
-    # A factor like log r makes p drift, for all of the 1/(1 − ratio) shells that count in the sum.
+    # A factor like log r makes p drift. The two sums differ by its drift over one stride, but it
+    # goes on over all of the roughly 1/(1 − ratio) shells that count. That is allowed for twice.
     drift = abs(sums[1] - sums[0]) * max(1, 2 / (stride * (1 - ratio)))
     return Uncertain(sums[1], drift, Cause.EXTRAPOLATION)
 
@@ -168,6 +178,7 @@ def _sum_over_shells(
 def _operand_on_rays(
     error: Error, integrand: ErrorIntegrand, operand: Operand, t: Array, stride: int
 ) -> _Rays:
+    """The values along the rays `t` of one of the values of e that an integrand needs."""
     derivative, side = operand
     rays = _Rays.through(error, np.array(integrand.moved(list(t), side)), derivative, stride)
     if faces := integrand.faces:

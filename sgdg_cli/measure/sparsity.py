@@ -1,4 +1,8 @@
-"""NNZ: the number of entries of the matrix that are not zero in exact arithmetic."""
+"""NNZ: the number of entries of the stiffness matrix that are not zero in exact arithmetic.
+
+The matrix is a sum of Kronecker products of 1D matrices in the multiwavelet basis, restricted to
+the sparse grid space. It is never formed as a whole, but any of its rows can be.
+"""
 
 import numpy as np
 
@@ -6,13 +10,17 @@ from sgdg_cli.arrays import Array, Sparse
 from sgdg_cli.space.assemble import CANCELLED, ExplicitMatrix
 from sgdg_cli.uncertain import Cause, Uncertain
 
-# Either of these takes a few seconds: the entries times the products of the form, and the entries.
-MOST_WORK, MOST_ENTRIES = 3 * 10**8, 3 * 10**7
+# The limits of an exact count, each of which takes a few seconds to reach.
+MOST_ENTRIES = 3 * 10**7
+MOST_WORK = 3 * 10**8  # the number of entries times that of the Kronecker products
 LEAST_ROWS = 8  # of a stratum, to estimate its variance
 
 
 def nonzeros(matrix: ExplicitMatrix) -> Uncertain:
-    """The count: from the 1D matrices if each product acts along one axis, or else row by row.
+    """The number of nonzero entries.
+
+    If each Kronecker product differs from the identity along one axis only, as for the Laplacian,
+    the count follows from the 1D matrices. Otherwise the rows are formed and counted.
 
     If the rows are too many, a stratified random sample of them gives an estimate. The strata are
     the rows with the same sum of levels, which have similar lengths. The uncertainty is two
@@ -37,7 +45,7 @@ def nonzeros(matrix: ExplicitMatrix) -> Uncertain:
         counts, tiny = np.hstack([_counts(batch) for batch in matrix.batches(rows[:taken])])
         total += len(rows) * counts.mean()
         near_rounding += len(rows) * tiny.mean()
-        if len(counts) < len(rows):
+        if len(counts) < len(rows):  # the variance of a total, sampled without replacement
             variance += len(rows) * (len(rows) - len(counts)) * counts.var(ddof=1) / len(counts)
     uncertainty = 2 * float(np.sqrt(variance)) + near_rounding
     return Uncertain(round(total), uncertainty, Cause.SAMPLING if is_sampled else Cause.ROUNDING)

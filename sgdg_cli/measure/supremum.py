@@ -36,9 +36,13 @@ STARTS = 12  # from random nodes; the wavelets and each feature give half as man
 GRADING_POINTS = 4096  # random points, with which the search in a grading begins
 PROMISING = 0.7  # of the largest value so far: a feature whose sample stays below is not searched
 RANDOM_STEPS = 0.2 * 0.6 ** np.arange(14)  # of that search, down to 3e-4 of the region
-COORDINATE_STEPS = (1.0, 0.3, 0.08, 0.02)  # of the coordinate search, as shares of a start's scale
-TRIAL_COUNTS = (4, 12)  # the least and the most trial points of each kind, in one of those steps
-LIMIT_TOLERANCE = 1.002  # an uncertain limit that may exceed the result by more makes it a bound
+COORDINATE_STEPS = (1.0, 0.3, 0.08, 0.02)  # of the coordinate search, in units of a start's scale
+# The least and the most trial points in one of those steps, for each of three kinds: near the
+# point, in other cells, and anywhere on the line.
+TRIAL_COUNTS = (4, 12)
+# If a limit at a singularity, plus its uncertainty, exceeds the result by more than this factor,
+# the largest value at a point is returned instead, as a lower bound.
+LIMIT_TOLERANCE = 1.002
 
 
 class _Starts(NamedTuple):
@@ -59,6 +63,7 @@ def supremum(error: Error, gradings: Sequence[Grading]) -> Uncertain:
     for grading in gradings:
         if found := _starts_in_grading(error, grading, promising, rng):
             starts.append(found)
+            # A feature is thin if it fits between the k + 3 nodes that the scan has in a cell.
             is_thin = found.scales.min() < in_cells.scales.max() / (error.space.k + 3)
             is_complete &= not (is_thin and _has_unvisited_lines(grading, nodes))
     joined = _Starts(*map(np.hstack, zip(*starts, strict=True)))
@@ -83,8 +88,9 @@ def place_of_maximum(error: Error) -> Array:
 def _nodes(error: Error) -> list[Array]:
     """For each axis, the nodes (intervals, nodes) of the scan.
 
-    The intervals are the cells, cut where u changes branch. Each has at least k + 3
-    Chebyshev–Lobatto points, of which the two ends lie a rounding error inside.
+    The intervals are the cells, cut at the planes on which u may not be smooth, unless such a plane
+    is a face but for rounding. Each has at least k + 3 Chebyshev–Lobatto points, of which the two
+    ends lie a rounding error inside.
     """
     inset = _inset(error)
     ends = [
@@ -161,7 +167,8 @@ def _under_largest_wavelets(error: Error, rng: np.random.Generator) -> Array:
     """A point in each of the supports on which the finest wavelets of u_h are highest. That is
     where u_h is least resolved, and it can be told even if u is unknown or is no formula."""
     space, supports = error.space, []
-    for level in finest_grids(space.levels):
+    for level in finest_grids(space.levels):  # the maximal levels of the space
+        # A wavelet of level l is supported on one cell of level l − 1.
         parents = [c.on_level(max(l - 1, 0)) for c, l in zip(space.cells, level, strict=True)]
         shape = [n for cells in parents for n in (cells.count, space.k + 1)]
         block = space.block(error.x, level).reshape(shape)

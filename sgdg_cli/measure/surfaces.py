@@ -17,7 +17,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.roots import bisect
 
 LINES = 256  # random lines, on which the roots are counted
-SCAN_STEPS = 33  # along a line; an odd number keeps round numbers off the nodes
+SCAN_STEPS = 33  # along a line; with an odd number, a root at 1/2 or 1/4 falls on no node
 MOST_ROOTS = 6  # on a line, each of which costs a bisection
 GRAZING = 0.2  # the tangent of the angle below which a line grazes a surface
 GRAZED_SHARE = 0.05  # of a surface; if the lines so far graze more, it gets those of another axis
@@ -29,7 +29,7 @@ BOUNDING_ROUNDS = 3  # in which a bounding box grows or shrinks to fit
 @dataclass(frozen=True)
 class SurfaceFeature:
     """The zeros of `level_set` within `extent`, a part of the unit cube, as up to `root_count`
-    roots on each line along `axis`.
+    roots on each line along `axis`. `box` turns fractions into the coordinates of `level_set`.
 
     A duplicate represents zeros that another feature has too, for the parts that the lines of that
     one graze. It helps to place points, but a singularity on it must not be counted twice.
@@ -58,7 +58,8 @@ class SurfaceFeature:
             x[self.axis] = self.box.place(self.axis, trials)
             return (self.level_set.unchecked(x) > 0) != was_positive
 
-        # The same bits for every call, or a sample and its density would see different roots.
+        # The number of bisections does not depend on the points. Otherwise a sample and the
+        # evaluation of its density would see different roots.
         bits = int(np.log2(2 * self.extent.width(self.axis) / SCAN_STEPS / tolerance))
         low, high = bisect(has_crossed, nodes[lines, step], nodes[lines, step + 1], bits)
         closest = nodes[lines, np.abs(values).argmin(axis=1)]

@@ -1,5 +1,8 @@
 """Means by tensor-product rules: Gauss rules, and randomly shifted lattices.
 
+A *lattice* here is a product rectangle rule, and not a rank-1 lattice rule. Its equally spaced
+points on each axis are mapped through the inverse distribution function of an `AxisDensity`.
+
 On a tensor grid, sum factorisation evaluates u_h about a hundred times faster than at scattered
 points. `gauss_mean` and `lattice_mean` are two of the rules of `mean.py`. They return None where
 they do not apply.
@@ -26,14 +29,15 @@ from sgdg_cli.uncertain import Uncertain
 TASK_POINTS = 2**22  # of a grid, for one thread
 
 GAUSS_POINTS = 10**7  # at most: about a tenth of a second for each operand of the integrand
-GAUSS_AGREEMENT = 1e-4  # of the two rules, of which the finer is then much better still
+GAUSS_AGREEMENT = 1e-4  # the relative difference of the two rules; the finer is then much better
 
 LATTICE_SIZES = (2**15, 2**18, 2**21)  # the points of one replicate, tried in this order
 LATTICE_REPLICATES = 8
 LEAST_ON_AXIS = 16  # points of a lattice; with fewer, scattered points do better
-# An axis has at most this share of a lattice's points, since each costs a row of basis values.
+# The number of points on one axis is at most this fraction of the size of the lattice, since the
+# 1D basis must be evaluated at each of them. That matters in one or two dimensions.
 MOST_ON_AXIS = 1 / 64
-LAYER_HITS = 200  # points of a lattice in a layer, for the replicates to be about normal
+LAYER_HITS = 200  # points of a lattice in a layer, for nearly normally distributed replicates
 DOUBLING_GAIN = 1.5  # twice the replicates shorten Student's interval by about this factor
 
 AxisRule = tuple[Array, Array]  # points and weights
@@ -89,8 +93,8 @@ def lattice_mean(error: Error, pilot: Pilot, densities: Sequence[AxisDensity]) -
         mean = mean_of_replicates(estimates)
         if mean.relative <= PRINTED_ACCURACY:
             return Uncertain(mean.value)
-        # The error falls like size^(−2/d), or at least as for random points. If even the largest
-        # lattice, with twice that gain by luck, would leave the norm marked, this one will do.
+        # The error falls like size^(−2/d), or at least like size^(−1/2). If the largest lattice
+        # would miss PRINTED_ACCURACY even with twice that gain, SAMPLED_ACCURACY is enough.
         gain = 2 * (LATTICE_SIZES[-1] / size) ** max(2 / len(least), 0.5)
         if gain * PRINTED_ACCURACY < mean.relative <= SAMPLED_ACCURACY:
             break
