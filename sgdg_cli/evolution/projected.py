@@ -1,9 +1,12 @@
 """Solve a small, possibly very stiff system y′ + H y = g(t) to round-off.
 
-It is the projection of the semi-discrete system on a Krylov space, and comes as Z = (H + σ)⁻¹, in
-which the small eigenvalues of H, those that matter, have full relative accuracy. The method is the
-discontinuous Galerkin method in time, of high degree, which is L-stable. In the Schur basis of H,
-the unknowns of one panel solve a triangular Sylvester equation.
+The system is the projection of the semi-discrete one on a Krylov space (rational.py). H is given
+through Z = (H + σ)⁻¹, where σ is the shift of that space and not the penalty parameter. In Z the
+small eigenvalues of H, which are those that matter, have full relative accuracy.
+
+The method is the discontinuous Galerkin method in time, of high degree, which is L-stable. Its time
+steps are called *panels*. In the Schur basis of H, the unknowns of one panel solve a triangular
+Sylvester equation.
 """
 
 from collections.abc import Callable
@@ -23,22 +26,24 @@ from sgdg_cli.basis.legendre import end_values, gauss, legendre
 # exp(−λτ), whose relative error is below 1e-14 for |λτ| ≤ RESOLVED_PHASE.
 POLYNOMIALS = 24
 RESOLVED_PHASE = 16
-# A panel damps a stiffer mode than that 50-fold at least. The panels halve this often towards the
-# start, so that every such mode has vanished by the end.
+# A mode with a larger λτ is not resolved, but each panel damps it at least 50-fold. The panels are
+# graded towards the start by this many halvings, so that every such mode has vanished by the end.
 GRADED_PANELS = 10
-VANISHED = 36  # the decay rate times the time after which a mode is below round-off
-UNDERFLOW = 700  # the same for leaving the range of doubles
-MAX_PANELS = 4096  # within one of the data's; a space that oscillates faster is not converging
+VANISHED = 36  # exp(−36) is the machine precision
+UNDERFLOW = 700  # exp(−700) is about the least double
+# The most parts into which one panel is divided. If H has eigenvalues that need more, the Krylov
+# method is not converging anyway.
+MAX_PANELS = 4096
 
 
-class Response(NamedTuple):
-    """The solution at the end, and at the points of a quadrature rule in time."""
+class ProjectedSolution(NamedTuple):
+    """The solution y at the `end`, and at the `times` of a quadrature rule with these `weights`."""
 
     end: Array
     times: Array
     weights: Array
     values: Array  # y, as (size, times)
-    rates: Array  # y′ − σy, likewise
+    shifted_derivatives: Array  # y′ − σy, likewise
     forcing: Array  # φ, as (R, times)
     eigenvalues: Array  # of H, which are complex
 
@@ -51,12 +56,15 @@ def integrate_projected(
     forcing: Callable[[Array], Array],
     panel_ends: Array,
     least_eigenvalue: float,
-) -> Response:
+) -> ProjectedSolution:
     """Return the solution of Z (y′ − σy) + y = loads @ φ(t) from y = `start`, with σ = `shift`.
 
-    The `forcing` φ is smooth between the `panel_ends`, of which the first and the last bound the
-    interval of time. An eigenvalue of H whose real part is below `least_eigenvalue` is spurious:
-    inexact solves can push a tiny eigenvalue of Z across zero. It is reflected.
+    That is y′ + H y = g with g = Z⁻¹ loads @ φ. The `forcing` φ is smooth between the `panel_ends`,
+    of which the first and the last bound the interval of time.
+
+    An eigenvalue of H whose real part is below `least_eigenvalue` is spurious: inexact solves can
+    push a tiny eigenvalue of Z across zero. It is reflected in the imaginary axis, so that its mode
+    decays.
     """
     triangle, Q = schur(Z, output="complex")
     z = np.diag(triangle)
@@ -85,18 +93,22 @@ def integrate_projected(
         coefficients[:, i] = solution * (size / scale)
         y = coefficients[:, i] @ at_end
     values = (coefficients @ to_values).reshape(len(H), -1)
-    rates = inverse @ (load - values)
+    derivatives = inverse @ (load - values)
     rule = np.outer(widths, weights).ravel()
-    return Response(
-        (Q @ y).real, times, rule, (Q @ values).real, (Q @ rates).real, factors, eigenvalues
+    return ProjectedSolution(
+        (Q @ y).real, times, rule, (Q @ values).real, (Q @ derivatives).real, factors, eigenvalues
     )
 
 
 def _refine(ends: Array, eigenvalues: Array) -> Array:
-    """Return panels on which every mode is resolved for as long as it contributes."""
+    """Return the ends of finer panels, which resolve every mode for as long as it contributes.
+
+    A mode contributes until it is below round-off relative to the slowest mode, or underflows.
+    """
     start, length = ends[0], ends[-1] - ends[0]
     halves = 0.5 ** np.arange(1, GRADED_PANELS + 1)
-    # A few panels also shrink towards the end, where the estimate of the error has its weight.
+    # The panels also shrink towards the end, by factors of 8. The error estimate of rational.py
+    # uses their Gauss points for a kernel exp(−λ(end − t)), which is concentrated there.
     graded = np.union1d(ends, start + length * np.append(halves, 1 - halves[2::3]))
     rates = eigenvalues.real
     slowest = max(rates.min(), 0.0)
@@ -115,8 +127,9 @@ def _time_element() -> tuple[Array, Array, Array, Array, Array]:
     """Return the matrices of one panel, scaled to [0, 1].
 
     With y = Y·P(t) for the orthonormal Legendre polynomials P, the upwind form of y′ + τHy = τg is
-    Y·D + τH·Y = τ∫gP + y(0⁻)·P(0). Here Y is rotated so that D is triangular. The others take
-    values at the Gauss points to moments, take Y to those values, and are P(0) and P(1).
+    Y·D + τH·Y = τ∫gP + y(0⁻)·P(0). The polynomials are taken in the Schur basis of D, which makes D
+    triangular. The results are D, the map from values at the Gauss points to the moments ∫gP, the
+    map from Y to those values, P(0) and P(1).
     """
     points, weights = gauss(POLYNOMIALS)
     P, (first, last) = legendre(POLYNOMIALS - 1, points), end_values(POLYNOMIALS - 1)

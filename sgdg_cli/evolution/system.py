@@ -1,4 +1,8 @@
-"""The semi-discrete system M u′ + A u = L(t) of a time-dependent problem on one space."""
+"""The semi-discrete system M u′ + A u = L(t) of a time-dependent problem on one space.
+
+M is the mass matrix of ∫ρuv for the density ρ, and A is the matrix of the steady DG scheme with the
+penalty parameter σ. The load vector is held as L(t) = Σ_r φ_r(t) L_r (forcing.py).
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,14 +28,18 @@ from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.mass import mass_operator
 from sgdg_cli.space.layout import Space
 
-ROUNDINGS = 4  # that an entry of a vector goes through in one operation on it
-CLEAR_OF_ROUNDING = 10  # the estimates of both are good only to within such a factor
-MAX_RELATIVE_ERROR = 1e-3  # of u_h, past which even the error of a useless space would be wrong
-# A flow whose divergence and outflow are below this share of its speed is closed but for rounding.
+ROUNDINGS = 4  # the relative rounding error of one operation on a vector, in units of EPS
+# The error in time counts as larger than the rounding error if it exceeds it by this factor, since
+# neither estimate is more accurate than that.
+CLEAR_OF_ROUNDING = 10
+# The largest error in time, relative to u_h. Past it, u − u_h would not have three right digits
+# even if it were as large as u_h.
+MAX_RELATIVE_ERROR = 1e-3
+# A velocity conserves mass if its divergence and its outflow are below this share of |b|/width.
 CLOSED_FLOW = 1e-10
 
 Tolerance = Callable[[Array], float]  # the error in time that is allowed, given u_h
-Progress = Callable[[float], None]  # hears of the time that has been reached
+Progress = Callable[[float], None]  # is called with the time that has been reached
 
 
 class State(NamedTuple):
@@ -51,7 +59,7 @@ class State(NamedTuple):
         return self.error > CLEAR_OF_ROUNDING * self.rounding
 
     def with_digits(self) -> "State":
-        """Return this state, or refuse it if its errors leave it under three digits."""
+        """Return this state if it has three right digits, and otherwise raise `NumericalError`."""
         if max(self.rounding, self.error) <= MAX_RELATIVE_ERROR * checked_norm(self.x, self.time):
             return self
         cause = "has decayed to its rounding errors"
@@ -61,7 +69,11 @@ class State(NamedTuple):
 
 
 class SemiDiscreteSystem:
-    """The matrices and vectors of the system. `A` is the form B of the steady problem."""
+    """The matrices and vectors of the system.
+
+    `A` is the bilinear form B of the steady problem, `forcing` gives the φ_r, and the rows of
+    `loads` are the L_r. `constant_density` is ρ if M is ρ times the identity, and otherwise None.
+    """
 
     def __init__(
         self, evolution: Evolution, space: Space, sigma: float, max_iterations: int
@@ -114,7 +126,11 @@ class SemiDiscreteSystem:
         return State(0.0, x, 0.0, ROUNDINGS * EPS * float(np.linalg.norm(x)))
 
     def check_penalty(self) -> None:
-        """Refuse a σ that is too small, with which u_h would have modes that grow."""
+        """Raise `NumericalError` if the penalty is too small, so that u_h has modes that grow.
+
+        A large shift could hide that. So the diffusion terms are tested with only the reaction ρ,
+        by the check of definiteness in `make_solver`.
+        """
         if not (self._has_checked_penalty or sigma_is_provably_sufficient(self.A)):
             operator = self.evolution.operator
             diffusion = replace(operator, c=operator.density, velocity=(), conservative=False)
@@ -141,8 +157,12 @@ class SemiDiscreteSystem:
         return size * solved.x, size * solved.error
 
     @cached_property
-    def is_conservative(self) -> bool:
-        """Whether B(w, 1) = 0 for all w, so that only the load changes ∫ρu."""
+    def conserves_mass(self) -> bool:
+        """Whether B(w, 1) = 0 for all w, so that only the load changes ∫ρu.
+
+        That rules out a reaction and any Dirichlet or Robin side. Convection in conservative form
+        then conserves mass. In the form b·∇u it is tested, by applying Aᵀ to the constant function.
+        """
         operator = self.evolution.operator
         if not operator.has_no_sink or operator.conservative or not operator.velocity:
             return operator.has_no_sink
@@ -151,7 +171,7 @@ class SemiDiscreteSystem:
         return bool(np.linalg.norm(leak) <= CLOSED_FLOW * rate)
 
     def _mass_solver(self) -> Solver:
-        """M is the matrix of the steady problem that has only the reaction ρ."""
+        """Return the solver for M, as the matrix of a steady problem with only the reaction ρ."""
         operator = self.evolution.operator
         zero = Field.constant(0)
         K = replace(operator.K, entries=((zero,) * len(operator.sides),) * len(operator.sides))

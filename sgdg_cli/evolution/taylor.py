@@ -1,12 +1,16 @@
 """Integration in time by Taylor series, for a system that is not stiff and has a constant density.
 
-The Taylor coefficients of u at a time t follow from products with A alone:
+The system is ρ u′ + A u = L(t). The Taylor coefficients u_j of u at a time t follow from
+matrix–vector products alone:
 
     (j + 1) ρ u_{j+1} = L_j − A u_j,
 
 where L_j are those of the load. The step is chosen afterwards, so that the last term is within the
 tolerance (Jorba and Zou, Experiment. Math. 14, 2005). No step is ever rejected, and the same test
 keeps the steps within the region of stability.
+
+The load is L(t) = Σ_r φ_r(t) L_r. No step crosses the end of a *panel*, which is an interval of
+time on which a polynomial resolves each φ_r.
 """
 
 from math import exp, factorial
@@ -29,7 +33,8 @@ from sgdg_cli.evolution.system import (
 # The region of stability of this degree contains a segment of the imaginary axis, which those of 5,
 # 6, 9 and 10 do not. It reaches −4.3 on the real axis.
 DEGREE = 8
-LOAD_DEGREE = PANEL_POINTS + 2  # of the load on a panel: a few more than resolve it to 1e-10
+# The degree of the interpolant of the φ_r on a panel. PANEL_POINTS − 1 already gives 1e-10.
+LOAD_DEGREE = PANEL_POINTS + 2
 
 
 def advance(
@@ -58,8 +63,11 @@ def _step(
     error_per_time: float,
     rate: float,
 ) -> State:
-    """Take one step, to `stop` at most. Time is counted in units of 1/`rate`, so that the Taylor
-    coefficients keep their size."""
+    """Return the state after one step, which ends at `stop` or before.
+
+    The step is controlled by the error per unit step: it may add `error_per_time` times its length.
+    Time is counted in units of 1/`rate`, so that the Taylor coefficients do not overflow.
+    """
     assert system.constant_density is not None
     unit, scale = 1 / rate, 1 / (rate * system.constant_density)
     factors = scale * load.taylor_coefficients(state.time, unit)
@@ -78,6 +86,7 @@ def _step(
     sizes = np.array([checked_norm(terms[-1], stop), *load_terms])
     size = checked_norm(state.x, stop)
     allowed = max(error_per_time * unit, EPS * size, EPS * scale * load.size(system.load_norms))
+    # Each of those terms must satisfy size·step^order ≤ allowed·step.
     with np.errstate(divide="ignore", invalid="ignore"):
         longest = np.nan_to_num((allowed / sizes) ** (1 / (orders - 1)), nan=np.inf).min()
     time = min(stop, state.time + longest * unit)
@@ -108,7 +117,7 @@ class _PolynomialLoad:
             self._derivatives[: LOAD_DEGREE + 1 - j, j] = legder(series, j) / factorial(j)
 
     def taylor_coefficients(self, time: float, unit: float) -> Array:
-        """Return those of φ(time + unit·s) in s, as (degree + 1, R)."""
+        """Return the Taylor coefficients of φ(time + unit·s) in s, as (LOAD_DEGREE + 1, R)."""
         local = 2 * (time - self._start) / self._width - 1
         scales = (2 * unit / self._width) ** np.arange(LOAD_DEGREE + 1)
         return scales[:, None] * legval(local, self._derivatives)

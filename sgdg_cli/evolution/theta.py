@@ -2,8 +2,12 @@
 
     M (u⁺ − u)/Δt + A (θu⁺ + (1 − θ)u) = θ L(t + Δt) + (1 − θ) L(t)
 
-The error of these steps is part of what a table shows. Only that of the linear solves is held to a
-tolerance.
+Each step solves for the increment:
+
+    (A + M/(θΔt)) (u⁺ − u) = (θ L(t + Δt) + (1 − θ) L(t) − A u)/θ.
+
+The user chooses these methods in order to study their truncation error, so that is neither
+controlled nor estimated. `State.error` counts only the errors of the linear solves.
 """
 
 from itertools import pairwise
