@@ -12,7 +12,12 @@ easy to integrate. Then that form is integrated against the basis of each space.
 | `overlaps` | The integrals of a piecewise polynomial |
 | `smolyak` | Sparse-grid quadrature, for a function that has neither form |
 | `divergence` | The integrals of a derivative, by parts |
-| `total_degree` | The further projection on the paper's total-degree space |
+| `total_degree` | The further projection on the subspace of total degree k |
 
-All integrals are taken over the unit box, on which the basis is orthonormal.
+A tensor train is a product G₁(x₁) ⋯ G_d(x_d) of matrix-valued functions of one variable, its
+*cores* (see `formula/train.py`). To *separate* a function is to write it as a sum of such trains.
+
+A function is given on a *box*, which is a product of intervals. A side of a box is a box too, with
+one *flat* axis of width zero. All integrals are taken in reference coordinates, over the unit cube,
+on which the basis is orthonormal.
 """

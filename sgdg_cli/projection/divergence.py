@@ -4,8 +4,12 @@ Integration by parts on each cell gives, for a continuous q and a piecewise poly
 
     −∫ ∂q/∂x v = ∫ q ∂v/∂x − Σ_faces {q}[v],
 
-where {q} is a weighted average of the limits on a face, and [v] = v⁻ − v⁺. This serves where the
-source is the divergence of a flux that is far less singular (see `scheme/by_parts.py`).
+where {q} is a weighted average of the limits on a face, and [v] = v⁻ − v⁺. The average is that of
+the scheme. On a Dirichlet side it is the limit from inside. On a Neumann or Robin side it is zero,
+since there the face term cancels against the boundary data in the load vector.
+
+This serves where the source is the divergence of a flux that is far less singular (see
+`scheme/by_parts.py`).
 """
 
 from collections.abc import Iterator
@@ -21,8 +25,9 @@ from sgdg_cli.basis.legendre import derivative_matrix, end_values
 class Divergence(NamedTuple):
     """The functional v ↦ ∫ q ∂v − Σ {q}[v] along one axis of the given width.
 
-    `left` and `right` are the weights of the two limits in {q}, on each face of the finest cells.
-    On a periodic axis, the first face also stands for the last, and so has a left weight.
+    `left` and `right` are the weights of the two limits in {q}, on each face of the finest mesh
+    of the axis. They sum to 1 on an inner face, and a limit from outside the box has the weight 0.
+    On a periodic axis, the first face also stands for the last. Only then is `left[0]` not zero.
     """
 
     axis: int
@@ -38,13 +43,13 @@ class Divergence(NamedTuple):
         The first term is for the basis functions v of those cells, and the second for those across
         the face. Each is given as the cells, and the factors (cells, k + 1) of that limit.
         """
-        stride = (len(self.left) - 1) // cells.count
+        stride = (len(self.left) - 1) // cells.count  # `cells` may be coarser than the finest mesh
         face = (cell + end) * stride
         share = (self.right, self.left)[end][face]
-        if end and self.left[0]:
+        if end and self.left[0]:  # the axis is periodic
             share = np.where(cell == cells.count - 1, self.left[0], share)
         across = (cell + 2 * end - 1) % cells.count
-        has_neighbour = (share > 0) & (share < 1)
+        has_neighbour = (share > 0) & (share < 1)  # on the boundary, the weight is 0 or 1
         for tested, its_end, weight in (
             (cell, end, share),
             (across, 1 - end, share * has_neighbour),

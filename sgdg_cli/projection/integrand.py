@@ -1,12 +1,13 @@
 """The choice of the form in which a function is integrated. It does not depend on the space.
 
-The products of functions of one variable that the formula shows need only 1D quadrature. The form
-of the remainder depends on the number of its variables.
+The formula is split into those terms that are products of functions of one variable, and a
+remainder. The products need only 1D quadrature. The form of the remainder depends on the number of
+its variables.
 
 | variables | form of the remainder |
 |---|---|
 | 1 or 2 | A piecewise polynomial, which is the faster form there |
-| 3 | A tensor train if one reaches round-off, and otherwise a piecewise polynomial |
+| 3 | A tensor train if one reaches round-off and no peak dominates; else a piecewise polynomial |
 | 4 or more | A tensor train, times its singular factors of one variable |
 
 A factor such as x^−0.9 is beyond adaptive Gauss quadrature, so it is a piecewise polynomial too.
@@ -35,11 +36,11 @@ GOOD_SEPARATION = 1e-8  # a larger relative error of a tensor train could show i
 # integrals if the largest value is this many times a typical one.
 PEAKED = 1e4
 CANCELLING = 10  # a remainder this many times the function's size costs it a digit
-SAMPLES = 1024  # enough for a typical size, and to meet any wide region that lacks values
+SAMPLES = 1024  # enough for a typical size, and to meet any wide region of NaN or ±∞
 
 
 class SingularProduct(NamedTuple):
-    """A tensor train, times singular functions of one variable by axis."""
+    """A tensor train times singular functions of one variable. `factors` has those, by axis."""
 
     train: TensorTrain
     factors: dict[int, PiecewisePolynomial]
@@ -77,7 +78,7 @@ def integrand_of(field: Field, box: Box, by_parts: int | None = None) -> Integra
     If its derivative along the axis `by_parts` is wanted, the form has that axis among its
     variables, and has no singular products.
     """
-    if train_factor(field) is not None:
+    if train_factor(field) is not None:  # it is a multiple of a function that is a train already
         return _separated(field, box)
     products, rest, *_ = expand(field, box)
     piecewise = None
@@ -102,6 +103,8 @@ def integrand_of(field: Field, box: Box, by_parts: int | None = None) -> Integra
 
 
 def _separated(field: Field, box: Box) -> Integrand:
+    """Return the function as tensor trains that are accurate in the mean, which is enough for
+    integrals. Next to a singular point they may be far off."""
     separation = separate_in_mean(field, box)
     return Integrand(separation.trains, separation_error=separation.mean_error)
 
@@ -147,8 +150,8 @@ def _by_singular_factors(expr: Expr, box: Box) -> dict[frozenset[Expr], Expr]:
 def _is_singular_factor(expr: Expr, box: Box) -> bool:
     """Tell whether an expression is a singular function of one variable.
 
-    One that lacks values on an interval does not count. It must stay in its product, which a step
-    function switches off there.
+    One that is undefined on an interval does not count, as √(x − 0.5) is for x < 0.5. It must stay
+    in its product, which a step function switches off there.
     """
     field = Field(expr)
     if len(_varying(expr, box)) != 1 or not may_have_interfaces(field):
@@ -187,6 +190,7 @@ def _is_peaked(field: Field, box: Box) -> bool:
     if not may_have_interfaces(field):
         return False
     closed = np.array(box.sample(SAMPLES, seed=900, closed=True))
+    # The landmarks lie next to the surfaces on which the formula may be singular or vary sharply.
     special = np.hstack([closed, interfaces((field,), box).landmarks])
     largest = np.abs(field.unchecked(list(special))).max()
     typical = np.quantile(np.abs(field.unchecked(box.sample(SAMPLES, seed=901))), 0.75)

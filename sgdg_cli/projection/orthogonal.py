@@ -26,7 +26,7 @@ from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level
 
 HOPELESS = 0.1  # integrals with a larger relative error have no digit to offer
-BATCH = 12  # products at once: their cores are stored as full matrices, which grow with its square
+BATCH = 12  # rank-one trains that are summed at once; a core of their sum has BATCH² entries
 
 
 class Projection(NamedTuple):
@@ -37,12 +37,15 @@ class Projection(NamedTuple):
 
 
 def points_for(k: int) -> int:
-    """Return the Gauss points on a panel with which smooth data seldom need a second panel."""
+    """Return the number of Gauss points per panel of the adaptive 1D rules, for the degree k.
+
+    With so many, smooth data seldom need a cell to be split into several panels.
+    """
     return k + 6
 
 
 def project(field: Field, box: Box, space: Space) -> Projection:
-    """Return the L² projection of `field`. On a side of a box, the space lacks the flat axis."""
+    """Return the L² projection of `field`. On a side of a box, the space has d − 1 axes."""
     integrand = integrand_of(field, box)
     by_quadrature = None
     if integrand.separation_error > GOOD_SEPARATION:
@@ -65,6 +68,7 @@ def mean_of(field: Field, box: Box) -> tuple[float, float]:
     """Return the mean of a function over a box or a side, and its estimated relative error."""
     if field.is_zero:
         return 0.0, 0.0
+    # The mean is the projection on the constants: the space of degree 0 and level 0.
     x, uncertainty = project(field, box, Space.named("sparse", len(box.axes), 0, 0))
     return float(x[0]), uncertainty
 
@@ -103,8 +107,9 @@ def wavelet_cores(
 ) -> tuple[list[Array], float]:
     """Return the cores of a sum of tensor trains in the wavelet basis, and their relative error.
 
-    Core m has the shape (wavelets along axis m, r, r′). A flat axis has no `cells`, and its core
-    is the single value there. The functions of one variable `singular` multiply the sum.
+    Core m has the shape (wavelets along axis m, r, r′). On a side of a box, the axis of width zero
+    has no `cells`, and its core is the single value there. The functions of one variable
+    `singular` multiply the sum.
     """
     rules = {
         m: reusable_rule(trains, box, m, own, points_for(k))

@@ -1,10 +1,14 @@
 """The integrals of a piecewise polynomial against the basis of a space.
 
-An *overlap* is the intersection of a tile with a cell of the mesh. There both the function and the
-basis are tensor-product polynomials, so the integrals are exact, and factor into one small matrix
-for each axis. Summing over the overlaps gives the *cell moments* of a full grid: the integrals
-against the Legendre basis of each cell. A wavelet transform turns those into the coefficients of
-all levels of that grid, and the finest grids of a sparse space together contain all its levels.
+The function is a polynomial on each of some boxes, its *tiles*. An *overlap* is the intersection of
+a tile with a cell of the mesh, so the overlaps form the common refinement of the two partitions.
+There both the function and the basis are tensor-product polynomials, so the integrals are exact,
+and factor into one small matrix for each axis.
+
+Summing over the overlaps gives the *cell moments* of a full grid: the integrals against the
+Legendre basis of each cell. A wavelet transform turns those into the coefficients of all levels of
+that grid. This is done on the grid of each maximal level of the space, and those grids together
+contain all its levels.
 """
 
 from functools import cache
@@ -30,7 +34,7 @@ BATCH = 2**14  # overlaps at once, to bound the memory
 class _Overlaps(NamedTuple):
     """The overlaps along one axis. Tile i has the `number[i]` overlaps from `first[i]` on.
 
-    Overlap j lies in `cell[j]`, and the matrix `blocks[j]` (k + 1, p) takes the tile's Legendre
+    Overlap j lies in `cell[j]`, and the matrix `blocks[j]` (k + 1, p) takes the tile's p Legendre
     coefficients to its contribution to that cell's moments.
     """
 

@@ -4,6 +4,9 @@ This is globally adaptive cubature by bisection (Genz and Malik, J. Comput. Appl
 except that the interpolants are kept, and not only their integrals. The approximation depends on
 no mesh. So it is built once, and `overlaps.py` integrates it exactly against any basis.
 
+The pieces are boxes, called *tiles*. The error indicator of a tile is its *misfit*: the difference
+between the function and its interpolant on the tile's sides, with one value for each axis.
+
 `approximate` takes three steps.
 
 1. Cover the box with tiles whose sides include the planes on which the function is not smooth,
@@ -42,7 +45,7 @@ class Effort(NamedTuple):
     nodes: int  # along each axis of a tile
     first_tiles: int  # along each axis, so that only a thin feature can hide between their nodes
     budget: int  # of function values; about a third of a second for a long formula
-    cheap: int  # up to this many values, the tolerance is `ROUND_OFF`
+    strict_budget: int  # up to this many values the tolerance is `ROUND_OFF`, and then it rises
 
 
 EFFORT = {  # by the number of variables
@@ -52,15 +55,18 @@ EFFORT = {  # by the number of variables
 }
 COARSE_SHARE = 0.25  # of the budget, for the coarse approximation of `measure/data_error.py`
 
-AMPLIFICATION = 10  # of the errors in the values, by extrapolation from the nodes to the ends
+# Extrapolation from the nodes to the sides of a tile magnifies errors in the values by about this.
+AMPLIFICATION = 10
 ROUND_OFF = 1e-13  # the relative misfit that the rounding of a well-conditioned formula causes
 RESOLVED = 1e-8  # a smaller relative misfit leaves the integrals at round-off, and is not reported
-MEAN_SQUARE_SHARE = 0.1  # of the tolerance for one tile, since the misfits of many add up
+MEAN_SQUARE_SHARE = 0.1  # one tile may use this fraction of the L² tolerance, since many add up
 MARKED_ERROR = 1e-3  # a round bisects the tiles whose error is at least this share of the largest,
 MARKED_AXIS = 0.1  # along the axes whose misfit is at least this share of the tile's largest
 
 THINNEST_AT_ORIGIN = 2.0**-50  # the least width of a tile, as a fraction of the axis
-THINNEST_ELSEWHERE = 2.0**-33  # and of its coordinates: three more halvings keep the nodes exact
+# The least width as a fraction of the tile's coordinates. The three halvings of `singular.py` and
+# the 16 bits of `tiles.NODE_GRID` then still fit into the 52 bits of a double.
+THINNEST_ELSEWHERE = 2.0**-33
 
 
 class Intervals(NamedTuple):
@@ -103,7 +109,7 @@ def approximate(field: Field, box: Box, axes: tuple[int, ...]) -> PiecewisePolyn
     if box.memo.is_coarse:
         effort = effort._replace(budget=int(COARSE_SHARE * effort.budget))
     interpolator = Interpolator(field, box, axes, effort.nodes)
-    cuts = interfaces((field,), box).cuts
+    cuts = interfaces((field,), box).cuts  # the planes on which the formula may not be smooth
     planes = [np.unique([*box.bounds[m], *(x for axis, x in cuts if axis == m)]) for m in axes]
 
     low, high = _first_tiles(planes, effort, interpolator.points_per_tile)
@@ -112,11 +118,16 @@ def approximate(field: Field, box: Box, axes: tuple[int, ...]) -> PiecewisePolyn
     # Probing the interfaces in every round would double the cost, and they seldom hide anything.
     if _has_hidden_error(interpolator, tiles, at_interfaces(tiles)):
         tiles = _refine(interpolator, effort, low, high, lambda t: at_interfaces(at_landmarks(t)))
-    return _conclude(interpolator, tiles, planes)
+    return _with_error_estimate(interpolator, tiles, planes)
 
 
 def _first_tiles(planes: Sequence[Array], effort: Effort, cost: int) -> tuple[Array, Array]:
-    """Return the corners of the tiles of the first of three grids that fits half the budget."""
+    """Return the corners of the initial tiles, each of which takes `cost` function values.
+
+    They form the first of these tensor grids that fits half the budget, or else the last: one that
+    is fitted to the `planes` by `_fitted_lines`, a regular one that is merely cut by the planes,
+    and a finer regular one that ignores them.
+    """
     count = effort.first_tiles
     fitted = [_fitted_lines(own, count) for own in planes]
     merged = [np.union1d(own, _fitted_lines(own[[0, -1]], count)) for own in planes]
@@ -158,9 +169,9 @@ def _refine(
     accepted: list[Tiles] = []
     accepted_integral, spent = 0.0, len(low) * cost
     while True:
-        # Beyond `cheap` the tolerance rises, so that the rest of the budget goes to the worst
+        # Beyond the strict budget the tolerance rises, so that the remaining values go to the worst
         # tiles: after ten times as many values, it is a thousand times as large.
-        tolerance = max(relative_noise, ROUND_OFF * max(1.0, spent / effort.cheap) ** 3)
+        tolerance = max(relative_noise, ROUND_OFF * max(1.0, spent / effort.strict_budget) ** 3)
         volume = _volumes(interpolator, active)
         integral = accepted_integral + float(active.magnitude @ volume)
         allowed = np.maximum(tolerance * _scale(active, integral, volume), absolute_noise)
@@ -203,14 +214,15 @@ def _has_hidden_error(interpolator: Interpolator, tiles: Tiles, probed: Tiles) -
     return bool(found > 2 * known + RESOLVED * (tiles.magnitude @ volume))
 
 
-def _conclude(
+def _with_error_estimate(
     interpolator: Interpolator, tiles: Tiles, planes: Sequence[Array]
 ) -> PiecewisePolynomial:
     """Estimate the error of each tile's mean, and correct the tiles at singularities."""
     volume, misfit = _volumes(interpolator, tiles), tiles.misfit.max(axis=1)
     integral = float(tiles.magnitude @ volume) or 1.0
-    # The error of a nearly accurate interpolant oscillates, and mostly cancels in an integral. The
-    # power 3/2 lies between that of the misfit and the square that Gauss quadrature attains.
+    # The error of a nearly accurate interpolant oscillates, and mostly cancels in an integral. For
+    # a relative misfit ε, the relative error of the mean is ε without that cancellation, and about
+    # ε² if the function is analytic, as for Gauss quadrature. It is taken to be ε^(3/2).
     relative = misfit / np.maximum(misfit, _scale(tiles, integral, volume))
     is_inaccurate = (relative > RESOLVED) & (misfit > _noise(interpolator)[1])
     errors = np.where(is_inaccurate, misfit * np.sqrt(relative), 0.0)
@@ -243,6 +255,7 @@ def _scale(tiles: Tiles, integral: float, volume: Array) -> Array:
 def _noise(interpolator: Interpolator) -> tuple[float, float]:
     """Return the relative and the absolute misfit that the errors in the values alone can cause."""
     field = interpolator.field
+    # A `guarded` formula suffers from cancellation, and is evaluated only to a stated accuracy.
     relative = guarded.RELATIVE if field.expr.has(guarded) else 0.0
     return AMPLIFICATION * relative, AMPLIFICATION * rounding_noise(field, interpolator.box)
 

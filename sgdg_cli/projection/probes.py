@@ -2,7 +2,12 @@
 
 An interpolant looks accurate if a narrow peak or strip misses all its nodes. But the formula tells
 where such features are (see `formula/interfaces.py`), so the interpolant is tested there too. If
-its error at such a *probe* is far above its misfit, that error takes the misfit's place.
+its error at such a *probe* is far above the error indicator of the tile, which `tiles.py` calls the
+misfit, that error takes the misfit's place.
+
+An *interface* is a surface on which the formula may jump, have a kink, blow up or vary sharply. It
+is the zero set of a level-set function g. *Landmarks* are seeded points between the interfaces and
+next to them.
 """
 
 from itertools import product
@@ -59,16 +64,18 @@ class InterfaceProbes:
         self._level_sets = [
             g
             for g in level_sets(interpolator.field, interpolator.box)
+            # A plane across an axis is a side of tiles, and a sum of squares never changes sign.
             if len(set(g.axes) & set(axes)) > 1 and not is_sum_of_squares(g.expr)
         ]
         self._unit_grid = np.array(list(product(SIGN_GRID, repeat=len(axes))))
-        self._height = self._largest_beside_interfaces() if self._level_sets else 0.0
+        self._strip_height = self._largest_beside_interfaces() if self._level_sets else 0.0
 
     def __call__(self, tiles: Tiles) -> Tiles:
         """Return the tiles with their misfits raised where a probe shows a hidden feature."""
         if not self._level_sets:
             return tiles
-        size = np.maximum(tiles.magnitude, self._height)
+        # A tile that misses a strip also misses its height, which may far exceed its own values.
+        size = np.maximum(tiles.magnitude, self._strip_height)
         looks_smooth = np.flatnonzero(tiles.misfit.max(axis=1) <= VISIBLE * size)
         low, high = tiles.low[looks_smooth, None], tiles.high[looks_smooth, None]
         grids = low + (high - low) * self._unit_grid
@@ -78,10 +85,11 @@ class InterfaceProbes:
         return _tested(tiles, looks_smooth[tile], points, values)
 
     def _beside_zeros(self, g: Field, grids: Array) -> tuple[Indices, Array]:
-        """Return probes beside a zero of g on each grid on which g changes sign, and their grids.
+        """Return the number of the grid of each probe, and the probes (count, n).
 
-        `grids` has the shape (tiles, points, n). The zero is sought on the segment between the
-        points at which g is least and largest.
+        `grids` has the shape (tiles, points, n). On each grid on which g changes sign, a zero is
+        sought on the segment between the points at which g is least and largest. The probes lie on
+        that segment, at the `OFFSETS` from the zero.
         """
         values = np.nan_to_num(_values(g, self._interpolator, grids))
         crossed = np.flatnonzero((values.min(axis=1) < 0) & (values.max(axis=1) > 0))
@@ -101,7 +109,8 @@ class InterfaceProbes:
         return np.repeat(crossed, len(OFFSETS)), points.reshape(-1, grids.shape[2])
 
     def _largest_beside_interfaces(self) -> float:
-        """Return the height that a hidden strip may have, or 0 if the function is unbounded."""
+        """Return the largest absolute value of the function next to its interfaces, or 0 if it is
+        unbounded. That is the height that a hidden strip may have."""
         field, box = self._interpolator.field, self._interpolator.box
         if strongest_singularity(field, box):
             return 0.0

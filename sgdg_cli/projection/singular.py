@@ -46,31 +46,36 @@ def extrapolate_towards(interpolator: Interpolator, tiles: Tiles, sides: Array) 
     along the singular axes, and a polynomial along the others.
     """
     count, is_singular = len(tiles.low), sides != 0
+    # This index selects the coefficients of degree 0 along the singular axes: the means over them.
     means = (slice(None), *(0 if singular else slice(None) for singular in is_singular))
     parts = 2 ** int(is_singular.sum())
     at_singularity = np.ravel_multi_index(tuple(sides[is_singular] > 0), (2,) * is_singular.sum())
 
-    # A gain is the change in a tile's mean from halving its innermost part once more.
-    gains, innermost = [], tiles
+    # An increment is the change in a tile's mean from halving its innermost part once more.
+    increments, innermost = [], tiles
     for depth in range(HALVINGS):
         along = np.tile(is_singular, (count, 1))
         halves = interpolator(*bisected(innermost.low, innermost.high, along))
         finer = halves.coefficients[means].reshape(count, parts, -1).mean(axis=1)
         coarser = innermost.coefficients[means].reshape(count, -1)
-        gains.append((finer - coarser) / parts**depth)
+        increments.append((finer - coarser) / parts**depth)
         innermost = halves.select(slice(at_singularity, None, parts))
 
     with np.errstate(all="ignore"):
-        ratios = np.array([(a * b).sum(axis=1) / (a * a).sum(axis=1) for a, b in pairwise(gains)])
+        # Each is the least-squares ratio of two successive increments.
+        ratios = np.array(
+            [(a * b).sum(axis=1) / (a * a).sum(axis=1) for a, b in pairwise(increments)]
+        )
         is_geometric = np.abs(ratios[1] - ratios[0]) < SAME_RATIO
         converges = is_geometric & (np.abs(ratios[1]) < DIVERGENT_RATIO)
         usable = np.where(converges, ratios, 0.0)[..., None]
-        tail, drift = geometric_tail(gains[-1], usable)
-    # The ratios of a power differ by rounding only, so one step of their drift is the error.
-    worst_case = np.abs(gains).sum(axis=0) / (1 - DIVERGENT_RATIO)
+        tail, drift = geometric_tail(increments[-1], usable)
+    # `drift` assumes that the ratio goes on changing over all 1/(1 − ratio) terms that count. For a
+    # power of the distance it changes by rounding only, so that factor is taken out again.
+    worst_case = np.abs(increments).sum(axis=0) / (1 - DIVERGENT_RATIO)
     error = np.where(converges[:, None], drift * (1 - usable[-1]), worst_case)
 
     coefficients = tiles.coefficients.copy()
-    coefficients[means] += (sum(gains) + tail).reshape(coefficients[means].shape)
+    coefficients[means] += (sum(increments) + tail).reshape(coefficients[means].shape)
     diverges = is_geometric & (ratios[1] > DIVERGENT_RATIO)
     return Extrapolated(coefficients, error.max(axis=1), diverges)

@@ -18,7 +18,9 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level, closure, combination_weights, finest_grids
 
-SMOLYAK_BUDGET = 10**7  # points, beyond those that the space itself needs: about a second
+# The points of one sum: about a second. It is exceeded only if the grids of the space itself need
+# more, with k + 2 points per cell and axis.
+SMOLYAK_BUDGET = 10**7
 SMOLYAK_LIMIT = 10**10  # more would take hours
 SLAB = 2**21  # points evaluated at once, to bound the memory
 
@@ -38,7 +40,7 @@ def sparse_grid_quadrature(field: Field, box: Box, space: Space, count: int) -> 
     def cost(base: int, count: int) -> int:
         return sum(2 ** sum(level) for level in grids(base)) * count**space.dimension
 
-    finest, base = finest_grids(space.levels), 0
+    finest, base = finest_grids(space.levels), 0  # `finest` are the maximal levels of the space
     while count > space.k + 2 and cost(0, count) > SMOLYAK_BUDGET:
         count -= 1
     if cost(0, count) > SMOLYAK_LIMIT:
@@ -51,6 +53,7 @@ def sparse_grid_quadrature(field: Field, box: Box, space: Space, count: int) -> 
         base += 1
     x, coarser = (_combine(field, box, space, grids(base), n) for n in (count, count - 1))
     size = max(np.linalg.norm(x), np.sqrt(np.mean(field(box.sample(4096, seed=0)) ** 2)))
+    # If all integrals are zero, the points may have missed the function's support altogether.
     return x, float(np.linalg.norm(x - coarser) / size) if x.any() else 1.0
 
 

@@ -3,7 +3,8 @@
 A *tile* is a box in the n ≤ 3 variables on which a function depends. Tiles have nothing to do with
 the cells of a mesh. On each, the function is interpolated at p Gauss points along every axis. Its
 *misfit* along an axis is the largest difference between the function and the interpolant at the
-two ends of those lines of points, where the error of Gauss interpolation is largest.
+two ends of those lines of points, where the error of Gauss interpolation is largest. It is the
+error indicator that drives the refinement in `piecewise.py`.
 """
 
 from collections.abc import Sequence
@@ -114,7 +115,11 @@ class Interpolator:
         return Tiles(low, high, coefficients, magnitude, misfit)
 
     def _check_defined(self, values: Array, x: list[Array], at_nodes: tuple[slice, ...]) -> None:
-        """Refuse a function that lacks more values on a tile than two singular surfaces explain."""
+        """Refuse a function that is not finite at more than 2/p of the nodes of some tile.
+
+        A singular surface can pass through one node of each line, which is 1/p of them. Two such
+        surfaces are tolerated, and more mean that the function is undefined in a whole region.
+        """
         missing = ~np.isfinite(values[at_nodes])
         share = missing.reshape(len(values), -1).mean(axis=1)
         if share.max() > 2 / self.nodes:

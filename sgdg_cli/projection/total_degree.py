@@ -1,9 +1,14 @@
-"""The L² projection on the paper's total-degree space.
+"""The L² projection on the total-degree subspace of the sparse grid space.
 
-The paper spans it with products of f̂_i(x) = −sign(x)·x^i on each support, of total degree at
-most k. On a support, f̂_0, …, f̂_i and the coarser levels span all piecewise polynomials of degree
-i. So f̂_i may be replaced, with the same span, by L_i on the left half and −L_i on the right. That
-basis is not orthogonal either, but its Gram matrix is far sparser and better conditioned.
+Wang, Tang, Guo and Cheng (J. Comput. Phys. 314, 2016) define that subspace by a basis. In 1D, each
+level has the functions f̂_i(x) = −sign(x)·x^i on every cell of the level below, with the cell mapped
+to (−1, 1). The basis has those tensor products whose degrees i sum to at most k.
+
+On a cell, f̂_0, …, f̂_i and the coarser levels span all piecewise polynomials of degree i on its two
+halves. So f̂_i may be replaced, with the same span, by the Legendre polynomial of degree i on the
+left half, and its negative on the right. That basis is not orthogonal either, but its Gram matrix
+is far sparser and better conditioned. The normal equations with that matrix are solved by a sparse
+LU factorisation and iterative refinement.
 """
 
 import numpy as np
@@ -18,14 +23,17 @@ from sgdg_cli.space.assemble import ExplicitMatrix
 from sgdg_cli.space.layout import Space
 from sgdg_cli.threads import ordered_map
 
-REFINEMENTS = 12  # each gains a digit at least, unless the factor is useless
+MOST_ITERATIONS = 12  # of the refinement; each gains a digit, unless the factorisation is useless
 CANCELLED = 1e-14  # an inner product of unit functions that is this small is round-off
 STRIPS = 8  # of the Gram matrix: with so many, little more than its upper half is computed
 LEAST_STRIP = 500  # rows; fewer would not repay the overhead of a strip
 
 
 def project_on_total_degree(space: Space, x: Array) -> Array:
-    """Project a function of the sparse space on its total-degree subspace."""
+    """Return the projection of the function with the coefficients x on the total-degree subspace.
+
+    The result is given, as x is, in the orthonormal basis of the whole sparse space.
+    """
     k = space.k
     everything = np.arange(space.size)
     kept = everything[(space.multi_indices(everything) % (k + 1)).sum(axis=0) <= k]
@@ -38,16 +46,21 @@ def project_on_total_degree(space: Space, x: Array) -> Array:
     except RuntimeError:
         raise failure from None
     y = np.zeros_like(x)
-    for _ in range(REFINEMENTS):
+    for _ in range(MOST_ITERATIONS):
         step = basis.T @ lu.solve(basis @ (x - y))
         y += step
+        # What is measured is the error x − y of the projection, and seven digits of it are enough.
         if np.linalg.norm(step) <= 1e-7 * np.linalg.norm(x - y) + 1e-15 * np.linalg.norm(x):
             return y
     raise failure
 
 
 def _gram(basis: Sparse) -> Sparse:
-    """basis·basisᵀ, by columns. Most products cancel, so each strip is pruned as it is made."""
+    """Return the Gram matrix basis·basisᵀ, in compressed columns.
+
+    Most of its entries cancel to round-off. So its upper triangle is formed in strips of rows, and
+    those entries are dropped from each strip as it is made.
+    """
 
     def upper_strip(rows: range) -> Sparse:
         strip = basis[rows.start : rows.stop] @ basis[rows.start :].T
@@ -64,11 +77,13 @@ def _gram(basis: Sparse) -> Sparse:
 
 
 def _in_wavelets(k: int, cells: Cells) -> Sparse:
-    """The 1D functions, one per row, in Alpert's basis."""
+    """Return the 1D functions that replace the f̂_i, one per row, in Alpert's multiwavelet basis."""
     wavelets = sparse.eye_array(k + 1, format="csr")  # in the cell basis, by column
     rows = [sparse.eye_array(k + 1, (k + 1) * cells.count)]
     halves = sparse.csr_array(np.kron([[1, -1]], np.eye(k + 1)) / np.sqrt(2))
     for level in range(1, cells.level + 1):
+        # The two-scale relation: the columns of S are the cell basis of the level below, and those
+        # of W this level's wavelets, both in this level's cell basis.
         S, W = refinement(k, cells.on_level(level))
         wavelets = sparse.hstack([S @ wavelets, W], format="csr")
         own = sparse.csr_array(sparse.kron(sparse.eye_array(2 ** (level - 1)), halves) @ wavelets)
