@@ -5,6 +5,15 @@ can adapt, and both are steered by the *surpluses* of a discrete solution, which
 coefficients in the wavelet spaces W_l. All errors in this package are root mean squares over the
 box, which the orthonormal basis makes equal to Euclidean norms of coefficients.
 
+Some terms are used throughout:
+
+- The *box* is the computational domain, before any map. A *fraction* t in [0, 1] is a position
+  along one of its axes, and cell widths are fractions too.
+- A *level* is a multi-index l, or one of its entries. An axis has 2^l cells on the level l.
+- A *support* of W_l is a cell of the level l − 1, and carries (k + 1)^d wavelets.
+- The *data* are the given functions: the coefficients, the source and the boundary values.
+- The *target* is the error that the user asks for. The *goal* is the same as a root mean square.
+
 In reading order:
 
 choose            The entry point: the space for a level N, or for a target error.

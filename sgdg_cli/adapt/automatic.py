@@ -1,4 +1,8 @@
-"""`mesh: auto` for a level N: fit the faces to the data, then grade on ever finer sparse spaces."""
+"""`mesh: auto` for a level N: a graded mesh from a sequence of coarser solves (r-adaptivity).
+
+Faces are first put on the jumps and kinks of the data. The others are moved to equidistribute the
+error: repeatedly on one small space, and then once on each sparse space up to the level N − 1.
+"""
 
 from dataclasses import replace
 
@@ -41,6 +45,7 @@ def _graded(subject: Subject, mesh: Mesh, k: int, N: int) -> Mesh:
         fine = Approximation(finer, subject.approximate(finer, space.embed(coarse.x, finer), None))
         estimate = subject.estimate(coarse, fine)
         if size := float(np.linalg.norm(fine.x)):
+            # The estimate is for the level n − 1, and is extrapolated at the order k + 1.
             error_at_N = estimate.error * 2.0 ** ((k + 1) * (n - 1 - N))
             widths = subject.minimum_widths(k, error_at_N / size)
             mesh, _ = regraded(mesh, Surpluses(fine, subject.diffusivity), estimate.weights, widths)

@@ -21,6 +21,7 @@ def choose_space(
 ) -> Choice:
     """Return the space `name` of level N, or one that is adapted to a `target` if N is None.
 
+    `name` is that of a set of levels, such as "sparse". A `relative` target is relative to ‖u‖.
     An automatic mesh and a target take some solves of `subject`. A mesh that has been graded
     already, for another level, is used as it is.
     """
@@ -46,5 +47,6 @@ def refined_space(choice: Choice, steps: int) -> Space:
         max(cells.level + steps, *(level[m] for level in levels))
         for m, cells in enumerate(space.cells)
     ]
-    N = max(cells.level for cells in choice.finer.space.cells)  # as a mesh formula has had it
+    # A mesh formula may depend on N. It gets the N of the last solve, so that the cells are nested.
+    N = max(cells.level for cells in choice.finer.space.cells)
     return Space(space.k, levels, choice.mesh.cells(space.k, N, finest))

@@ -12,7 +12,9 @@ from sgdg_cli.adapt.neighbours import backward_neighbours, with_admissible_neigh
 from sgdg_cli.space.levels import Level, Levels, closure, shifted
 
 SLOWEST_DECAY = 0.75  # the ratio of successive contributions, where they do not fall by themselves
-NEGLIGIBLE_RISE = 1e-7  # of the largest contribution on an axis; a smaller rise is a coincidence
+# A contribution below this share of the largest on its axis is noise, even if it exceeds the one
+# before it.
+NEGLIGIBLE_RISE = 1e-7
 ROUND_OFF = 1e-32  # of the largest contribution: the square of a rounding error
 
 
@@ -85,6 +87,7 @@ class Contributions:
                 if l
             ]
             value = exp(sum(logs) / len(logs))
+            # The floor is far below that of measured values, and keeps the logarithms finite.
             self._known[level] = min(max(value, ROUND_OFF**2 * self._largest), self._largest)
         return self._known[level]
 

@@ -4,6 +4,10 @@ This is de Boor's equidistribution principle, applied to each axis with the surp
 function; see Huang and Russell, Adaptive Moving Mesh Methods (2011), chapter 2. Where cells become
 ρ times as dense, their squared error E falls by ρ^(2k + 2). For a given number of cells, the total
 is least if ρ is proportional to E^(1/(2k + 3)).
+
+As in grading.py, s is the coordinate in which the cells of an axis are equal, and the *anchors* are
+the faces that must not move. The *gain* of a new mesh is the predicted ratio of the old error to
+the new one.
 """
 
 from collections.abc import Sequence
@@ -21,7 +25,7 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.space.levels import Levels, closure, count_unknowns, level_set
 
 SMALL_SPACE = 1500  # unknowns in 2D, where a solve then costs no more than its set-up
-SETTLED = 2.0  # the predicted gain below which larger spaces are the better guide
+SETTLED = 2.0  # below this gain the sweeps on a small space end, and larger spaces take over
 MOST_SWEEPS = 16  # each narrows the thinnest cells severalfold, so these reach the least width
 FIRST_ACCURACY = 1e-7  # relative; rounding errors this small do not disturb the first monitors
 # A larger predicted gain means that the cells miss a feature. The error then falls more slowly than
@@ -46,7 +50,8 @@ def fitted(mesh: Mesh, subject: Subject) -> Mesh:
 
 def first_level(d: int, k: int) -> int:
     """Return the level of a sparse space that is small enough to be solved in many times."""
-    most = SMALL_SPACE * (d - 1 or 0.3) ** 2  # the set-up grows with the dimension too
+    # The set-up grows with the dimension, so the limit does too. In 1D it is 9% of that in 2D.
+    most = SMALL_SPACE * (d - 1 or 0.3) ** 2
     N = 2
     while count_unknowns("sparse", d, k, N + 1) <= most:
         N += 1
@@ -54,7 +59,11 @@ def first_level(d: int, k: int) -> int:
 
 
 def first_levels(mesh: Mesh, N: int) -> Levels:
-    """Return the sparse set of level N, continued along each axis: that places faces cheaply."""
+    """Return the sparse set of level N, with a further level (0, …, l, …, 0) on each axis.
+
+    l exceeds both N and the level that the anchors need. It gives the monitor function of that axis
+    a finer resolution, for few unknowns.
+    """
     d = len(mesh.axes)
     finest = [max(N, least) + 1 for least in mesh.least_levels]
     on_axes = (tuple(l * (n == m) for n in range(d)) for m, l in enumerate(finest))
@@ -87,6 +96,7 @@ def regraded(
         if len(E) == 1 or E.sum() <= weights.l2 * ROUND_OFF**2 * surpluses.total:
             continue
         rho = E ** (1 / power)
+        # With the optimal density, the squared gain is mean(E) / mean(ρ)^power.
         if E.mean() > UNRESOLVED_GAIN**2 * rho.mean() ** power:
             rho **= OVERRELAXATION
         new = grading.equidistributed(rho, cells.level, mesh.minimum_widths(m, widths))
@@ -100,7 +110,7 @@ def regraded(
 def graded_to_singularities(
     mesh: Mesh, surpluses: Surpluses, excess: float, widths: Sequence[MinimumWidths]
 ) -> Mesh | None:
-    """Return a mesh with thinner cells at singular points, for an error of `excess` goals.
+    """Return a mesh with thinner cells at singular points, if the error is `excess` times too big.
 
     At r^α with a small α, the error falls far more slowly than equidistribution assumes, and a
     geometric mesh is the best (Gui and Babuška, Numer. Math. 49 (1986), 577-657). Such points lie

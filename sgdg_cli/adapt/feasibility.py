@@ -1,4 +1,8 @@
-"""Deciding, as early as it safely can be, that a target is out of reach, and saying why."""
+"""The tests that end the adaptive loop if its target is out of reach, and their messages.
+
+A target is given up if K is represented too inexactly, if the memory, double precision or the
+number of levels is exhausted, or if the observed rate of convergence would need too many unknowns.
+"""
 
 from math import log
 from typing import NamedTuple
@@ -16,7 +20,7 @@ LARGE = 200_000  # unknowns; below this solves are cheap, and the asymptotic rat
 STAGNATION = 30  # if this many times the unknowns do not halve the error, nothing will
 PREASYMPTOTIC = 0.1  # above this relative error, the errors say nothing about the rate
 ROUNDINGS = 100  # the least number of roundings that a coefficient of u_h has been through
-MOST_ITERATIONS = 24  # the spaces reach any size in half as many
+MOST_ITERATIONS = 24  # the spaces grow geometrically, and can fill the memory in half as many
 
 
 class Progress(NamedTuple):
@@ -45,9 +49,10 @@ def out_of_reach(reason: str, history: list[Progress], scale: ErrorScale) -> Num
 
 
 def _inexact_data(model: ErrorModel, last: Progress) -> str | None:
-    """A K that jumps along a curve is replaced by a staircase, and the error is then O(h).
+    """Return a reason to stop if the representation of K alone may cause more than the goal.
 
-    No large space is built for a goal that the staircase itself may spoil.
+    A K that jumps along a curve is replaced by a staircase, and the error is then O(h), so the
+    unknowns grow like error^−d. The loop goes on only while that predicts a small space.
     """
     needed = last.unknowns * (last.error / model.goal) ** model.solution.space.dimension
     for prediction in model.predictions:
@@ -60,7 +65,7 @@ def _inexact_data(model: ErrorModel, last: Progress) -> str | None:
 
 
 def _limit_reached(subject: Subject, model: ErrorModel, history: list[Progress]) -> str | None:
-    """The limits of the memory, of double precision and of the levels."""
+    """Return a reason to stop at the limit of the memory, of double precision or of the levels."""
     (space, x), error = model.solution, history[-1].error
     if space.size > 2 * model.capacity:  # so it could not grow much further
         return "the memory holds no more unknowns; raise k"
@@ -70,6 +75,7 @@ def _limit_reached(subject: Subject, model: ErrorModel, history: list[Progress])
         return None  # while the error falls well, a limit may yet prove harmless
     if error <= subject.rounding_error() + ROUNDINGS * EPS * float(np.linalg.norm(x)):
         return "round-off is larger than that"
+    # The error that the data predict on levels too large to hold must exceed the goal by far.
     if model.unaffordable * PREASYMPTOTIC > model.goal:
         return "the data vary on a scale that needs more unknowns than the memory holds; raise k"
     if space.level > FINEST_LEVEL:
@@ -78,7 +84,7 @@ def _limit_reached(subject: Subject, model: ErrorModel, history: list[Progress])
 
 
 def _too_slow(model: ErrorModel, history: list[Progress]) -> str | None:
-    """The observed rate of convergence, once the spaces are large enough to show it."""
+    """Return a reason to stop if the observed convergence is too slow."""
     (space, x), last = model.solution, history[-1]
     size = float(np.linalg.norm(x))
     smaller = [earlier for earlier in history if 2 * earlier.unknowns <= last.unknowns]
@@ -88,7 +94,8 @@ def _too_slow(model: ErrorModel, history: list[Progress]) -> str | None:
         return "round-off is larger than that"
     if any(STAGNATION * p.unknowns <= last.unknowns and p.error <= 2 * last.error for p in history):
         return "the error has stopped falling, as at a singularity that needs thinner cells"
-    # Twice the observed rate is assumed, so that a target within reach is never given up.
+    # The error is extrapolated as unknowns^−rate. Twice the observed rate is assumed, so that a
+    # target within reach is not given up, but at least ½ and at most the optimal k + 1.
     rate = log(smaller[-1].error / last.error) / log(last.unknowns / smaller[-1].unknowns)
     needed = last.unknowns * (last.error / model.goal) ** (1 / np.clip(2 * rate, 0.5, space.k + 1))
     if needed > model.capacity:

@@ -1,7 +1,8 @@
 """One graded 1D mesh: cells that keep some faces, and can be refined and moved between those.
 
-Face j of n lies at t = φ(j/n), for a rising function φ of the computational coordinate s, in which
-all cells are equal. The faces that must not move, such as those on a jump of K, are the *anchors*.
+Face j of n lies at the fraction t = φ(j/n) of the axis. Here φ is an increasing function of the
+computational coordinate s, in which all cells are equal. The faces that must not move, such as
+those on a jump of K, are the *anchors*.
 """
 
 from collections.abc import Mapping, Sequence
@@ -39,7 +40,8 @@ class MinimumWidths(NamedTuple):
 class Grading:
     """The `cells` of some level, and the values of s at the `anchors`, which include 0 and 1.
 
-    Refinement halves a cell exactly if an unequal split would go below the `minimum` widths.
+    Refinement splits a cell unequally, so as to continue the grading. It makes no part thinner than
+    the `minimum` widths, except that a cell which is too thin for that is cut in the middle.
     """
 
     cells: Cells
@@ -121,7 +123,9 @@ class Grading:
         growth[self._anchor_faces(cells)] = np.nan
         before, after = growth[:-1], growth[1:]
         ratio = (before + after) / 4  # exact if the widths grow geometrically
-        # A thin cell at an anchor is cut as it and its neighbour are: exact for a power of s.
+        # A cell at an anchor has one neighbour to go by. If it is the thinner of the two, its parts
+        # get the same ratio as they have, which is exact for φ = s^p. Otherwise φ is taken to be
+        # geometric, as above.
         ratio = np.where(np.isnan(before), np.maximum(after, after / 2), ratio)
         ratio = np.where(np.isnan(after), np.minimum(before, before / 2), ratio)
         least = np.minimum(self.minimum.on(cells) / cells.widths, 0.5)

@@ -1,4 +1,9 @@
-"""The `mesh` of a study: how each axis places its faces."""
+"""The `mesh` key of a study: a tensor product mesh, with a rule for the faces of each axis.
+
+A rule is a list of faces, a formula, a Shishkin mesh or an automatic grading. Its method
+`cells(level, k, N)` returns 2^level cells. The degree k and the level N of the case are parameters
+of the rule, so that for fixed k and N the cells of all levels are nested.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +23,8 @@ from sgdg_cli.problem.reading import Reader, is_list, read_number
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Levels
 
-HEADROOM = 16  # of automatic cells over the limit on their width, since references halve them
+# Automatic cells stay this many times as wide as the limit, as a reference solution refines them.
+HEADROOM = 16
 ENDS = 1e-12  # how far rounding may move φ(0) and φ(1), or a listed face from a side
 
 
@@ -168,8 +174,11 @@ def _thinnest_cell(box: Box, axis: int) -> float:
 def read_mesh(
     read: Reader, box: Box, data: Any, equation: Equation | None, *, adaptive: bool = False
 ) -> Mesh:
-    """From one mesh for all axes, or a mapping from `default`, `x1`, … to meshes. With none, the
-    mesh is uniform, but for an `adaptive` space."""
+    """Return the mesh for the value `data` of the `mesh` key.
+
+    That is one rule for all axes, or a mapping from `default`, `x1`, … to rules. If it is None, the
+    mesh is automatic for an `adaptive` space, and otherwise uniform.
+    """
     d = box.dimension
     if data is None:
         data = "auto" if adaptive else "uniform"
@@ -213,7 +222,7 @@ def _axis(
 
 
 def _inner_fractions(box: Box, axis: int, faces: list[float], key: Key) -> list[float]:
-    """Rising, without repeats and without the sides, which are faces anyway."""
+    """Return listed faces as sorted fractions of the axis, without repeats or the two ends."""
     t = box.fraction(axis, np.array(faces))
     for i in np.flatnonzero(np.abs(t - 0.5) > 0.5 + ENDS):
         low, high = box.bounds[axis]

@@ -37,23 +37,24 @@ from sgdg_cli.space.levels import Level, Levels
 
 SAMPLES = 1024  # points for the typical sizes of the coefficients; a factor of two will do
 NEGLIGIBLE = 1e-4  # of the error of interest, in the sum over levels: smaller terms are dropped
-# At a jump, each level has half as much as the one before, so the rest is as large as the last
-# level. Data whose rest is more than this many times the last level have not begun to converge.
+# At a jump, each level has half the part of the one before, so the tail of the series equals its
+# last term. Data whose tail is more than this many times the last term have not begun to converge.
 CONVERGING = 2.0
 # The ratio of the root mean square of u to that of its variation along an axis, if u vanishes at
 # both ends: 2.3 for a sine and 2.45 for a parabola.
-ARCH = 2.5
+RMS_PER_VARIATION = 2.5
 
 
 @dataclass(frozen=True)
 class Prediction:
     """The error that one datum causes in a space: (Σ parts)^(1/power) over the levels it lacks.
 
+    `power` is 2 if the parts are squared errors, and 1 if they are errors that add up directly.
     With `are_surpluses`, the parts are predicted surpluses of u, which a solve on their levels
     measures better. Otherwise they are changes of u on coarser levels, which no surplus shows.
     """
 
-    name: str  # as a note gives it
+    name: str  # of the datum, for messages
     parts: Mapping[Level, float]
     power: int = 2
     are_surpluses: bool = True
@@ -129,7 +130,7 @@ def predictions(equation: Equation, solution: Approximation, error: float) -> li
             )
             found.append(Prediction(f"the data on {side.name}", parts))
     if equation.is_variable and (norm := float(np.linalg.norm(solution.x))):
-        sizes = [min(norm, ARCH * _variation(solution, m)) for m in box.axes]
+        sizes = [min(norm, RMS_PER_VARIATION * _variation(solution, m)) for m in box.axes]
         parts = coefficient_gaps(equation, space, sizes, error)
         floor = max(sizes) * _approximation_error(equation.K)
         found.append(Prediction("K", parts, power=1, are_surpluses=False, floor=floor))
@@ -137,9 +138,10 @@ def predictions(equation: Equation, solution: Approximation, error: float) -> li
 
 
 def eigenvalue_prediction(equation: Equation, modes: Approximation, error: float) -> Prediction:
-    """Return the root of what the variation of K does to the eigenvalues of some eigenfunctions.
+    """Return the predicted error that an unresolved K causes in the eigenvalues of some `modes`.
 
-    An eigenvalue changes by the relative gap times ∫K_mm (∂u/∂x_m)². `error` is a root too.
+    An eigenvalue changes by the relative gap 1 − H/A times ∫K_mm (∂u/∂x_m)². The error of an
+    eigenvalue is a squared energy norm, so both `error` and the prediction are its square root.
     """
     parts: dict[Level, float] = {}
     if equation.is_variable:
@@ -147,7 +149,8 @@ def eigenvalue_prediction(equation: Equation, modes: Approximation, error: float
         x = box.sample(SAMPLES, seed=0)
         # The integrals are estimated as for half a sine wave along the axis.
         sizes = [
-            float(K[m, m](x).mean()) * (pi * ARCH * _variation(modes, m) / box.width(m)) ** 2
+            float(K[m, m](x).mean())
+            * (pi * RMS_PER_VARIATION * _variation(modes, m) / box.width(m)) ** 2
             for m in box.axes
         ]
         parts = coefficient_gaps(equation, modes.space, sizes, error**2)
@@ -170,10 +173,8 @@ def coefficient_gaps(
     `sizes[m]` is what a relative change of 1 in K_mm would do to the result.
     """
     K, parts = equation.K, dict[Level, float]()
-    if (
-        K.vanishing_sides or K.box.collapsed_sides
-    ):  # log K is singular there, although u need not be
-        return parts
+    if K.vanishing_sides or K.box.collapsed_sides:
+        return parts  # log K is singular there, although u need not be
     for entry in dict.fromkeys(K[m, m] for m in K.box.axes):
         axes = [m for m in entry.axes if K[m, m] == entry and sizes[m]]
         if not axes:
@@ -209,7 +210,8 @@ def _constant_response(value: float, omegas: Sequence[Array]) -> Array:
 def _side_response(symbol: Symbol, side: Side, box: Box, omegas: Sequence[Array]) -> Array:
     """Return the mean square over the box of the solution for a unit wave in a side's data.
 
-    The wave decays into the box as exp(−μt), where Kμ² + bμ is the symbol along the side.
+    The wave decays into the box as exp(−μt), where Kμ² + bμ is the symbol along the side. Its mean
+    square is then the depth 1/(2μ). If the data are a flux, its amplitude is divided by Kμ + b.
     """
     m, along = side.axis, symbol(omegas)
     conductance = np.sqrt(symbol.diffusion[m] * along) + symbol.speed[m]  # about Kμ + b

@@ -4,6 +4,8 @@ Levels are ranked by their contribution to the squared error per unknown, and ar
 order. This is the greedy solution of the knapsack problem that Bungartz and Griebel pose in Acta
 Numerica 13 (2004), 147-269, with the contributions found a posteriori as in Gerstner and Griebel's
 dimension-adaptive method.
+
+The size of a set is counted in wavelet supports, each of which has (k + 1)^d unknowns.
 """
 
 from itertools import accumulate
@@ -44,7 +46,11 @@ def select_levels(
 def select_measured_levels(
     contributions: Contributions, error: float, most_supports: float
 ) -> Levels:
-    """Return a set as `select_levels` does, from the measured levels that have a finer one."""
+    """Return a set as `select_levels` does, but within the space of the measured solution.
+
+    The maximal levels of that space are left out, so that its solution can serve as the enriched
+    one in an error estimate for the set.
+    """
     measured = contributions.measured
     inner = tuple(sorted(set(measured).difference(finest_grids(measured))))
     allowance = max(0.0, error**2 - contributions.missing_from(inner)) ** 0.5

@@ -40,6 +40,7 @@ class Shishkin:
         to n^−(k + 1). A layer that equal cells would resolve as well gets no refinement.
         """
         low, high = ((k + 1) * w * log(2) * max(N, 1) for w in self.widths)
+        # Two layers get a quarter of the cells each, and a single one gets half.
         share = 1 / 4 if max(low, high) < 1 / 2 else 1 / 2
         # Pairs of a fraction of the cells and the fraction of the axis that they cover.
         corners = [(0.0, 0.0)]
@@ -57,7 +58,7 @@ def _layer_width(equation: Equation, side: Side) -> float:
     With the coefficients frozen, exp(−μ·distance) solves the equation if K μ² − (b·n) μ − c = 0.
     That gives the widths K/(b·n) at an outflow side and √(K/c) with no flow. Where the flow runs
     along the side, its rate of transport |b|/L joins c, which gives the parabolic layer √(K L/|b|).
-    The widest layer along the side counts. A side with a flux condition has only a weak one.
+    The widest layer along the side counts. A Neumann side has only a weak one.
     """
     if side.kind not in ("dirichlet", "robin"):
         return inf

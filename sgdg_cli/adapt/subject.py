@@ -21,7 +21,11 @@ from sgdg_cli.space.levels import Levels
 
 
 class ErrorScale(NamedTuple):
-    """The conversion between the user's error and a root mean square: error = (rms/size)^power."""
+    """The conversion between the user's error and a root mean square: error = (rms/size)^power.
+
+    `size` accounts for the volume of the domain, and for ‖u‖ if the error is relative. `power` is 2
+    for eigenvalues, whose error is the square of an energy norm.
+    """
 
     size: float = 1.0
     power: int = 1
@@ -103,8 +107,9 @@ class Subject(ABC):
     def error_scale(self, fine: Approximation, error: Array, *, relative: bool) -> ErrorScale:
         """Return the scale of the L² norm over the domain, or of its ratio to the norm of `fine`.
 
-        Under a map, that norm depends on where the error lies. `error` is a function of the space
-        of `fine` that has about the shape of the error.
+        On a mapped domain that norm has the Jacobian as a weight, so its ratio to the root mean
+        square depends on where the error lies. `error` has the coefficients, in the space of
+        `fine`, of a function with about the shape of the error.
         """
         space, x = fine
         if not x.any():

@@ -3,6 +3,9 @@
 For a level l, the *energy* is Σ response(ω)·⟨f, ψ⟩² over the wavelets ψ of W_l, where ω has the
 frequency of ψ along each axis. If f is a sum of products, or a tensor train, these sums follow from
 1D wavelet coefficients alone, so they are cheap even for levels far outside any affordable space.
+
+"Energy" is meant as in signal processing, and is not the energy norm. The *response* is the squared
+gain of a filter, such as 1/symbol² for the map from a source to the solution.
 """
 
 from collections import defaultdict
@@ -92,7 +95,7 @@ def _of_trains(
         levels, omegas = np.tile(levels, (len(bands), 1)), np.tile(omegas, (len(bands), 1))
         levels[:, m] = np.repeat([band.level for band in bands], len(grams))
         omegas[:, m] = np.repeat([band.frequency for band in bands], len(grams))
-        grams = np.concatenate([_advanced(grams, core[band.rows]) for band in bands])
+        grams = np.concatenate([_next_grams(grams, core[band.rows]) for band in bands])
         energies = np.trace(grams, axis1=1, axis2=2) * response(list(omegas.T))
         best = np.argsort(-energies)[: _node_limit(cores[m + 1 :])]
         best = best[energies[best] > negligible]
@@ -122,6 +125,7 @@ def _expansion(values: Array, rule: Rule, k: int) -> tuple[Array, list[Band]]:
     widths.append(np.repeat(cells.widths[rule.owners], rule.count))
     levels = np.repeat(np.arange(len(widths)), [len(each) for each in widths])
     sizes = np.floor(np.log(np.concatenate(widths)) / np.log(BAND_WIDTHS))
+    # A band is a distinct pair (level, size). As complex numbers, `np.unique` can sort the pairs.
     keys, band = np.unique(levels + 1j * sizes, return_inverse=True)
     own, integrated = (np.bincount(band, each) for each in np.square(rows).sum(axis=(2, 3)).T)
     frequencies = np.maximum((own / np.maximum(integrated, TINY)) ** 0.25, pi)
@@ -153,7 +157,7 @@ def _node_limit(later_cores: Sequence[Array]) -> int:
     return int(np.clip(SEARCH_ENTRIES // (r * s * min(n, r * s)), *SEARCH_NODES))
 
 
-def _advanced(grams: Array, rows: Array) -> Array:
+def _next_grams(grams: Array, rows: Array) -> Array:
     """Return Σ_i C_iᵀ G C_i over the `rows` C_i (n, r, r′), for each G of `grams` (nodes, r, r)."""
     n, r, s = rows.shape
     if n > r * s:  # fewer rows give the same sum
