@@ -206,7 +206,8 @@ class _Parser:
         if name in fn.BESSEL:
             if args[0].free_symbols:
                 self.fail(f"the order n in {name}(n, x) must be a number", token)
-            args[0] = self.number(constant_value(args[0]), token)
+            if not args[0].is_Number:
+                args[0] = self.number(constant_value(args[0]), token)
         if name == "pow":
             return self.power(args[0], args[1], token)
         if name == "sqrt" and args[0].is_Integer and 0 <= args[0] < 10**6:
