@@ -86,6 +86,7 @@ class BandedLU:
         band[diagonal] += np.repeat(shifts, len(one))
         factor, self._solve = get_lapack_funcs(["gbtrf", "gbtrs"], [band])
         self._band, self._exchanges, _ = factor(band, width, width, overwrite_ab=True)
+        # The factors serve a preconditioner, so a singular matrix is perturbed and not refused.
         pivots = self._band[diagonal]
         pivots[pivots == 0] = EPS * np.abs(pivots).max()
 

@@ -3,6 +3,9 @@
 This is Algorithm 9.1 of Saad, Iterative Methods for Sparse Linear Systems (2003), with the
 coefficients of Notay's flexible CG (SIAM J. Sci. Comput. 22, 2000): α = rᵀp / pᵀAp and
 β = −zᵀAp / pᵀAp. They tolerate a rounded preconditioner and a replaced residual.
+
+M ≈ A⁻¹ is the preconditioner, and z = Mr. The *excess* is the factor by which the stopping
+criterion is missed, so at most 1 means converged (krylov.py).
 """
 
 import numpy as np

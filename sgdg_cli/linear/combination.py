@@ -9,6 +9,11 @@ branch stay in the cache. An axis too long to diagonalise is left for last and g
 Each node of the tree maps an array (unknowns of the remaining axes, shifts) to one of the same
 shape: it solves the problem in those axes for each column, with that column's shift. It may
 overwrite its argument.
+
+The transforms run as kernel programs (kernels/program.py), which are lists of small dense stages.
+A program is applied to every *line* of an array, that is, to the unknowns along one axis for fixed
+indices on the others. `Lines` and `Stack` say where the lines lie. A *panel* is a batch of lines
+that is held in the cache while a program runs.
 """
 
 from collections import defaultdict
@@ -40,7 +45,7 @@ KRONECKER_LENGTH = 16  # axes of level 0 are transformed together, which saves p
 # have so few unknowns together that a panel of lines stays in the second-level cache.
 PANEL_LINES = 8
 PANEL_ROWS = 1500
-WORKING_NORM = 1e10  # keeps single precision clear of subnormal numbers
+WORKING_NORM = 1e10  # r is scaled to this norm, which keeps single precision clear of subnormals
 NEGLIGIBLE = 1e-18  # of a transform's largest entry; products of smaller ones would be subnormal
 
 _Grids = tuple[tuple[Level, int], ...]  # the levels of the remaining axes, and the weight c_l
@@ -196,6 +201,7 @@ class _TreeBuilder:
     ) -> list[_Branch]:
         """Return the branches that diagonalise the first axis that is not the long one."""
         m = 1 if long == 0 else 0
+        # Removing the axis m moves the long one down by one place, unless that is the first.
         others, long_among_others = axes[:m] + axes[m + 1 :], long - 1 if long else long
         branches = []
         for level, lines, rest in self._split(space, grids, m):

@@ -59,6 +59,7 @@ class SubgridCosts:
         direct solvers, set-up included, if A is a sum of so many Kronecker `products`."""
         space, d, grids = self._space, self._space.dimension, len(self._unknowns)
         unknowns = self._unknowns.sum()
+        # A row has a block of entries for its own cell, and one for each of its 2d neighbours.
         entries = unknowns * (2 * d + 1) * (space.k + 1) ** d
         flops = self._flop_factor * self._unknowns @ self._bandwidths**2 + 2 * products * entries
         setup = SETUP_PER_GRID_AND_AXIS * d * grids + SETUP_PER_ENTRY * entries

@@ -31,8 +31,8 @@ from sgdg_cli.problem.equation import Equation
 from sgdg_cli.scheme.bilinear import BilinearForm
 
 MIN_RATIO = 30  # of θ to δ; below it, A⁻¹ alone needs no more than some fifty iterations
-# δ is rounded by up to this factor, so that eigenvalues and iterations share preconditioners. One
-# is built anew when θ has moved by its square times δ.
+# δ is rounded to a power of MISMATCH², which changes it by a factor of MISMATCH at most, so that
+# eigenvalues and iterations share preconditioners. One is rebuilt when θ has moved by MISMATCH²·δ.
 MISMATCH = 4
 
 
@@ -47,8 +47,8 @@ class ShiftedPreconditioners:
         self._built: dict[float, tuple[float, Preconditioner]] = {}  # by δ: θ, and the inverse
 
     def __call__(self, values: Array, index: int) -> Preconditioner | None:
-        """Return the preconditioner for one of the Ritz `values`, or None if it needs none. Guard
-        vectors take that of the last wanted value."""
+        """Return the preconditioner for one of the Ritz `values`, or None if A⁻¹ will do. The
+        vectors of the block beyond the first `count` take that of the last wanted value."""
         theta = float(values[min(index, self._count - 1)])
         delta = max(values[-1] - theta, self._least_distance)
         if theta < MIN_RATIO * delta or not self._B.equation.c.axes:

@@ -1,5 +1,6 @@
-"""The combination technique Σ c_l A_l⁻¹ with direct solvers: A_l is B itself on the full grid V_l.
+"""The combination technique Σ c_l A_l⁻¹ with direct solvers on the full grids V_l.
 
+A_l is the Galerkin restriction to V_l of the matrix A of the form B, and not a model of it.
 In the basis of Legendre polynomials on each cell, A_l couples a cell only to those across its
 faces. With the longest axis running slowest, its band is as wide as the grid's cross-section, which
 in two dimensions is small.
@@ -33,8 +34,8 @@ class DirectCombination:
     """The combination technique for a sum of Kronecker `products` of 1D forms, plus `shift` times
     the identity.
 
-    With `definite`, the factors are Cholesky's, and `LinAlgError` is raised if one
-    does not exist.
+    `weights` has the combination coefficient c_l of each grid. With `definite`, the factors are
+    Cholesky's, and `LinAlgError` is raised if one does not exist.
     """
 
     def __init__(
@@ -94,8 +95,8 @@ class _Grid:
         self._level, self._axes = level, axes
         self.unknowns = space.grid(level).ravel()
         d, p, cells = space.dimension, space.k + 1, self._cell_places()
-        # The row of each function of the cell basis, whose tensor has the shape (cells, p, cells,
-        # …).
+        # The row of each function of the cell basis, as a tensor with the indices (cell, degree)
+        # for one axis after another.
         rows = np.add.outer(p**d * cells, np.arange(p**d).reshape((p,) * d))
         self._places = rows.transpose([i for m in range(d) for i in (m, d + m)]).ravel()
         self._solve = (BandedCholesky if definite else BandedLU)(self._couplings(cells, p), shift)
@@ -118,8 +119,8 @@ class _Grid:
         return reduce(np.add.outer, (along[m] for m in range(len(self._level))))
 
     def _couplings(self, places: Indices, p: int) -> list[Coupling]:
-        """Return A_l, for p functions on a cell along each axis. Cells that share only an edge are
-        left out, since their entries cancel between the products of B."""
+        """Return A_l, for p functions on a cell along each axis. A single Kronecker product may
+        couple cells that share no face. B does not, so those entries cancel and are left out."""
         d = len(self._level)
         by_axis = [size for cells in places.shape for size in (cells, p, p)]
         by_kind = [3 * m + kind for kind in range(3) for m in range(d)]  # cells, tests, trials

@@ -1,8 +1,8 @@
 """The least eigenvalues of B(u, v) = λ ∫ ρ u v on one space.
 
-The reaction may have either sign, so the problem is first shifted (spectral_shift.py): B −
-shift·∫ρuv is positive definite, and has the eigenvalues θ = λ − shift. LOBPCG then finds the least
-θ.
+B is the interior penalty form with the parameter σ, and ρ is the density. The reaction c may have
+either sign, so the problem is first shifted (spectral_shift.py). The form B − shift·∫ρuv is
+positive definite, and has the eigenvalues θ = λ − shift. LOBPCG then finds the least θ.
 """
 
 from functools import partial
@@ -32,9 +32,10 @@ from sgdg_cli.scheme.penalty import auto_sigma
 from sgdg_cli.space.layout import Space
 
 TOLERANCE = 1e-13  # relative to θ; tables print twelve digits
-ROUNDINGS = 16  # that an eigenvalue goes through, however well the problem is conditioned
-# The penalty's energy as a share of a mode's whole energy. A true mode has almost none. A spurious
-# one has σ/(σ − σ₀), if B turns indefinite at σ₀. With `sigma: auto` that is below this limit.
+ROUNDINGS = 16  # the least relative rounding error of an eigenvalue, in units of EPS
+# A mode is refused as spurious if its penalty term exceeds this multiple of its energy B(u, u). For
+# a true mode the ratio is almost 0. If B turns indefinite at σ₀, the ratio can reach σ/(σ − σ₀), so
+# no mode is refused once σ ≥ 2σ₀, as with `sigma: auto`.
 SPURIOUS_SHARE = 2.0
 WHOLE_SPACE_BLOCKS = 4  # a space no larger than so many blocks is solved as a dense matrix
 # The entries of the matrix are rounded relative to the mean of c, which no fresh product shows.
@@ -94,7 +95,7 @@ class EigenProblem:
         values = found.values + self.shift
         if self.equation.is_singular:  # B(1, v) = 0 holds exactly, and only rounding says otherwise
             values[0] = 0.0
-        vectors /= np.sqrt(self.equation.box.volume)
+        vectors /= np.sqrt(self.equation.box.volume)  # xᵀMx is a mean over the box, not an integral
         for x in vectors:  # the first large coefficient is made positive, whatever the start was
             x *= np.sign(x[np.argmax(np.abs(x) > np.abs(x).max() / 3)])
         return Modes(values, vectors, uncertainties, found.iterations)
@@ -160,7 +161,8 @@ class EigenProblem:
         """Return the absolute error that iteration and rounding may have left in each
         eigenvalue."""
         thetas, vectors = found.values[:count], found.vectors[:count]
-        # The iteration only updates its products, so fresh ones show what rounding has done.
+        # LOBPCG updates Ax and Mx by recurrences. Rayleigh quotients from freshly computed products
+        # show how far rounding has made those drift.
         fresh = np.array([x @ A(x) / (x @ (M(x) if M else x)) for x in vectors])
         relative = found.errors + ROUNDINGS * EPS + guards.robin_rounding_error(self.equation)
         uncertainties = relative * thetas + np.abs(fresh - thetas) + EPS * abs(self.shift)

@@ -1,4 +1,4 @@
-"""The 1D problems (A + shift) x = b of an axis along which there is a flow.
+"""The 1D problems (A + shift) x = b of an axis with convection: −(Ku′)′ + b·u′.
 
 A strong flow makes A far from normal: its eigenvectors grow along the axis like exp(b·x/2K), and
 are useless as a basis. The model therefore replaces the inflow condition u = 0 by u = δ·mean(u),
@@ -22,7 +22,8 @@ from sgdg_cli.linear.pencil import Eigenbasis, Pencil, PivotedLines
 class FlowPencil:
     """The `AxisOperator` of A = diffusion + transport + test·trialᵀ, with M the identity.
 
-    `test` and `trial` are in the wavelet basis of the finest level.
+    The vectors `test` and `trial` are the factors of the feedback term, in the wavelet basis of the
+    finest level. One is minus the load vector of the inflow value δ, and the other takes the mean.
     """
 
     diffusion: Pencil

@@ -1,7 +1,8 @@
 """Restarted GMRES with left preconditioning, for matrices that are not symmetric positive definite.
 
 This is Algorithm 9.4 of Saad, Iterative Methods for Sparse Linear Systems (2003), with inexact
-products.
+matrix–vector products. M ≈ A⁻¹ is the preconditioner, and z = Mr. The *excess* is the factor by
+which the stopping criterion is missed, so at most 1 means converged (krylov.py).
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ from sgdg_cli.linear.krylov import (
 )
 
 # A restart forgets the eigenvalues near zero that an indefinite problem has had to find. So a cycle
-# is as long as a basis of this many numbers allows, within two bounds.
+# is as long as a basis of this many doubles allows, within two bounds.
 BASIS_NUMBERS = 2**25
 SHORTEST_CYCLE = 40  # enough for a constant velocity
 LONGEST_CYCLE = 600  # here, orthogonalising costs several times as much as the products

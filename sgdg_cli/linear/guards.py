@@ -3,6 +3,10 @@
 σ must be large enough for the form to be coercive. Neither σ/h, nor the Robin coefficient α, nor
 the reaction c may be so large that rounding its term in double precision drowns the diffusion
 terms.
+
+A *refusal* is a `NumericalError` whose message names the cause and a remedy. The `check_` function
+raises one, and the others return it for the caller to raise. `K.range` has the least and the
+largest eigenvalue of K over the domain.
 """
 
 from sgdg_cli.arrays import EPS

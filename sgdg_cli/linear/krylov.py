@@ -5,7 +5,9 @@ r = b − Ax is the residual. The basis is orthonormal, so the Euclidean norm of
 mean square of its function over the box.
 
 SciPy's methods cannot serve here, because they stop on ‖r‖ alone and need exact products. These
-stop on an estimate of the error, and use inexact products where those are cheaper.
+stop on an estimate of the error, and use inexact products where those are cheaper. A *product* is
+a matrix–vector product Ax. It is inexact if it is computed in single precision, or if a coefficient
+is expanded in products of 1D functions and that expansion is truncated.
 """
 
 from collections.abc import Callable
@@ -48,8 +50,9 @@ class IterationControl:
     """When a Krylov method ends.
 
     It has converged once the `criterion` is met, provided that it has taken `min_iterations` and
-    has reduced its own measure of the residual by the factor `min_reduction`. After every iteration
-    but the last, it asks `interrupt` with the number of the iteration and the excess.
+    has reduced its own measure of the residual by the factor `min_reduction`. That measure is ‖Mr‖
+    for GMRES, and the squared norm rᵀMr for CG. After every iteration but the last, the method asks
+    `interrupt` with the number of the iteration and the excess.
     """
 
     criterion: StoppingCriterion

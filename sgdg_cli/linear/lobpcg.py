@@ -1,13 +1,14 @@
 """The least eigenvalues of A x = θ M x, by the locally optimal block preconditioned CG method.
 
 LOBPCG is due to Knyazev (SIAM J. Sci. Comput. 23, 2001). Each iteration is a Rayleigh–Ritz step on
-the span of three blocks: the Ritz vectors, their last changes, and their preconditioned residuals.
-The basis is chosen as by Hetmaniuk and Lehoucq (J. Comput. Phys. 218, 2006), and vectors that have
-converged are soft-locked: they stay in the basis, but add no new direction to it.
+the span of three blocks: the Ritz vectors X, their last changes P, and their preconditioned
+residuals W. The basis is chosen as by Hetmaniuk and Lehoucq (J. Comput. Phys. 218, 2006). Vectors
+that have converged are soft-locked: they stay in the basis, but add no new direction to it.
 
 In this module M is the mass matrix, and T ≈ A⁻¹ is the preconditioner. A and M are symmetric
 positive definite. The basis is kept orthonormal for A, and the largest μ = 1/θ are sought. Next to
-thin cells, θ spans more digits than double precision has, while all μ lie below the first.
+thin cells, θ spans more digits than double precision has. A dense eigensolver is accurate relative
+to the largest eigenvalue, so it would lose the least θ, but it finds the largest μ.
 
 SciPy's `lobpcg` cannot serve, because it stops on the Euclidean norm of the residual. On graded
 meshes, rounding keeps that norm large, and it bounds no error.
@@ -28,15 +29,16 @@ DEPENDENT, NEGATIVE = 1e-12, 1e-6
 # the coefficients. If one exceeds this, they are computed from the vectors again.
 MAX_COEFFICIENT = 3
 # The relative error of θ is about rᵀTr over the relative gap to the eigenvalues outside the block,
-# and at most √(rᵀTr). Where there is no gap, √(rᵀTr) need only fall to this many tolerances.
+# and at most √(rᵀTr). Without a gap, √(rᵀTr) must fall to this multiple of the tolerance.
 NO_GAP_RESIDUAL = 30
 # If the block ends inside a cluster, convergence is slow. The block grows by half when the relative
 # gap is below `NARROW_GAP` and the residuals have not fallen by `MIN_PROGRESS` in `WINDOW`
 # iterations.
 NARROW_GAP, MIN_PROGRESS, WINDOW = 0.02, 10, 10
 MAX_GROWTH = 4  # of the block, which bounds the memory
-# The first guard vector converges too, until no more than the square of this share of it can belong
-# to an eigenvalue that the wanted vectors have skipped.
+# If the wanted vectors have skipped an eigenvalue, its eigenvector shows in the residual of the
+# first vector beyond them, the first guard vector. That residual is reduced until it bounds the
+# component of a skipped eigenvector in that unit vector by this number.
 SKIPPED_SHARE = 0.03
 CHUNK = 2**11  # columns of the basis that are combined at a time, and so stay in the cache
 

@@ -7,16 +7,17 @@ model replaces each coefficient by one that makes it so:
 - c by its mean, or by a sum of 1D functions (potential.py) if that is much closer;
 - each component b_m of the velocity by its mean over the other axes, a function of x_m alone.
 
-An axis without diffusion has no second-order term in the model either. For a parameter axis that
-leaves the mean-based preconditioner of stochastic Galerkin methods (Powell and Elman, 2009).
+An axis without diffusion has no second-order term in the model either. If its coordinate is a
+random parameter of the coefficients, the model is then the mean-based preconditioner of stochastic
+Galerkin methods (Powell and Elman, 2009).
 
 If K has a high contrast and is close to a product of 1D functions, as in a layered medium, a second
 operator has that product as its K, and the two inverses are added. One is not enough, because the
-uniform penalty is not scaled by K. To be separable, the product operator must overstate the
+uniform penalty σ/h is not scaled by K. To be separable, the product operator must overstate the
 penalty, so it is accurate only for continuous functions. The constant operator, with K at its
 largest value, is then accurate for the jumps.
 
-The weighted penalty needs only one operator for such a K, which is that of product_model.py.
+The weighted penalty σ{K}/h needs only one operator for such a K, which is that of product_model.py.
 """
 
 from collections.abc import Mapping
@@ -49,12 +50,15 @@ TWO_OPERATOR_CONDITION = 6  # that of the sum of two operators, even if the prod
 FIT_QUANTILES = (0.05, 0.95)  # a cell that a jump cuts is fitted badly, and matters little
 SAFE_PENALTY = 1.1  # times k(k + 1)·K keeps a model definite, even if the user's σ is too small
 
-# Three shifts keep the model invertible on every grid. If nothing fixes the constant, it is this
-# share of K/width², which is 1% of the least eigenvalue that is not zero.
+# The model's reaction is changed in three cases, to keep it invertible on every grid.
+# If u is fixed only up to a constant, the reaction is this share of K/width², which is 1% of the
+# least eigenvalue that is not zero.
 SINGULAR_SHIFT = 0.1
-ROUNDING_SHIFT = 1e-15  # of the largest terms, whose rounding may move an eigenvalue so far
-# A negative reaction is made stronger by this irrational share. A coarse grid has whole numbers
-# among its eigenvalues, such as 12 and 60, and must not be singular when a user types one of those.
+# Without a Dirichlet side, it is at least this share of the penalty terms, whose rounding may move
+# an eigenvalue so far.
+ROUNDING_SHIFT = 1e-15
+# If it is negative, it is made stronger by this irrational share. On a coarse grid, −Δ has
+# whole eigenvalues, such as 12 and 60, and c = −12 must not make that grid's matrix singular.
 DETUNING = 1e-4 * np.sqrt(2)
 
 # The rank-one term of flow_pencil.py. A smaller one leaves the eigenvectors ill-conditioned, and a
@@ -142,7 +146,8 @@ class SeparableModel:
         return float(most / least) * (TWO_OPERATOR_CONDITION if self._product else 1)
 
     def _diffusivity(self, m: int) -> float:
-        """Return the model's K_mm, or the numerical diffusion βh/2 on an axis that has none."""
+        """Return the model's K_mm. On an axis without diffusion, return the numerical diffusion
+        max|b_m|·h/2 of upwinding."""
         axis, speeds = self._B.axes[m], self._equation.speeds
         if axis.has_diffusion or not speeds or not speeds[m]:
             return float(self._K[m])
@@ -266,7 +271,7 @@ class SeparableModel:
         load = np.zeros((axis.k + 1) * axis.cells.count)
         if np.abs(self._b[m]).max() * axis.width <= FEEDBACK_PECLET * self._K[m]:
             return load
-        for side in sides:
+        for side in sides:  # `end` is 0 or 1, so the index −end is the first or the last
             inflow = -side.normal * self._b[m][-side.end] / axis.width
             if inflow > 0 and side.kind in ("dirichlet", "robin"):
                 penalty = inflow + axis.penalty_weights(self._sigma(self._K[m]))[-side.end]

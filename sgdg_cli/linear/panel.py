@@ -4,6 +4,9 @@ A kernel program works on a *panel*: a few lines of an array that it has gathere
 Gathering and scattering cost several times as much as a short transform. Here one line is a whole
 small sparse grid space, and one program does all transforms of all its grids, so the data are moved
 only once.
+
+The stages of a program (kernels/program.py) read and write rows of one work matrix, which has a
+column for each line. `source`, `target` and the like are row numbers in it.
 """
 
 from collections.abc import Sequence

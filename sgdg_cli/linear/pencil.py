@@ -61,6 +61,7 @@ class Pencil:
         if level not in self._eigenbases:
             A = self.stiffness.on_level(level).dense_matrix()
             M = None if self.mass is None else self.mass.on_level(level).dense_matrix()
+            # `test` is the order of the derivative on the test function.
             is_second_order = any(term.test for term in self.stiffness.integrals)
             is_graded = is_second_order and not self.stiffness.cells.is_uniform
             solver = _graded_eigenpairs if is_graded else _eigenpairs
@@ -118,7 +119,8 @@ def _band_places(k: int, cells: int, periodic: bool) -> Indices:
 
 
 def _couplings(form: Form, periodic: bool) -> list[Coupling]:
-    """Return a form's matrix in the cell basis."""
+    """Return a form's matrix in the cell basis: the blocks of each cell with itself (1), with the
+    cell before it (0) and with the cell after it (2)."""
     blocks, places = form.cell_blocks(), ring_places(form.cells.count, periodic)
     return [Coupling(places, np.roll(places, 1 - side), blocks[:, side]) for side in (1, 0, 2)]
 

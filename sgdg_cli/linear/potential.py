@@ -36,6 +36,7 @@ class SeparablePotential:
         """Return w_m for one axis, as the weight of a mass matrix of degree k on these cells."""
         t, weights = gauss(k + 2)
         values = self._profile(axis, self._box.place(axis, cells.place(t)))
+        # A mass matrix has no face terms, so the weight's values on the faces are left at zero.
         basis, ends = legendre(k, t), np.zeros(cells.count + 1)
         return Weight((basis.T * (weights * values)[:, None]) @ basis, ends, ends)
 

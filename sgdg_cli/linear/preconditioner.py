@@ -36,10 +36,10 @@ from sgdg_cli.space.levels import combination_weights, finest_grids
 MAX_FACTOR_BYTES = 2**30  # what an ordinary machine can spare beside the solve itself
 FACTOR_ACCURACY = 1e-3  # of the coefficients in the factored matrices; more would save no iteration
 CLOSE_ITERATIONS = 35  # if the model needs no more, the iterations saved never pay for the factors
-# In two dimensions the direct solvers' iterations are certain, while the model's are a guess with a
-# long tail. So the direct solvers are taken even if they are predicted to be this many times
-# slower.
-PLANE_PREFERENCE = 4
+# In one and two dimensions the direct solvers' iterations are predictable, while the model may need
+# far more than predicted. So the direct solvers are taken even if they are predicted to be this
+# many times slower.
+DIRECT_PREFERENCE = 4
 # A rate of convergence is trusted after this many iterations. A trial also lasts for at least this
 # share of the break-even iterations, which bounds both its cost and the risk of a wrong change.
 MIN_TRIAL_ITERATIONS = 10
@@ -67,7 +67,8 @@ class Preconditioner:
 
     def __call__(self, r: Array) -> Array:
         """Return M r."""
-        # If nothing fixes the constant, the first equation fixes the mean, and stands alone.
+        # If u is fixed only up to a constant, the row of the constant basis function is replaced by
+        # the condition `mean_weight`·mean(u_h) = b[0]. That row is solved on its own.
         is_singular = self._B.equation.is_singular
         balanced = np.concatenate([[0.0], r[1:]]) if is_singular else r
         z = self._terms[0](balanced)
@@ -83,7 +84,8 @@ class Preconditioner:
         return isinstance(self._terms[0], DirectCombination)
 
     def is_too_slow(self, iteration: int, excess: float) -> bool:
-        """Record the progress of a solve, and return whether it should `switch_to_direct`."""
+        """Record the progress of a solve, and return whether it should `switch_to_direct`. `excess`
+        is the factor by which the solve still misses its stopping criterion."""
         return self._trial is not None and self._trial.has_failed(iteration, excess)
 
     def switch_to_direct(self) -> None:
@@ -115,7 +117,7 @@ class Preconditioner:
             return self._separable_terms()
         break_even = costs.break_even_iterations(len(B.products(FACTOR_ACCURACY)))
         if B.space.dimension <= 2:
-            iterations *= PLANE_PREFERENCE
+            iterations *= DIRECT_PREFERENCE
         elif monitored and is_usable:
             self._trial = ConvergenceTrial(break_even)
             return self._separable_terms()
@@ -178,9 +180,8 @@ class ConvergenceTrial:
     def __init__(self, break_even: float) -> None:
         self._break_even = break_even
         self._total_iterations = 0  # of all solves
-        self._history: list[
-            float
-        ] = []  # of the latest solve: the least excess up to each iteration
+        # The least excess up to each iteration of the latest solve.
+        self._history: list[float] = []
 
     def has_failed(self, iteration: int, excess: float) -> bool:
         """Record an iteration, counted from 1 in each solve. Return whether the break-even number

@@ -1,13 +1,15 @@
 """The separable model of a symmetric equation with the weighted penalty.
 
-With that penalty B is linear in K. So if
+That penalty is σ{K_mm}/h on the faces across the axis m, so the form B is linear in K. If
 
     K_mm(x) = a_m(x_m) · ∏_{n ≠ m} w_n(x_n),
 
 the matrix on every full grid is exactly the Kronecker sum of the 1D interior penalty matrices with
 the coefficients a_m, each beside the mass matrices with the weights w_n. That covers every scalar K
-that is a product of 1D functions, and the disc, where a = (r, 1) and w = (1/r, 1). Any other K is
-fitted by the main effects of log K_mm, as in an analysis of variance.
+that is a product of 1D functions, and the disc in polar coordinates, where K = diag(r, 1/r),
+a = (r, 1) and w = (1/r, 1). Any other K is fitted by the main effects of log K_mm, as in an
+analysis of variance. In the code, a_m is the `own` factor of an axis, and w_m is its factor
+`across`, since it scales the diffusion along the other axes.
 
 A reaction fits the same sum if c/∏w_n is a sum of 1D functions. It is replaced by its first-order
 anchored expansion, as in potential.py.
@@ -46,7 +48,7 @@ class ProductModel:
         )
         ratios = B.equation.c(self._samples.x) / self._across.prod(axis=0)
         self._anchor = int(ratios.argmin())  # the sample at which c/∏w_n is least
-        self._least_reaction = max(0.0, float(ratios[self._anchor]))
+        self._least_ratio = max(0.0, float(ratios[self._anchor]))
 
     def is_diagonalisable(self, weights: Mapping[Level, int]) -> bool:
         return True
@@ -68,7 +70,7 @@ class ProductModel:
         least, most = self._samples.relative_range(K)
         diffusion = np.pi**2 * np.sum(K / np.diff(self._box.bounds) ** 2, axis=0)
         profiles = sum(self._reaction(m, x[m], self._across[m]) for m in self._box.axes)
-        modelled = mass * (self._least_reaction + profiles)
+        modelled = mass * (self._least_ratio + profiles)
         ratios = (diffusion + self._equation.c(x)) / (diffusion + modelled)
         return float(max(most, ratios.max()) / min(least, ratios.min()))
 
@@ -94,7 +96,7 @@ class ProductModel:
         line = [coordinate[[self._anchor]] for coordinate in self._samples.x]
         line[axis] = x
         others = np.delete(self._across[:, self._anchor], axis).prod()
-        return np.maximum(self._equation.c(line) / (others * across) - self._least_reaction, 0)
+        return np.maximum(self._equation.c(line) / (others * across) - self._least_ratio, 0)
 
     def _pencil(self, m: int) -> Pencil:
         """Return the 1D operator and the weighted mass matrix of an axis."""
@@ -123,8 +125,8 @@ class ProductModel:
 
     @property
     def _shift(self) -> float:
-        """The least reaction, raised as in model.py if the operator could be singular."""
-        B, shift = self._B, self._least_reaction
+        """The least c/∏w_n, raised as in model.py if the operator could be singular."""
+        B, shift = self._B, self._least_ratio
         widths = np.diff(self._box.bounds)[:, 0]
         if self._equation.is_singular:
             harmonic_means = 1 / np.mean(1 / self._own, axis=1)

@@ -26,7 +26,10 @@ SINGLE_PRECISION_NORM = 1e8
 
 
 class UpdatedResidual:
-    """The residual b − Ax = `unit`·`scaled` of an `x` that the iteration changes in place."""
+    """The residual b − Ax = `unit`·`scaled` of an `x` that the iteration changes in place.
+
+    The number `unit` is 1, unless the vector `scaled` is held in single precision.
+    """
 
     def __init__(
         self, A: InexactOperator, x: Array, r: Array, criterion: StoppingCriterion
@@ -65,6 +68,8 @@ class UpdatedResidual:
         if ITERATION_ACCURACY * norms[1] <= EPS * np.linalg.norm(x):
             self._checkpoint = None  # a replacement would only bring back the rounding of x
             return False
+        # These are the residual and the error of the checkpoint. The product must be the more
+        # accurate, the further they are from meeting the criterion.
         accuracy = min(ITERATION_ACCURACY, product_accuracy(self._criterion(self._x, *norms)))
         r -= self._A.apply(change, accuracy)
         x[:] = self._x

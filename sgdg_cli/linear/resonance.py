@@ -5,13 +5,13 @@ which is resonance. Or a flow may trap the solution, so that the Dirichlet sides
 diffusion against the flow; the least eigenvalue is then as small as exp(−Péclet number).
 
 The matrix alone does not show it. Discretisation moves the eigenvalue, so even a singular problem
-has a regular matrix, and a solution that means nothing. The check therefore has up to three stages:
+has an invertible matrix, and a solution that means nothing. So the check has up to three stages:
 
 1. Inverse iteration finds the eigenvalue nearest to zero. Usually it is far away, or well resolved.
 2. It is found again with the degree k + 1. If the two spaces cannot tell it from zero, the problem
    is refused.
-3. If they merely disagree, the problem is also solved with the degree k + 1. The row gets a note if
-   the two solutions differ much.
+3. If they merely disagree, the problem is also solved with the degree k + 1. The result gets a
+   warning if the two solutions differ by more than 10%.
 """
 
 from dataclasses import dataclass
@@ -167,7 +167,8 @@ def _sampled_divergence(equation: Equation) -> Array:
 
 
 def _largest_scale(equation: Equation) -> float:
-    """Return the largest size of the terms that can cancel the diffusion: −min c, or |b|/width."""
+    """Return the size of the terms that can cancel the diffusion: −min c if c is negative anywhere,
+    and otherwise the largest |b_m|/width."""
     rates = (speed / equation.box.width(m) for m, speed in enumerate(equation.speeds))
     return -equation.least_reaction or max(rates)
 

@@ -20,8 +20,8 @@ CELL_MARGIN = 0.1  # points keep off the faces: a cell feels no value that only 
 
 
 class CoefficientSamples:
-    """The points `x`: first `count` random ones, and then some on each thin feature of the
-    coefficients, which random points would miss."""
+    """The points `x`: first `count` random ones, and then the *landmarks* of the coefficients.
+    Those lie beside and between their interfaces, in thin layers that random points would miss."""
 
     def __init__(self, equation: Equation, space: Space) -> None:
         self._equation, self._cells, self._box = equation, space.cells, equation.box

@@ -39,8 +39,9 @@ def _bounding_region(equation: Equation, space: Space) -> Box:
     """Return a part of the box whose least c/ρ bounds ∫cv²/∫ρv² for all v in the space.
 
     It is the whole box, unless c/ρ tends to −∞ on a side where ρ vanishes, as in the radial
-    equation of the hydrogen atom. The mean distance from that side with the weight v² is at least
-    that of the first of k + 1 Gauss points in the first cell. So a thinner layer can be left out.
+    equation of the hydrogen atom. A polynomial v of degree k cannot concentrate at that side: if r
+    is the distance from it, ∫r v²/∫v² over the first cell is at least the r of the first of k + 1
+    Gauss points. So a layer of half that thickness is left out.
     """
     box, nearest = equation.box, gauss(space.k + 1)[0][0]
     for m, end in _unbounded_sides(equation):
@@ -74,6 +75,7 @@ def _shifted(equation: Equation, region: Box) -> Shifted:
 def diffusion_scale(equation: Equation) -> float:
     """Return K/(ρ·width²), which is about a tenth of the spacing of the least eigenvalues."""
     box, K = equation.box, equation.K
-    inner = K.away_from_zero(SCALE_MARGIN) if box.collapsed_sides else box  # 1/r has no mean
+    # At a side that a map collapses, such as the centre of a disc, K has a 1/r that has no mean.
+    inner = K.away_from_zero(SCALE_MARGIN) if box.collapsed_sides else box
     scales = (mean_of(K[m, m], inner)[0] / box.width(m) ** 2 for m in K.diffusive_axes)
     return min(scales, default=1.0) / mean_of(equation.density, box)[0]

@@ -17,7 +17,7 @@ ACCURACY = 0.1 * TOLERANCE  # of each product and solve
 LOBPCG_TOLERANCE = 0.01 * TOLERANCE
 MAX_ITERATIONS = 1500  # by then the edge of even a dense spectrum is known to 1e-6
 MAX_INVERSE_ITERATIONS = 60  # each is two solves; what is still missing goes into the uncertainty
-MIN_ITERATIONS = 20  # before these, a Ritz value can rest on a lesser eigenvalue for a while
+MIN_ITERATIONS = 20  # earlier, the largest Ritz value can stagnate at a smaller eigenvalue
 CHECK_EVERY = 4  # iterations; on small spaces, a Ritz value costs as much as a product
 
 

@@ -1,7 +1,8 @@
 """Stopping criteria for the Krylov methods.
 
 By default the iteration ends when its *algebraic error* ‖x − A⁻¹b‖ is so far below the
-*discretisation error* ‖u − u_h‖ that the norms in a table are right to four digits.
+*discretisation error* ‖u − u_h‖ that the norms of u − u_h are right to four digits. A
+convergence table prints three of them.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -28,7 +29,7 @@ PARALLEL_PART = 0.1
 # On a space that resolves nothing, the error is as large as u_h and parallel to it. So the
 # algebraic error is also kept below this share of u_h.
 SOLUTION_SHARE = 1e-4
-# A norm that lies at a rounding boundary of its printed digits is solved this many times further.
+# If the algebraic error could change a printed digit of a norm, it is reduced by this factor.
 TIE_BREAK = 100
 # ‖Pu − x‖ is taken for discretisation error once it is this many times the algebraic error.
 DOMINANCE = 50

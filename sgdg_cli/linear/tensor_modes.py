@@ -39,6 +39,7 @@ def tensor_modes(B: BilinearForm, count: int) -> TensorModes | None:
     space = B.space
     if not B.is_short or (space.k + 1) << space.level > MAX_AXIS_LENGTH:
         return None
+    # B is a Kronecker sum if each of its Kronecker products is the identity on all axes but one.
     products = B.products()
     if any(len(product) != 1 for product in products):
         return None
