@@ -22,6 +22,12 @@ KNOWN_SOLUTIONS = {
     "nist_line_singularity": ({"N": 3, "mesh": "uniform"}, 3e-3),
     "nist_kellogg": ({"N": 4}, 2e-2),
     "nist_multiple": ({"N": 4, "k": 2, "space": "full", "mesh": "uniform"}, 0.1),
+    "advection_2d": ({"N": 4}, 4e-3),
+    "advection_3d": ({"N": 3}, 8e-2),
+    "advection_4d": ({"N": 3}, 0.3),
+    "heat_6d": ({"N": 2}, 2e-2),
+    "fokker_planck_4d": ({"N": 2, "k": 2, "time": 0.01}, 0.8),
+    "kramers": ({"N": 4, "time": 0.1}, 4e-2),
     "tokamak": ({"N": 4}, 1e-2),
     "shishkin_layer": ({"N": 5, "norms": ["L2"]}, 1e-3),
 }
@@ -34,7 +40,11 @@ KNOWN_EIGENVALUES = {
     "cube_modes_6d": ({"N": 0, "k": 4}, 3e-2),
 }
 # Overrides, and a bound on the relative error of the only quantity.
-KNOWN_QUANTITIES = {"double_well": ({"N": 4}, 2e-5), "random_rod": ({"N": 2}, 3e-4)}
+KNOWN_QUANTITIES = {
+    "basket_put": ({"N": 3}, 1e-2),
+    "double_well": ({"N": 4}, 2e-5),
+    "random_rod": ({"N": 2}, 3e-4),
+}
 
 
 def only_row(name, **overrides):

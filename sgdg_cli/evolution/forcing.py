@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from sgdg_cli import limits
 from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.basis.quadrature import adapted_rule
 from sgdg_cli.box import Box
@@ -35,6 +36,7 @@ MAX_SNAPSHOTS = 128
 POINTS = 4 * MAX_SNAPSHOTS  # random ones for each function, and as many beside its features
 PANEL_POINTS = 14  # on each panel in time, a polynomial through so many points resolves the φ_r
 PROBES = 16  # points of each function whose values show at which times it must be sampled
+THIN_LAYER = 1e-3  # of an axis
 MAX_TIMES = 2048  # of the samples: they then take under 100 MB for each function in space-time
 
 
@@ -88,34 +90,67 @@ class Forcing:
         return _resolve(self.pivot_points, self.breaks)[0]
 
 
-def forcing_of(evolution: Evolution) -> Forcing:
-    """Return the separated form of a problem's source and boundary data."""
-    data, box = evolution.data, evolution.data.box
-    functions = [(data.f, box), *((side.value, side.face(box)) for side in data.all_sides())]
-    return _interpolate(tuple(pair for pair in functions if not pair[0].is_zero), box)
+class _Function(NamedTuple):
+    """The source or the data of a side, and where it is taken.
+
+    Data of the size `unit` would change u by its own size. That is 0 if u is not known.
+    """
+
+    field: Field
+    where: Box
+    unit: float
 
 
 @memoised
-def _interpolate(functions: tuple[tuple[Field, Box], ...], box: Box) -> Forcing:
+def forcing_of(evolution: Evolution) -> Forcing:
+    """Return the separated form of a problem's source and boundary data."""
+    box, functions = evolution.data.box, _functions(evolution)
     breaks = _breaks(functions, box)
     if not functions:
         return Forcing([], breaks, [], np.eye(0), np.eye(0))
     rough_times = np.sort(np.append(box.sample(64, seed=1400)[-1], _just_inside(breaks)))
-    samples = [_sample(field, where, rough_times, seed=1401) for field, where in functions]
+    samples = [_sample(function, rough_times, seed=1401) for function in functions]
     times = _resolve([_probes(own, rough_times) for own in samples], breaks)[1]
     times = np.append(np.random.default_rng(1402).permutation(times)[:MAX_TIMES], rough_times)
-    samples = [_sample(field, where, times, seed=1401) for field, where in functions]
+    samples = [_sample(function, times, seed=1401) for function in functions]
 
     matrix = np.vstack([own.at(times) for own in samples])
-    rows, columns, lower, upper = _eliminate(matrix)
-    forcing = Forcing(times[columns].tolist(), breaks, _rows(samples, rows), lower, upper)
-    fresh = [_sample(field, where, times, seed=1403) for field, where in functions]
+    # Where u has decayed, the data must be interpolated to that much smaller an error.
+    decay = _relative_sizes(evolution, times)
+    sizes = np.maximum(np.abs(matrix).max(axis=0), decay)
+    rows, columns, lower, upper = _eliminate(matrix / sizes)
+    snapshots, points = times[columns].tolist(), _rows(samples, rows)
+    forcing = Forcing(snapshots, breaks, points, lower, upper * sizes[columns])
+    fresh = [_sample(function, rough_times, seed=1403) for function in functions]
     return replace(forcing, error=_misfit(forcing, fresh, box.sample(POINTS // 4, seed=1404)[-1]))
 
 
-def _breaks(functions: Sequence[tuple[Field, Box]], box: Box) -> Array:
+def _functions(evolution: Evolution) -> list[_Function]:
+    """Return the data that are not zero."""
+    data, box = evolution.data, evolution.data.box
+    x = box.sample(POINTS, seed=1405)
+    size = float(np.abs(data.exact(x)).mean()) if data.exact else 0.0
+    rate = size * float(data.density(x).min()) / evolution.end  # a source that would supply u
+    found = [_Function(data.f, box, rate)]
+    for side in data.all_sides():
+        # A flux acts on a layer, which is taken to be as thin as a fine cell.
+        unit = size if side.kind == "dirichlet" else rate * THIN_LAYER * box.width(side.axis)
+        found.append(_Function(side.value, side.face(box), unit))
+    return [function for function in found if not function.field.is_zero]
+
+
+def _relative_sizes(evolution: Evolution, times: Array) -> Array:
+    """Return the size of u at some times, relative to its largest; 1 if u is not known."""
+    if (u := evolution.data.exact) is None:
+        return np.ones(len(times))
+    points = np.array(evolution.box.sample(POINTS, seed=1406))
+    sizes = np.abs(u([*points[:, :, None], times[None]])).max(axis=0)
+    return np.maximum(sizes / (sizes.max() or 1.0), limits.MAGNITUDE**-4)
+
+
+def _breaks(functions: Sequence[_Function], box: Box) -> Array:
     axis, (start, end) = box.dimension - 1, box.bounds[-1]
-    cuts = (cut for field, where in functions for cut in interfaces((field,), where).cuts)
+    cuts = (cut for field, where, _ in functions for cut in interfaces((field,), where).cuts)
     times = np.unique([start, *(t for m, t in cuts if m == axis and start < t < end)])
     # Two spellings of one time may differ by rounding.
     is_distinct = np.diff(times, append=end) > 100 * box.nudge(axis) * end
@@ -128,12 +163,14 @@ def _just_inside(breaks: Array) -> Array:
     return np.concatenate([breaks[:-1] + step, breaks[1:] - step])
 
 
-def _sample(field: Field, where: Box, times: Array, seed: int) -> _Samples:
+def _sample(function: _Function, times: Array, seed: int) -> _Samples:
     """Return sample points of a function, which include its narrow features, with their scales.
 
     The scale is the mean size of the function, or the local size where that is larger, so that a
-    singularity costs the other points no digits. It is also large enough to hide rounding errors.
+    singularity costs the other points no digits. It is also large enough to hide rounding errors,
+    and data that are too small to affect u.
     """
+    field, where, unit = function
     landmarks = interfaces((field,), where).landmarks
     beside = where.around(landmarks, POINTS // 2, seed)
     some = np.random.default_rng(seed).permutation(landmarks.T).T[:, : POINTS // 2]
@@ -144,7 +181,7 @@ def _sample(field: Field, where: Box, times: Array, seed: int) -> _Samples:
     sizes = np.abs(field(x)).max(axis=1)
     rounding = np.broadcast_to(evaluate_rounded(field.steps, x).error, (len(sizes), len(times)))
     noise = np.nan_to_num(rounding, posinf=0).max(axis=1) / TOLERANCE
-    scales = np.maximum(np.maximum(sizes, noise), sizes[:POINTS].mean())
+    scales = np.maximum(np.maximum(sizes, noise), max(sizes[:POINTS].mean(), unit))
     return _Samples(field, points, np.maximum(scales, EPS * scales.max() or 1.0))
 
 

@@ -51,7 +51,7 @@ class Trajectory:
     """One integration in time. It goes on from the last state before the time that is asked for."""
 
     def __init__(self, system: SemiDiscreteSystem, accuracy: Accuracy) -> None:
-        self.system, self._tolerance = system, accuracy.on(system.space)
+        self.system, self._accuracy = system, accuracy
         self._states: dict[float, State] = {}
 
     def at(self, time: float, progress: Progress = lambda time: None) -> State:
@@ -59,14 +59,13 @@ class Trajectory:
         if time not in self._states:
             earlier = max((known for known in self._states if known < time), default=None)
             state = self.system.initial_state if earlier is None else self._states[earlier]
-            reached = self._advance(state, time, self._tolerance, progress)
+            reached = self._advance(state, time, self._accuracy.on(self.system.space), progress)
             # The tolerance follows u_h, so it was too large on the way if u_h has become smoother.
-            final = self._tolerance(reached.x)
+            # Only norms call for a second integration: a quantity states its own uncertainty.
+            final = self._accuracy._replace(for_quantities=False).on(self.system.space)(reached.x)
             if reached.error > 2 * final and reached.is_above_rounding:
-                start = self.system.initial_state
-                reached = self._advance(
-                    start, time, lambda x: min(self._tolerance(x), final), progress
-                )
+                tolerance = self._accuracy._replace(at_most=final).on(self.system.space)
+                reached = self._advance(self.system.initial_state, time, tolerance, progress)
             self._states[time] = reached
         return self._states[time]
 

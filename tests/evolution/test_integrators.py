@@ -181,3 +181,14 @@ def test_too_small_a_penalty_is_refused_by_either_method(time):
 def test_a_solution_that_overflows_is_refused():
     with pytest.raises(NumericalError, match="grows past the limit"):
         Trajectory(system_of(time=100, reaction=-60, initial=BUMP), Accuracy()).at(100)
+
+
+def test_data_too_small_to_affect_u_take_few_snapshots():
+    keys = {"domain": [[-8, 11], [-8, 9]], "coefficient": 0, "velocity": [1, "1/3"], "time": 3}
+    assert system_of(**keys, exact="exp(-((x - t)^2 + (y - t/3)^2)/2)").forcing.rank <= 6
+
+
+def test_the_load_keeps_its_digits_while_u_decays():
+    system = system_of(d=1, time=1, exact="exp(-50*t)*sin(3*x*(1 + t))")
+    load = load_vector(system.A.with_data(system.evolution.data_at(0.99))).coefficients
+    assert np.linalg.norm(system.load(0.99) - load) < 1e-10 * np.linalg.norm(load)

@@ -3,6 +3,7 @@
 import time as clock
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from sgdg_cli.arrays import Array
@@ -13,6 +14,8 @@ from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State
 from sgdg_cli.evolution.theta import read_steps, take_steps
 from sgdg_cli.evolution.trajectory import Accuracy, Trajectory
 from sgdg_cli.linear.discrete import DiscreteProblem
+from sgdg_cli.measure.data_error import with_coarse_data
+from sgdg_cli.measure.in_time import measure_at_time
 from sgdg_cli.memory.estimate import memory_in_time
 from sgdg_cli.problem.describe import describe_evolution
 from sgdg_cli.problem.evolution import Evolution, define_evolution, reader_at
@@ -24,7 +27,7 @@ from sgdg_cli.storage.row import Row
 from sgdg_cli.study.runners.base import Computed, Monitor, Runner
 from sgdg_cli.study.runners.elliptic import EllipticRunner
 from sgdg_cli.study.runners.measurement import Measurement, bare_row
-from sgdg_cli.study.runners.quantities import with_quantities_at_time
+from sgdg_cli.study.runners.quantities import with_values
 from sgdg_cli.study.runners.reference import ReferenceSolution, Solve
 from sgdg_cli.study.runners.unfitted import with_mesh_note
 from sgdg_cli.threads import serial_blas
@@ -163,22 +166,43 @@ class EvolutionRunner(EllipticRunner):
     def _with_quantities(
         self, row: Row, case: Case, system: SemiDiscreteSystem, state: State
     ) -> Row:
-        wanted, B = self._quantities(case), system.A.with_data(self.equation)
-        data_error = max(system.coefficient_error, system.load_error, system.forcing.error)
-        return with_quantities_at_time(row, wanted, B, state, data_error)
+        @cache
+        def solve_coarsely() -> tuple[SemiDiscreteSystem, State]:
+            return self._solve(case, system.space, Accuracy(), lambda time: None, coarse=True)
+
+        wanted = self._quantities(case)
+        found = {
+            name: measure_at_time(each.quantity, system, state, solve_coarsely)
+            for name, each in wanted.items()
+        }
+        return with_values(row, wanted, found)
 
     def _solve(
-        self, case: Case, space: Space, accuracy: Accuracy, progress: Progress
+        self,
+        case: Case,
+        space: Space,
+        accuracy: Accuracy,
+        progress: Progress,
+        *,
+        coarse: bool = False,
     ) -> tuple[SemiDiscreteSystem, State]:
-        """Return the state at this runner's time, with the system that it belongs to."""
+        """Return the state at this runner's time, with the system that it belongs to.
+
+        With `coarse`, rough data are approximated more coarsely, which shows what they cost.
+        """
         if (batch := self.shared_work(case)) not in self._batches:
             self._batches.clear()
         trajectories = self._batches.setdefault(batch, {})
         sigma = choose_sigma(self.equation, space.k, space.cells, self._given_sigma(case))
-        key = space.k, space.levels, tuple(space.cells), sigma, accuracy
+        key = space.k, space.levels, tuple(space.cells), sigma, accuracy, coarse
         if key not in trajectories:
             most = case.settings.solver.max_iterations
-            system = SemiDiscreteSystem(self.evolution, space, sigma, most)
+            evolution = self.evolution
+            if coarse:
+                evolution = replace(
+                    evolution, coefficients=with_coarse_data(evolution.coefficients)
+                )
+            system = SemiDiscreteSystem(evolution, space, sigma, most)
             trajectories[key] = Trajectory(system, accuracy)
         trajectory = trajectories[key]
         if (stepper := case.settings.stepper) and (steps := self._steps(case)):

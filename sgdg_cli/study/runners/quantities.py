@@ -8,12 +8,10 @@ import numpy as np
 
 from sgdg_cli.config.keys import Formula, QuantityKeys
 from sgdg_cli.errors import InputError, Key
-from sgdg_cli.evolution.system import State
 from sgdg_cli.linear.discrete import DiscreteProblem, Stop
 from sgdg_cli.linear.solver import Solved
 from sgdg_cli.measure.data_error import error_bound
 from sgdg_cli.measure.quantities import (
-    DATA_ROUNDING,
     Flux,
     PointValue,
     Quantity,
@@ -24,10 +22,9 @@ from sgdg_cli.names import side_name
 from sgdg_cli.problem.consistency import check_square_integrable
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import Reader, read_number
-from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.solution.sampling import fractions
 from sgdg_cli.storage.row import Row
-from sgdg_cli.uncertain import Cause, Uncertain
+from sgdg_cli.uncertain import Uncertain
 
 # The solver's error that quantities need, relative to u_h: far below the ten digits that are
 # printed, since their errors and changes are printed too. Rough data make less enough.
@@ -77,27 +74,11 @@ def with_quantities(
 ) -> Row:
     quantities = [each.quantity for each in wanted.values()]
     found = dict(zip(wanted, measure_quantities(quantities, discrete, solved), strict=True))
-    return _with_values(row, wanted, found)
+    return with_values(row, wanted, found)
 
 
-def with_quantities_at_time(
-    row: Row, wanted: Mapping[str, Wanted], B: BilinearForm, state: State, data_error: float
-) -> Row:
-    """Return the row with the quantities of a state. `data_error` is the data's relative error."""
-    size, found = float(np.linalg.norm(state.x)), {}
-    for name, each in wanted.items():
-        Q = each.quantity.functional(B)
-        value, norm = Q(state.x), float(np.linalg.norm(Q.weights))
-        scale = each.quantity.sensitivity(Q) * size + abs(value)
-        found[name] = (
-            Uncertain(value, norm * state.rounding + DATA_ROUNDING * (scale + abs(Q.offset)))
-            .widened(norm * state.error, Cause.TIME)
-            .widened((data_error + Q.uncertainty) * scale, Cause.DATA)
-        )
-    return _with_values(row, wanted, found)
-
-
-def _with_values(row: Row, wanted: Mapping[str, Wanted], found: dict[str, Uncertain]) -> Row:
+def with_values(row: Row, wanted: Mapping[str, Wanted], found: dict[str, Uncertain]) -> Row:
+    """Return the row with the quantities that were `found`, and with their exact values."""
     exact = {name: each.exact for name, each in wanted.items() if each.exact}
     for name, known in exact.items():  # the error is as uncertain as both of them
         found[name] = found[name].widened(known.uncertainty, known.cause)
