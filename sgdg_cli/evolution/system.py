@@ -17,7 +17,9 @@ from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.evolution.forcing import forcing_of
 from sgdg_cli.formula.field import Field, to_number
-from sgdg_cli.linear.guards import sigma_is_provably_sufficient
+from sgdg_cli.linear.gmres import gmres
+from sgdg_cli.linear.guards import check_precision, sigma_is_provably_sufficient
+from sgdg_cli.linear.preconditioner import Preconditioner
 from sgdg_cli.linear.solver import Solver, make_solver
 from sgdg_cli.linear.stopping import relative_error_below
 from sgdg_cli.problem.bounds import UNCHECKED_MARGIN, least_value
@@ -37,6 +39,9 @@ CLEAR_OF_ROUNDING = 10
 MAX_RELATIVE_ERROR = 1e-3
 # A velocity conserves mass if its divergence and its outflow are below this share of |b|/width.
 CLOSED_FLOW = 1e-10
+# The convective term is at most |b|/(2√(Kc)) times the others. Up to this ratio, leaving it out of
+# the preconditioner doubles the iterations, but makes each four to five times as fast in 4D.
+WEAK_FLOW = 1.5
 
 Tolerance = Callable[[Array], float]  # the error in time that is allowed, given u_h
 Progress = Callable[[float], None]  # is called with the time that has been reached
@@ -143,8 +148,22 @@ class SemiDiscreteSystem:
             operator, self._solver = self.evolution.operator, None
             c = replace(operator.c, expr=operator.c.expr + to_number(shift) * operator.density.expr)
             form = BilinearForm(replace(operator, c=c), self.space, self.A.sigma)
-            self._solver = shift, make_solver(form)
+            self._solver = shift, self._solver_for(form, shift)
         return self._solver[1]
+
+    def _solver_for(self, form: BilinearForm, shift: float) -> Solver:
+        """Return the usual solver, or GMRES with a cheaper preconditioner that leaves out a flow
+        which is weak beside the diffusion and the shift."""
+        equation, K = form.equation, form.equation.K
+        is_elliptic = K.diffusive_axes == K.box.axes and not K.vanishing_sides
+        if not (equation.velocity and is_elliptic and self.constant_density):
+            return make_solver(form)
+        reaction = (shift - self.growth_rate) * self.constant_density
+        if max(equation.speeds) ** 2 > 4 * WEAK_FLOW**2 * K.range[0] * reaction:
+            return make_solver(form)
+        check_precision(form)
+        symmetric = replace(equation, velocity=(), conservative=False)
+        return Solver(form, gmres, Preconditioner(BilinearForm(symmetric, self.space, form.sigma)))
 
     def solve(self, solver: Solver, right: Array, tolerance: float) -> tuple[Array, float]:
         """Return the solution of a linear system to a relative `tolerance`, and its error."""
