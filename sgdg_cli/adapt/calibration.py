@@ -7,7 +7,8 @@ from sgdg_cli.adapt.surpluses import SquaredNorms
 
 GALERKIN_FACTOR = 2.0  # a solution's error over the best approximation's, until it is measured
 UNSATURATED = 0.7  # if the larger space leaves this fraction of the error, the estimate may be low
-SAFETY = 2.0  # by how much such an estimate is assumed to be low, at most
+RESOLVED = 0.1  # of the estimate: data that predict less than this do not explain it
+SAFETY = 2.0  # the factor on such an estimate, and the most by which it may change a weight
 
 
 class Calibration(NamedTuple):
@@ -25,15 +26,21 @@ class Calibration(NamedTuple):
     def guessed(cls, of_best_approximation: SquaredNorms) -> "Calibration":
         return cls(SquaredNorms(*(GALERKIN_FACTOR**2 * w for w in of_best_approximation)))
 
-    def updated(self, estimate: Estimate, goal: float) -> "Calibration":
-        """Return the calibration for errors of the size `goal`, after one more estimate."""
+    def updated(self, estimate: Estimate, goal: float, unresolved: float) -> "Calibration":
+        """Return the calibration for errors of the size `goal`, after one more estimate.
+
+        Data that are still `unresolved` pollute a solution too, but are no sign of a singularity.
+        """
         l2, energy = estimate.weights
         # Pollution is proportional to the squared energy norm, so its weight falls as it does.
         energy *= goal / max(estimate.pollution, goal)
         if self.singular:
-            # Two solutions can agree by chance, since both miss the singularity alike.
-            energy = max(energy, self.weights.energy / SAFETY)
-        singular = estimate.saturation >= UNSATURATED and estimate.pollution > estimate.error / 2
+            # Single estimates scatter widely there, since both solutions miss the singularity.
+            energy = min(max(energy, self.weights.energy / SAFETY), self.weights.energy * SAFETY)
+        polluted = (
+            estimate.pollution > estimate.error / 2 and unresolved < RESOLVED * estimate.error
+        )
+        singular = polluted and estimate.saturation >= UNSATURATED
         return Calibration(SquaredNorms(l2, energy), True, self.singular or singular)
 
     def trusted_error(self, estimate: Estimate, predicted: float) -> float:

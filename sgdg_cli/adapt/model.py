@@ -45,7 +45,8 @@ class ErrorModel:
 
     def updated(self, estimate: Estimate, goal: float) -> "ErrorModel":
         """Return the model with the calibration that an estimate gives."""
-        return replace(self, calibration=self.calibration.updated(estimate, goal), goal=goal)
+        calibration = self.calibration.updated(estimate, goal, self.unresolved)
+        return replace(self, calibration=calibration, goal=goal)
 
     def error(self, levels: Levels) -> float:
         """Return the predicted error of the solution on these levels."""

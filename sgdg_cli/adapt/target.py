@@ -46,9 +46,9 @@ from sgdg_cli.space.levels import Levels, closure
 AIM = 0.9  # the fraction of the goal that is aimed at, since predictions are a little off
 LEAST_ENRICHMENT = 1.8  # a space must be this many times as large as a subspace to show its error
 GROWTH = 2.5  # the most unknowns that are selected, over those of the solution that predicts them
+SINGULAR_GROWTH = 0.75  # the same at a strong singularity, where the prediction is far rougher
 FAR = 3.0  # times the goal: a subspace with a larger predicted error is seldom worth a solve
 NEAR = 1.5  # times the goal: with a smaller error, moving the faces would only upset the prediction
-LARGEST_GAIN = 3.0  # that is counted on from moved faces, since large predictions are optimistic
 ALGEBRAIC_ERROR = 0.02  # of a solve, as a fraction of the error that is to be measured
 
 
@@ -149,8 +149,10 @@ def _refine(
     elif error > NEAR * goal and model.unresolved < size:  # or else the surpluses are aliases
         mesh, gain = regraded(mesh, model.surpluses, model.calibration.weights, widths)
 
-    most = min(GROWTH * space.size, model.capacity) / (space.k + 1) ** space.dimension
-    selected = select_levels(model.contributions, AIM * goal * min(gain, LARGEST_GAIN), most)
+    growth = SINGULAR_GROWTH if model.calibration.singular else GROWTH
+    most = min(growth * space.size, model.capacity) / (space.k + 1) ** space.dimension
+    # Predicted gains are optimistic, so only half of their digits are counted on.
+    selected = select_levels(model.contributions, AIM * goal * gain**0.5, most)
     levels = closure([*enriched(selected, model.contributions), *base])
     # Each iteration has a fixed cost, so it must gain something from the faces or from the levels.
     while gain * support_count(levels) < LEAST_ENRICHMENT * support_count(space.levels):

@@ -10,10 +10,17 @@ from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.formula.separate import expand
 from sgdg_cli.linear import stopping
-from sgdg_cli.linear.guards import robin_rounding_error
+from sgdg_cli.linear.guards import robin_rounding_error, sigma_is_well_above_bound
 from sgdg_cli.linear.krylov import StoppingCriterion
 from sgdg_cli.linear.resonance import Resonance, check_resonance
-from sgdg_cli.linear.solver import SMALL_SYSTEM, Progress, Solved, Solver, make_solver
+from sgdg_cli.linear.solver import (
+    SMALL_SYSTEM,
+    Progress,
+    Solved,
+    Solver,
+    check_penalty,
+    unchecked_solver,
+)
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import Projection, mean_of, project
 from sgdg_cli.scheme.bilinear import BilinearForm
@@ -34,6 +41,7 @@ class Stop:
     which come from inner products.
 
     A `provisional` solution is only a step towards a result, and is not checked for resonance.
+    Nor is a penalty that lies well above its bound confirmed for it.
     """
 
     tolerance: float | None = None
@@ -62,6 +70,7 @@ class DiscreteProblem:
         self.notes: list[str] | None = None
         self._resonance = Resonance()
         self._solver: Solver | None = None
+        self._penalty_is_checked = False
 
     @cached_property
     def load(self) -> Projection:
@@ -120,7 +129,8 @@ class DiscreteProblem:
     def _solve(
         self, criterion: StoppingCriterion, stop: Stop, guess: Solved | None, progress: Progress
     ) -> Solved:
-        b, solver = self.load.coefficients, self._make_solver_once(progress)
+        b = self.load.coefficients
+        solver = self._make_solver_once(progress, provisional=stop.provisional)
         needs_check = self.notes is None and not stop.provisional
         if needs_check:
             self._resonance = check_resonance(solver, progress)
@@ -135,9 +145,12 @@ class DiscreteProblem:
             solved.x[0] += (integral - moments @ solved.x) / moments[0]
         return solved
 
-    def _make_solver_once(self, progress: Progress) -> Solver:
+    def _make_solver_once(self, progress: Progress, *, provisional: bool = False) -> Solver:
         if self._solver is None:
-            self._solver = make_solver(self.B, progress)
+            self._solver = unchecked_solver(self.B)
+        if not (self._penalty_is_checked or (provisional and sigma_is_well_above_bound(self.B))):
+            check_penalty(self._solver, progress)
+            self._penalty_is_checked = True
         return self._solver
 
     @cached_property

@@ -176,11 +176,23 @@ class Solver:
 
 def make_solver(B: BilinearForm, progress: Progress = lambda: None) -> Solver:
     """Return the solver that suits a form, after checking that its penalty is large enough."""
-    equation = B.equation
-    if equation.is_definite:
-        return cg_solver(B, progress)
+    solver = unchecked_solver(B)
+    check_penalty(solver, progress)
+    return solver
+
+
+def unchecked_solver(B: BilinearForm) -> Solver:
+    """Return the solver that suits a form. `check_penalty` can follow at any time."""
     guards.check_precision(B)
-    if not guards.sigma_is_provably_sufficient(B):
+    return _cg_solver(B, monitored=True) if B.equation.is_definite else gmres_solver(B)
+
+
+def check_penalty(solver: Solver, progress: Progress = lambda: None) -> None:
+    """Refuse a form whose penalty is too small to make its diffusion terms positive definite."""
+    B, equation = solver.B, solver.B.equation
+    if equation.is_definite:
+        _check_definite(solver, progress)
+    elif not guards.sigma_is_provably_sufficient(B):
         # A velocity or a negative reaction may make B indefinite whatever σ is. So σ is tested on
         # the form without them.
         c = Field.constant(0) if equation.least_reaction else equation.c
@@ -189,7 +201,6 @@ def make_solver(B: BilinearForm, progress: Progress = lambda: None) -> Solver:
             c = Field.constant(equation.K.range[0] / max(axis.width for axis in B.axes) ** 2)
         diffusion = replace(equation, c=c, velocity=(), conservative=False)
         cg_solver(BilinearForm(diffusion, B.space, B.sigma), progress)
-    return gmres_solver(B)
 
 
 def cg_solver(
@@ -200,10 +211,20 @@ def cg_solver(
     `monitored` is as for a `Preconditioner`. Turn it off to use the preconditioner on its own.
     """
     guards.check_precision(B)
+    solver = _cg_solver(B, monitored=monitored)
+    _check_definite(solver, progress)
+    return solver
+
+
+def _cg_solver(B: BilinearForm, *, monitored: bool) -> Solver:
     M = Preconditioner(B, single_precision=B.space.size > SMALL_SYSTEM, monitored=monitored)
-    solver = Solver(B, conjugate_gradients, M)
+    return Solver(B, conjugate_gradients, M)
+
+
+def _check_definite(solver: Solver, progress: Progress) -> None:
+    B = solver.B
     if guards.sigma_is_provably_sufficient(B):
-        return solver
+        return
     # A smooth load may never excite an eigenvector with a negative eigenvalue. A random load does,
     # and CG cannot reduce that part of the residual without meeting a direction with pᵀAp ≤ 0.
     noise = np.random.default_rng(0).standard_normal(B.space.size)
@@ -212,7 +233,6 @@ def cg_solver(
     else:
         criterion, accuracy = residual_below(DEFINITENESS_RESIDUAL), None
     solver.solve(noise, criterion, progress=progress, accuracy=accuracy)
-    return solver
 
 
 def gmres_solver(B: BilinearForm) -> Solver:

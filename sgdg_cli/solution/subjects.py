@@ -48,7 +48,7 @@ class EquationSubject(Subject):
         self._system: DiscreteProblem | None = None
         self._x = np.zeros(0)  # the latest solution, of that system
         self._largest_sigma = 0.0  # `auto` is very large if K jumps inside a cell
-        self._is_not_resonant = False  # whether a space has shown that the problem is not resonant
+        self._is_not_resonant = equation.is_definite  # or else a space has to show it
 
     def data(self) -> list[tuple[Field, Box]]:
         equation, box = self._equation, self.box
