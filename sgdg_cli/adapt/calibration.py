@@ -1,4 +1,9 @@
-"""What the error estimates of earlier adaptive iterations teach the error model."""
+"""The calibration of the error model by the a posteriori estimates of earlier adaptive iterations.
+
+The model takes the squared error due to a missing surplus w as a·‖w‖² + b·‖w‖²_energy. The first
+term is the local error. The second is the pollution error, which a singularity spreads over the
+whole domain (estimate.py). This module keeps the weights a and b.
+"""
 
 from typing import NamedTuple
 

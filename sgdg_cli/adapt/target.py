@@ -68,6 +68,7 @@ def adapt_to_target(
 
     Raises `NumericalError`, with the best error reached, if the target is out of reach.
     """
+    # The most unknowns of a selected space, whose enrichment has to fit in the memory beside it.
     capacity = min(subject.most_unknowns(k), limits.UNKNOWNS) / (1 + ENRICHMENT_SIZE)
     mesh = fitted(mesh, subject)
     base = first_levels(mesh, first_level(subject.box.dimension, k))
@@ -81,8 +82,8 @@ def adapt_to_target(
         levels = _best_subspace(model)
         progress = Progress(Space(k, levels).size, model.error(levels))
 
-        # Only an estimate shows pollution, which is likely where the data jump, or where a
-        # prediction has been wrong before.
+        # Only an estimate shows pollution. That is likely if a prediction has been wrong before, or
+        # if the data jump, which shows as fixed interior faces and so as a least level above 0.
         if progress.error <= FAR * model.goal or calibration.measured or any(mesh.least_levels):
             coarse, error, model, scale = _verify(subject, mesh, model, levels, target, relative)
             if error <= model.goal:
@@ -146,7 +147,8 @@ def _refine(
         geometric := graded_to_singularities(mesh, model.surpluses, error / goal, widths)
     ):
         mesh, gain = geometric, NEAR
-    elif error > NEAR * goal and model.unresolved < size:  # or else the surpluses are aliases
+    elif error > NEAR * goal and model.unresolved < size:
+        # If the unresolved data outweighed u_h, its surpluses would only be aliasing errors.
         mesh, gain = regraded(mesh, model.surpluses, model.calibration.weights, widths)
 
     growth = SINGULAR_GROWTH if model.calibration.singular else GROWTH

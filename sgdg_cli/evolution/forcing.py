@@ -8,6 +8,8 @@ Maday, Nguyen and Patera, C. R. Math. 339, 2004). The load is linear in the data
     L(t) = Σ_r φ_r(t) L_r
 
 needs only R load vectors of steady problems. The φ_r are as smooth in t as the data are.
+
+Every `Box` and `Field` in this module is one of space and time, with t as its last coordinate.
 """
 
 from collections.abc import Sequence
@@ -33,8 +35,10 @@ from sgdg_cli.problem.evolution import Evolution
 TOLERANCE = 1e-13
 # Each snapshot costs one load vector, in time and in memory. Smooth data need up to 30.
 MAX_SNAPSHOTS = 128
-POINTS = 4 * MAX_SNAPSHOTS  # random ones for each function, and as many beside its features
-PANEL_POINTS = 14  # on each panel in time, a polynomial through so many points resolves the φ_r
+# Each function is sampled at this many random points, and at as many near its jumps and peaks.
+POINTS = 4 * MAX_SNAPSHOTS
+# Time is bisected into *panels*, until a polynomial through this many points resolves the φ_r.
+PANEL_POINTS = 14
 PROBES = 16  # points of each function whose values show at which times it must be sampled
 THIN_LAYER = 1e-3  # of an axis
 MAX_TIMES = 2048  # of the samples: they then take under 100 MB for each function in space-time
@@ -59,7 +63,9 @@ class _Samples(NamedTuple):
 class Forcing:
     """The data as Σ_r φ_r(t) D_r, where the D_r are the snapshots times the inverse of `upper`.
 
-    This is Newton's form of the interpolant, in which the φ_r decay with r. `breaks` are the ends
+    `lower @ upper` is the LU factorisation of the data at the `pivot_points` and `snapshot_times`,
+    and φ(t) is the inverse of `lower` times the data at those points. As in Newton's form of an
+    interpolant, each term corrects the ones before, so the φ_r decay with r. `breaks` are the ends
     of the time interval and the times at which the data may jump or change sharply. `error` is the
     relative error of the sum, measured at fresh points.
     """
@@ -108,10 +114,12 @@ def forcing_of(evolution: Evolution) -> Forcing:
     breaks = _breaks(functions, box)
     if not functions:
         return Forcing([], breaks, [], np.eye(0), np.eye(0))
-    rough_times = np.sort(np.append(box.sample(64, seed=1400)[-1], _just_inside(breaks)))
-    samples = [_sample(function, rough_times, seed=1401) for function in functions]
-    times = _resolve([_probes(own, rough_times) for own in samples], breaks)[1]
-    times = np.append(np.random.default_rng(1402).permutation(times)[:MAX_TIMES], rough_times)
+    # A few random times show where in space the data are large. The values there show how finely
+    # time must be sampled.
+    pilot_times = np.sort(np.append(box.sample(64, seed=1400)[-1], _just_inside(breaks)))
+    samples = [_sample(function, pilot_times, seed=1401) for function in functions]
+    times = _resolve([_probes(own, pilot_times) for own in samples], breaks)[1]
+    times = np.append(np.random.default_rng(1402).permutation(times)[:MAX_TIMES], pilot_times)
     samples = [_sample(function, times, seed=1401) for function in functions]
 
     matrix = np.vstack([own.at(times) for own in samples])
@@ -121,7 +129,7 @@ def forcing_of(evolution: Evolution) -> Forcing:
     rows, columns, lower, upper = _eliminate(matrix / sizes)
     snapshots, points = times[columns].tolist(), _rows(samples, rows)
     forcing = Forcing(snapshots, breaks, points, lower, upper * sizes[columns])
-    fresh = [_sample(function, rough_times, seed=1403) for function in functions]
+    fresh = [_sample(function, pilot_times, seed=1403) for function in functions]
     return replace(forcing, error=_misfit(forcing, fresh, box.sample(POINTS // 4, seed=1404)[-1]))
 
 
@@ -152,7 +160,7 @@ def _breaks(functions: Sequence[_Function], box: Box) -> Array:
     axis, (start, end) = box.dimension - 1, box.bounds[-1]
     cuts = (cut for field, where, _ in functions for cut in interfaces((field,), where).cuts)
     times = np.unique([start, *(t for m, t in cuts if m == axis and start < t < end)])
-    # Two spellings of one time may differ by rounding.
+    # Two formulas for one time may differ by rounding.
     is_distinct = np.diff(times, append=end) > 100 * box.nudge(axis) * end
     return np.array([start, *times[is_distinct][1:], end])
 

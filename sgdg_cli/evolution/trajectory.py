@@ -1,4 +1,9 @@
-"""The solution of the semi-discrete system at some times, with its error in time under control."""
+"""The solution of the semi-discrete system at some times, with its error in time under control.
+
+The integration restarts at each time at which the data jump or change sharply. Each interval
+between those gets the method that is predicted to be faster: the rational Krylov method
+(rational.py) if the system is stiff, and otherwise Taylor series (taylor.py).
+"""
 
 from functools import cached_property
 from math import inf, sqrt
@@ -12,10 +17,13 @@ from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State, Toler
 from sgdg_cli.linear.stopping import ALGEBRAIC_SHARE, SOLUTION_SHARE, finest_blocks
 from sgdg_cli.space.layout import Space
 
-QUANTITY_SHARE = 1e-4  # of the tolerance for norms: an integral can be that much more accurate
+# The tolerance for quantities of interest, over that for norms. A functional of u_h, such as its
+# integral, superconverges, so its error in space can be that much smaller.
+QUANTITY_SHARE = 1e-4
 POWER_ITERATIONS = 6  # they give the spectral radius within a third, which is enough for a choice
 # Taylor series take about 2 products with A for each unit of τ·radius. A rational window takes the
 # time of some 1,000 products, and about 7 more for each unit that is due to the flow.
+# The constants are those two costs in units of τ·radius, for an interval of length τ.
 WINDOW_COST, FLOW_COST = 500, 3.5
 
 
@@ -97,7 +105,8 @@ class Trajectory:
 
     @cached_property
     def _flow_radius(self) -> float:
-        """The part of the spectral radius that upwinding on the thinnest cells accounts for."""
+        """The part of the spectral radius that is due to convection. For the upwind DG method it
+        is about (k + 1)(k + 2)·|b|/h, on the thinnest cells."""
         A, k = self.system.A, self.system.space.k
         speeds = zip(A.equation.speeds, A.axes, strict=False)
         rates = [speed / (axis.width * axis.cells.widths.min()) for speed, axis in speeds]

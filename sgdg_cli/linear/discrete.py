@@ -28,7 +28,7 @@ from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.projected_coefficient import project_coefficient
 from sgdg_cli.space.layout import Space
 
-ROUNDINGS = 4  # that an entry of b or of A x goes through, one after another
+ROUNDINGS = 4  # the relative rounding error of an entry of b or of A x, in units of EPS
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,8 @@ class DiscreteProblem:
 
         The penalty makes b huge where the Dirichlet data are not zero, so b is perturbed by a few
         roundings of random sign. A x cancels where K has a high contrast, which shows when it is
-        computed in two ways. The preconditioner turns both into errors of x.
+        computed again as A(0.7x)/0.7, with other roundings. The preconditioner turns both into
+        errors of x.
         """
         b, equation = self.load.coefficients, self.B.equation
         in_load = ROUNDINGS * EPS * b * np.random.default_rng(0).choice([-1.0, 1.0], len(b))

@@ -82,7 +82,9 @@ class Solver:
 
         The Krylov method uses inexact products, so it runs inside a loop of iterative refinement,
         which starts it again from a freshly computed residual until it has nothing left to do.
-        Without `confirm`, the loop ends as soon as the method finds its own result reliable.
+        Without `confirm`, the loop ends as soon as the method finds its own result reliable. It
+        also ends, without an error, once a pass fails to halve the residual: the criterion then
+        asks for more than rounding allows.
 
         `start` is an initial guess, whose iterations count towards the total. With `accuracy`, A is
         replaced throughout by its approximation to that relative accuracy.
@@ -151,6 +153,8 @@ class Solver:
         """Return b − Ax, from a product that is accurate enough for the criterion."""
         if not x.any():
             return b.copy()
+        # The zero vector has the residual ‖b‖ and about the error ‖x‖. The more it misses the
+        # criterion by, the more digits the solve must gain, and this product must have.
         excess_of_zero = criterion(x, float(np.linalg.norm(b)), float(np.linalg.norm(x)))
         return b - self.B.apply(x, product_accuracy(excess_of_zero))
 
