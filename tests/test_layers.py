@@ -65,6 +65,19 @@ def test_table_and_check_do_not_import_the_numerics(sgdg, folder):
     assert "OK: 724 numbers agree" in done.stdout
 
 
+def test_a_plain_run_does_not_import_what_only_other_runs_need(folder):
+    unneeded = {"tabulate", "scipy.spatial", "sgdg_cli.check.gate", "sgdg_cli.evolution"}
+    unneeded |= {"sgdg_cli.adapt.target", "sgdg_cli.domain.mapped", "sgdg_cli.workers.cluster"}
+    command = ["run", "ex_2d_const", "--set", "N=2", "--out", str(folder / "results")]
+    script = (
+        "import sys; from sgdg_cli.cli.main import main\n"
+        f"assert not main({command}, standalone_mode=False)\n"
+        f"sys.exit(sorted({unneeded} & set(sys.modules)) or 0)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_the_runners_know_nothing_of_the_kinds():
     for path in (ROOT / "sgdg_cli/study/runners").glob("*.py"):
         assert "sgdg_cli.study.kinds" not in path.read_text(encoding="utf-8"), path

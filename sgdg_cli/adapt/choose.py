@@ -4,7 +4,6 @@ from sgdg_cli.adapt.automatic import automatic_mesh
 from sgdg_cli.adapt.mesh import Mesh
 from sgdg_cli.adapt.neighbours import with_forward_neighbours
 from sgdg_cli.adapt.subject import Choice, Subject
-from sgdg_cli.adapt.target import adapt_to_target
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import closure
 
@@ -26,6 +25,8 @@ def choose_space(
     already, for another level, is used as it is.
     """
     if N is None:
+        from sgdg_cli.adapt.target import adapt_to_target
+
         assert target is not None
         return adapt_to_target(subject, mesh, k, target, relative=relative)
     if not mesh.is_final:

@@ -12,7 +12,8 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.evolution.system import SemiDiscreteSystem
 from sgdg_cli.evolution.theta import read_steps, take_steps
 from sgdg_cli.evolution.trajectory import Accuracy, Trajectory
-from sgdg_cli.memory.estimate import check_size, memory_in_time
+from sgdg_cli.memory.estimate import check_size
+from sgdg_cli.memory.in_time import memory_in_time
 from sgdg_cli.problem.evolution import define_evolution
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.system import choose_sigma

@@ -20,7 +20,6 @@ from sgdg_cli.storage.row import Row
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.runners.base import Computed
 from sgdg_cli.workers import local as workers
-from sgdg_cli.workers.cluster import Cluster
 
 
 @dataclass(frozen=True)
@@ -120,6 +119,8 @@ class Computation:
         if not cases:
             return
         if where.scheduler:
+            from sgdg_cli.workers.cluster import Cluster
+
             announce = self.progress.message
             cluster = Cluster(where.scheduler, plan, announce, keep_solutions=keep_solutions)
             self._versions = cluster.versions

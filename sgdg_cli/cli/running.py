@@ -11,8 +11,6 @@ from sgdg_cli.cli.streams import show, tell
 from sgdg_cli.config.cases import Case
 from sgdg_cli.errors import InputError
 from sgdg_cli.report.tables import render_tables
-from sgdg_cli.solution.archive import save_function
-from sgdg_cli.study.describe import describe_plan
 from sgdg_cli.study.folder import StudyFiles, checksum
 from sgdg_cli.study.plan import Plan
 from sgdg_cli.study.runners.base import Computed
@@ -39,6 +37,8 @@ def run_configs(configs: Sequence[str], assignments: Sequence[str], flags: Flags
     _require_own_names(plans)
     for plan in plans:
         if flags.dry_run:
+            from sgdg_cli.study.describe import describe_plan
+
             show(describe_plan(plan) + "\n")
         plan.check_sizes(here=not flags.where.scheduler)
     if flags.dry_run:
@@ -115,6 +115,8 @@ class _Run:
     def _store(self, case: Case, computed: Computed) -> None:
         self._save()
         if self._flags.save_solutions:
+            from sgdg_cli.solution.archive import save_function
+
             paths = self.files.solution_paths(case)
             for function, path in zip(computed.functions, paths, strict=True):
                 save_function(function, path)

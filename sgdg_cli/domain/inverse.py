@@ -1,5 +1,8 @@
 """The inverse of a map, by Newton's method from the nearest of some sample points."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from sgdg_cli.arrays import Array, Mask
@@ -15,18 +18,17 @@ TOLERANCE = 1e-11  # of an axis: after a Newton step this short, only rounding i
 STALLED = 1e-2  # if the sides cut a step to this share of its length, the point is outside
 ON_THE_SIDE = 1e-12  # of the coordinates' size: how far outside rounding may put a point
 BATCH = 2**12  # points at a time, which keeps all their starts within a few megabytes
+FEW_POINTS = 256  # all their distances to the samples take less time than importing SciPy's tree
 
 
 class Inverse:
     """The inverse of the map of a box."""
 
     def __init__(self, box: Box) -> None:
-        from scipy.spatial import KDTree
-
         self._box = box
         s = box.sample(SAMPLES, seed=1100)
         self._samples = box.fractions(s)
-        self._tree = KDTree(box.extent.fractions(box.image(s)).T)
+        self._images = box.extent.fractions(box.image(s))
 
     def locate(self, x: Array) -> Array:
         """Return the fractions of the box that map to the points x, or NaN for a point outside."""
@@ -49,8 +51,19 @@ class Inverse:
 
     def _nearest(self, x: Array, count: int) -> Array:
         """Return the `count` samples whose images are nearest to each point: (d, points, count)."""
-        scaled = self._box.extent.fractions(x).T
-        return self._samples[:, self._tree.query(scaled, range(1, count + 1))[1]]
+        scaled = self._box.extent.fractions(x)
+        if x.shape[1] > FEW_POINTS:
+            return self._samples[:, self._tree.query(scaled.T, range(1, count + 1))[1]]
+        squares = np.square(scaled[:, :, None] - self._images[:, None]).sum(axis=0)
+        nearest = np.argpartition(squares, count - 1)[:, :count]
+        order = np.take_along_axis(squares, nearest, axis=1).argsort()
+        return self._samples[:, np.take_along_axis(nearest, order, axis=1)]
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self._images.T)
 
     def _newton(self, x: Array, t: Array) -> Array:
         """Return the limits of damped Newton iterations within the box, or NaN where they fail.

@@ -6,21 +6,17 @@ Its coefficients are in bytes, and were fitted to the peak memory of large cases
 
 from sgdg_cli import limits
 from sgdg_cli.errors import InputError
-from sgdg_cli.evolution.forcing import forcing_of
-from sgdg_cli.evolution.rational import basis_length
 from sgdg_cli.formula.separate import expand
 from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.linear.combination import DIAGONALISED_LENGTH
 from sgdg_cli.linear.gmres import cycle_length
 from sgdg_cli.memory.available import memory_available
 from sgdg_cli.problem.equation import Equation
-from sgdg_cli.problem.evolution import Evolution
 from sgdg_cli.space.levels import count_unknowns
 
 WORKSPACE = 150 * 2**20  # slabs and samples, whatever the size of the case
 PRODUCT = 60  # for each unknown: the intermediate results of a K that is one product
 FLOW = 100  # for each unknown: the preconditioner of a flow, and the vectors of a restart
-TIME_VECTORS = 6  # that an integration in time holds beside its basis: states, and work space
 
 
 def memory_needed(space: str, d: int, k: int, N: int, equation: Equation | None) -> int:
@@ -36,13 +32,6 @@ def memory_needed(space: str, d: int, k: int, N: int, equation: Equation | None)
     axes = ((k + 1) << N) * (500 + 250 * (k + 1)) * (8 if variable and d > 1 else 1)
     blocks = min(unknowns // (k + 1) ** d, (N + 1) ** d) * 60
     return WORKSPACE + unknowns * per_unknown + axes + blocks
-
-
-def memory_in_time(space: str, d: int, k: int, N: int, evolution: Evolution) -> int:
-    """Return the same for a time-dependent problem, which adds its loads and a Krylov basis."""
-    unknowns, loads = count_unknowns(space, d, k, N), forcing_of(evolution).rank
-    vectors = basis_length(unknowns) + 2 * loads + TIME_VECTORS
-    return memory_needed(space, d, k, N, evolution.operator) + 8 * unknowns * vectors
 
 
 def most_unknowns(d: int, k: int, equation: Equation | None, *, extra: int = 0) -> int:

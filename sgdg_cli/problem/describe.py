@@ -1,6 +1,7 @@
 """Describe an equation in text, for `--dry-run` and `Problem.describe`."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from sympy import Symbol
 
@@ -8,8 +9,10 @@ from sgdg_cli.box import Box
 from sgdg_cli.domain.coordinates import in_box_coordinates
 from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.problem.equation import Equation, Side
-from sgdg_cli.problem.evolution import Evolution
 from sgdg_cli.problem.reading import TIME
+
+if TYPE_CHECKING:
+    from sgdg_cli.problem.evolution import Evolution
 
 
 def describe_equation(equation: Equation, *, source: bool = True) -> str:
@@ -55,7 +58,7 @@ def describe_map(box: Box) -> list[str]:
     return [f"x = ({', '.join(box.map.formulas)}), for {', '.join(ranges)}"]
 
 
-def describe_evolution(evolution: Evolution) -> str:
+def describe_evolution(evolution: "Evolution") -> str:
     """The source, the boundary data and the initial value of a time-dependent problem."""
     data, box = evolution.data, evolution.box
 

@@ -11,7 +11,6 @@ import numpy as np
 from sgdg_cli import limits
 from sgdg_cli.box import Box
 from sgdg_cli.domain.coordinates import BOX_COORDINATES, uses_box_coordinates
-from sgdg_cli.domain.reading import read_map
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.field import Field, constant_value
 from sgdg_cli.formula.guarding import guard_cancellation
@@ -129,7 +128,11 @@ def read_box(read: Reader, d: int, domain: Any, map: Any = None) -> Box:
         return read_number(read, item, key)
 
     box = _make_box(d, None if domain is None else numbers(domain, ("domain",)))
-    return box if map is None else read_map(box, map, read.parameters)
+    if map is None:
+        return box
+    from sgdg_cli.domain.reading import read_map
+
+    return read_map(box, map, read.parameters)
 
 
 def _make_box(d: int, domain: Any) -> Box:

@@ -47,7 +47,6 @@ def text_table(table: Table, options: TableOptions) -> str:
 
 def markdown_table(table: Table, options: TableOptions) -> str:
     """Return a pipe table. No heading can span columns there, so each names its group."""
-    from tabulate import tabulate  # here, since it is a fifth of the start-up of `check`
 
     def inline(text: str) -> str:
         return _markdown(maths_pieces(text) if options.maths else [text])
@@ -61,7 +60,7 @@ def markdown_table(table: Table, options: TableOptions) -> str:
         inline(f"{each.text} ({label_text(dict(each.group))})" if each.group else each.text)
         for each in table.headings
     ]
-    grid = tabulate(rows, headings, "pipe", disable_numparse=True, stralign="right")
+    grid = _pipe_grid(headings, rows)
     title = table.title_sentence
     title = _markdown(split_at_dollars(title) if options.maths else [title])
     return "\n\n".join([f"### {title} {inline(table.subject)}", grid, *map(inline, table.notes)])
@@ -95,6 +94,17 @@ def _cells(table: Table, section: Section, options: TableOptions) -> list[list[s
 
     rows = section.cells(table.headings)
     return [list(map(raised, row)) for row in rows] if options.powers else rows
+
+
+def _pipe_grid(headings: list[str], rows: list[list[str]]) -> str:
+    """Return the lines of a Markdown table whose columns are aligned on the right."""
+    rows = [[cell.strip() for cell in row] for row in rows]
+    widths = [len(GAP + heading) for heading in headings]
+    for row in rows:
+        widths = list(map(max, widths, map(len, row)))
+    first, *body = (f"| {' | '.join(map(str.rjust, row, widths))} |" for row in (headings, *rows))
+    rule = "".join(f"|{'-' * (width + 1)}:" for width in widths) + "|"
+    return "\n".join([first, rule, *body])
 
 
 def _markdown(pieces: list[str]) -> str:

@@ -11,7 +11,6 @@ from sgdg_cli.report.blocks import varying_setting
 from sgdg_cli.report.build import tables_of
 from sgdg_cli.report.combined import combined_tables, joint_title, told_apart
 from sgdg_cli.report.flat import columns_of, csv_table
-from sgdg_cli.report.latex import latex_tables, replacement_warnings
 from sgdg_cli.report.model import Table
 from sgdg_cli.report.options import TableOptions
 from sgdg_cli.report.pivot import arranged
@@ -45,6 +44,8 @@ def render_tables(
     if style == "csv":
         return csv_table(records, options)
     if style == "latex":
+        from sgdg_cli.report.latex import latex_tables, replacement_warnings
+
         for message in replacement_warnings(tables):
             warn(message)
         return latex_tables(groups, options)

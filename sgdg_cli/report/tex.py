@@ -34,7 +34,7 @@ _SYMBOL = "|".join([*sorted(_SYMBOLS, key=len, reverse=True), r"[xs]\d+", r"lamb
 _SYMBOL += "".join(f"|{name}(?= = )" for name in [*_SETTINGS, "[A-Za-z]"])
 _NUMBER = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?!\w|\.\d)"
 _NUMBERS = rf"{_NUMBER}(?:, {_NUMBER})*"
-_FORMULA = re.compile(
+_FORMULA = (
     rf"(?P<whole>{'|'.join(map(re.escape, FORMULAS_IN_LATEX))})"
     rf"|(?<![\w.`^*/-])(?:(?P<symbol>{_SYMBOL})(?![\w^*/(]|\.\w)"
     rf"(?: = (?P<value>{_NUMBERS}|\({_NUMBERS}\)))?|(?P<number>{_NUMBER}))"
@@ -135,7 +135,7 @@ def _joined(pieces: list[str], as_text: Callable[[str], str]) -> str:
 
 def _own_text(note: str) -> str:
     parts, end = [], 0
-    for match in _FORMULA.finditer(note):
+    for match in re.finditer(_FORMULA, note):
         parts += [escape(note[end : match.start()]), _formula(match)]
         end = match.end()
     return "".join([*parts, escape(note[end:])])

@@ -4,10 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from importlib.metadata import version
 from itertools import chain
 from platform import python_version
 from typing import Any
+
+import numpy
+import scipy
+import sympy
 
 from sgdg_cli.arguments import check_error_points
 from sgdg_cli.config.cases import Case, cases_of
@@ -164,7 +167,7 @@ class Plan:
 
 @cache
 def _versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("numpy", "scipy", "sympy")}
+    packages = {package.__name__: package.__version__ for package in (numpy, scipy, sympy)}
     return {
         "sgdg": __version__,
         "python": python_version(),

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sgdg_cli.adapt.automatic import automatic_mesh
 from sgdg_cli.adapt.choose import choose_space
@@ -17,12 +17,14 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.memory.estimate import check_fits, memory_needed
 from sgdg_cli.problem.equation import Equation
-from sgdg_cli.problem.evolution import Evolution
 from sgdg_cli.problem.reading import Reader, make_reader
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.subjects import Monitor as Monitor
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.runners.relative import Sizes
+
+if TYPE_CHECKING:
+    from sgdg_cli.problem.evolution import Evolution
 
 
 class Computed(NamedTuple):
@@ -47,7 +49,7 @@ class Runner(ABC):
     box: Box
     exact: Field | None
     equation: Equation | None = None
-    evolution: Evolution | None = None  # if the problem depends on time
+    evolution: "Evolution | None" = None  # if the problem depends on time
 
     @abstractmethod
     def compute(self, case: Case, monitor: Monitor) -> Computed:

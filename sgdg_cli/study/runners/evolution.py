@@ -16,7 +16,7 @@ from sgdg_cli.evolution.trajectory import Accuracy, Trajectory
 from sgdg_cli.linear.discrete import DiscreteProblem
 from sgdg_cli.measure.data_error import with_coarse_data
 from sgdg_cli.measure.in_time import measure_at_time
-from sgdg_cli.memory.estimate import memory_in_time
+from sgdg_cli.memory.in_time import memory_in_time
 from sgdg_cli.problem.describe import describe_evolution
 from sgdg_cli.problem.evolution import Evolution, define_evolution, reader_at
 from sgdg_cli.solution.function import DiscreteFunction

@@ -9,9 +9,9 @@ from sgdg_cli.adapt.neighbours import with_forward_neighbours
 from sgdg_cli.adapt.resolution import next_level_error, predictions
 from sgdg_cli.adapt.subject import Choice
 from sgdg_cli.adapt.surpluses import Approximation
+from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.config.cases import REFERENCE_STEPS
-from sgdg_cli.domain.checks import unfitted_kink
 from sgdg_cli.problem.consistency import unfitted_jump
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.space.layout import Space
@@ -28,7 +28,7 @@ def with_mesh_note(row: Row, choice: Choice, box: Box, equation: Equation | None
     The error then depends on where in its cell that is, which changes with every level.
     """
     cells = choice.space.cells
-    if point := unfitted_kink(box, cells):
+    if point := _unfitted_kink(box, cells):
         name, fault, kind = "map", "the map has a kink", "kinks"
     elif equation and (jump := unfitted_jump(equation, cells)):
         name, point = jump
@@ -82,3 +82,11 @@ def _refined(space: Space) -> Levels:
 
 def _near(box: Box, point: Sequence[float]) -> str:
     return ", ".join(f"{round(value, 12):z.3g}" for value in box.image_of(point))
+
+
+def _unfitted_kink(box: Box, cells: Sequence[Cells]) -> list[float] | None:
+    if not box.is_mapped:
+        return None
+    from sgdg_cli.domain.checks import unfitted_kink
+
+    return unfitted_kink(box, cells)
