@@ -11,16 +11,17 @@ from sgdg_cli import Study
 
 NAMES = sorted(path.stem for path in (ROOT / "configs/gallery").glob("*.yaml"))
 
+WAVE_MESH = "((1 - s)/sqrt(alpha) + s/sqrt(1 + alpha))^-2 - alpha"  # a target takes far longer
 # Overrides, and a bound on the relative L² error.
 KNOWN_SOLUTIONS = {
     "nist_analytic": ({"target": 1e-3}, 1e-3),
     "nist_corner": ({"target": 1e-2, "k": 2}, 1e-2),
     "nist_peak": ({"target": 1e-2}, 1e-2),
     "nist_boundary_layer": ({"target": 1e-2, "k": 2}, 1e-2),
-    "nist_oscillatory": ({"N": 4}, 0.1),
+    "nist_oscillatory": ({"target": None, "N": 4, "mesh": WAVE_MESH}, 0.1),
     "nist_wave_front": ({"target": 1e-2}, 1e-2),
     "nist_line_singularity": ({"N": 3, "mesh": "uniform"}, 3e-3),
-    "nist_kellogg": ({"N": 4}, 2e-2),
+    "nist_kellogg": ({"target": 3e-2}, 6e-2),  # a target is met within a factor of two
     "nist_multiple": ({"N": 4, "k": 2, "space": "full", "mesh": "uniform"}, 0.1),
     "advection_2d": ({"N": 4}, 4e-3),
     "advection_3d": ({"N": 3}, 8e-2),
@@ -97,7 +98,7 @@ def test_the_value_of_the_random_rod_is_the_mean_of_its_closed_form():
 def test_the_battery_agrees_with_continuous_elements():
     """The values are from degree 5 on a geometric mesh. Degree 4 gives the same five digits."""
     quantities = {"total": {"integral": 1}, "upper_end": {"at": [3, 20]}}
-    row = only_row("nist_battery", N=7, norms=[], quantities=quantities)
+    row = only_row("nist_battery", target=2e-3, norms=[], quantities=quantities)
     assert row["quantities"] == pytest.approx({"total": 21718.3, "upper_end": 82.922}, rel=2e-3)
 
 

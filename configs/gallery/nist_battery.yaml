@@ -25,24 +25,10 @@ boundary:
   x2_low: {type: robin, alpha: 3, value: 1}
   x2_high: {type: robin, alpha: 1, value: 3}
 
-# Each line ends on an interface, which puts those on the coarsest levels. The faces between them
-# close in on the corners of the conducting parts, most of all in the core, whose layers are thin.
-mesh:
-  x1: [5, 5.9, 6.07, 6.1,
-       6.11, 6.17, 6.4, 6.5,
-       6.6, 7, 7.7, 8,
-       8.1, 8.2, 8.3]
-  x2: [0.2, 0.4, 0.6, 0.8,
-       1.2, 1.5, 1.59, 1.6,
-       1.62, 2.6, 3.57, 3.6,
-       3.601, 3.62, 4.1, 11.2,
-       18.3, 18.78, 18.799, 18.8,
-       18.83, 20, 21.18, 21.2,
-       21.21, 21.3, 22, 23.2,
-       23.4, 23.6, 23.8]
-
-# The error is taken against the solution two levels up, which takes most of the time.
-k: 3
-N: 9
+# With a contrast of 250,000, the penalty has to follow K. The faces find the interfaces and their
+# corners unaided. The error is taken against a finer solution, which takes half of the time.
+penalty: weighted
+k: 2
+target: 3e-4
 relative: true
 norms: [L2]

@@ -26,12 +26,9 @@ exact: >
       cos(sigma*tau) * cos((theta - pi - rho)*tau),
       cos((pi/2 - rho)*tau) * cos((theta - 3*pi/2 - sigma)*tau)))
 
-# The error everywhere falls only as the power 0.2 of the cell at the origin. So the cells shrink
-# geometrically towards both axes, to 3e-9, and the space is the full one: a sparse space has no
-# function that is narrow in both directions.
-mesh: (1 + sinh(20*(2*s - 1))/sinh(20))/2
-space: full
-k: 3
-N: 4..6
+# The error everywhere falls only as the power 0.2 of the cell at the origin. So the cells come to
+# shrink geometrically towards both axes, and the levels are close to those of a full grid.
+k: 2
+target: 5e-3
 relative: true
 norms: [L2]

@@ -14,9 +14,7 @@ parameters:
 reaction: -1/(alpha + r)^4
 exact: sin(1/(alpha + r))
 
-# The cells grow as (alpha + x)^1.5, a little more slowly than the waves do.
-mesh: ((1 - s)/sqrt(alpha) + s/sqrt(1 + alpha))^-2 - alpha
 k: 5
-N: 5..6
+target: 1e-4
 relative: true
 norms: [L2]

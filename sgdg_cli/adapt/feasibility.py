@@ -54,7 +54,8 @@ def _inexact_data(model: ErrorModel, last: Progress) -> str | None:
     A K that jumps along a curve is replaced by a staircase, and the error is then O(h), so the
     unknowns grow like error^−d. The loop goes on only while that predicts a small space.
     """
-    needed = last.unknowns * (last.error / model.goal) ** model.solution.space.dimension
+    space = model.solution.space
+    needed = space.size * (last.error / model.goal) ** space.dimension
     for prediction in model.predictions:
         if prediction.floor > model.goal and ENRICHMENT_SIZE * needed > LARGE:
             return (

@@ -80,11 +80,14 @@ def adapt_to_target(
         scale = subject.error_scale(solution, solution.x, relative=relative)
         model = ErrorModel.of(subject, solution, calibration, scale.rms(target), capacity)
         levels = _best_subspace(model)
-        progress = Progress(Space(k, levels).size, model.error(levels))
+        progress = Progress(Space(k, levels).size, max(model.error(levels), model.unresolved))
 
         # Only an estimate shows pollution. That is likely if a prediction has been wrong before, or
         # if the data jump, which shows as fixed interior faces and so as a least level above 0.
-        if progress.error <= FAR * model.goal or calibration.measured or any(mesh.least_levels):
+        # While unresolved data make up most of the error, an estimate would show only those.
+        may_be_polluted = calibration.measured or any(mesh.least_levels)
+        is_resolved = 2 * model.unresolved < progress.error
+        if progress.error <= FAR * model.goal or (may_be_polluted and is_resolved):
             coarse, error, model, scale = _verify(subject, mesh, model, levels, target, relative)
             if error <= model.goal:
                 system, beyond = subject.latest_system(), model.levels_that_data_need(error)
