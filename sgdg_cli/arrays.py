@@ -1,4 +1,4 @@
-"""Array types shared by the numerics."""
+"""Array types and rounding constants shared by the numerics."""
 
 from typing import Any, TypeAlias
 
@@ -11,6 +11,9 @@ Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a SciPy sparse array
 
 EPS = float(np.finfo(np.float64).eps)
+# The relative rounding error of one operation on a vector, such as a matrix–vector product or a
+# functional, in units of EPS: each entry goes through a few roundings, one after another.
+ROUNDINGS = 4
 
 
 def open_grid(points: list[Array]) -> list[Array]:

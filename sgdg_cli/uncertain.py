@@ -22,7 +22,6 @@ class Cause(Enum):
     TIME = "the integration in time"
     DATA = "the quadrature of the data"
     SAMPLING = "sampling"  # the uncertainty is the half-width of a 95% confidence interval
-    REFERENCE = "the error of the reference solution"
     EXTRAPOLATION = "extrapolation"
     SEARCH = "an incomplete search"  # the value is a lower bound, and nothing more is known
 

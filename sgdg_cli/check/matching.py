@@ -18,7 +18,7 @@ from sgdg_cli.report.flat import flattened
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import Row
 
-ALIKE = 1e-3  # relative; such numbers pair two rows that their settings leave in doubt
+ALIKE = 1e-3  # relative; such numbers pair two rows that their settings leave ambiguous
 
 
 @dataclass(frozen=True, eq=False)

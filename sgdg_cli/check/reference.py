@@ -27,7 +27,7 @@ from sgdg_cli.study.kinds.quantities import meaning
 _COMMON = (*NORMS, *COUNTS, "cond", *(name + ORDER for name in (*NORMS, "NNZ")))
 
 
-class _Table:
+class _PrintedFigures:
     """All figures that the tables of some rows of a result print."""
 
     def __init__(self, record: Record, rows: Sequence[Row]) -> None:
@@ -68,8 +68,8 @@ def compare_with_reference(result: Record, reference: Reference, rtol: float | N
     expected = expected_rows(reference, found)
     pairs = matched(expected, found)
     common = [each.row for each in pairs.values()] if reference.is_result else result.rows
-    ours = _Table(result, common)
-    theirs = _Table(reference.record, [each.row for each in pairs])
+    ours = _PrintedFigures(result, common)
+    theirs = _PrintedFigures(reference.record, [each.row for each in pairs])
     known = [*ours.columns, *(name for row in result.rows for name in row.numbers), *_COMMON]
     versions = {record.versions.get("sgdg") for record in (result, reference.record)}
     tolerance = Tolerance(rtol, reference.rounded, None not in versions and len(versions) > 1)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from sgdg_cli.arrays import Array
+from sgdg_cli.check.spelling import POINTS, ROUNDING
 from sgdg_cli.config.keys import Definition
 from sgdg_cli.study.plan import Plan
-
-POINTS = 4096  # finds a difference on a thousandth of the box 98 times in 100
-ROUNDING = 1e-12  # of a function's size: what two spellings of it may differ by
 
 # The keys whose values `_describe` takes. Any other key must be spelt the same in both configs.
 SAMPLED_KEYS = {

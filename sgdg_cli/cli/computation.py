@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import click
 
 from sgdg_cli.cli.arguments import refuse_result
-from sgdg_cli.cli.progress import Progress
+from sgdg_cli.cli.progress import ProgressDisplay
 from sgdg_cli.cli.streams import tell
 from sgdg_cli.config.cases import Case
 from sgdg_cli.config.examples import find_config
@@ -40,7 +40,7 @@ def load_plans(configs: Sequence[str], assignments: Sequence[str], *, quiet: boo
     for name in configs:
         refuse_result(name)
     paths = {path.resolve(): path for path in map(find_config, configs)}.values()
-    plans, progress = [], Progress("checking", len(paths), quiet=quiet)
+    plans, progress = [], ProgressDisplay("checking", len(paths), quiet=quiet)
     with progress.running(0):
         for path in paths:
             progress.watch(path.name)
@@ -58,7 +58,7 @@ class Computation:
     def __init__(self, plan: Plan, where: Where, *, quiet: bool) -> None:
         self.rows: dict[Case, Row] = {}
         self._reused: Mapping[Case, Reuse] = {}
-        self.progress = Progress(plan.name, len(plan.cases), quiet=quiet)
+        self.progress = ProgressDisplay(plan.name, len(plan.cases), quiet=quiet)
         self._plan, self._where, self._started = plan, where, now()
         self._failures: list[str] = []
         self._versions: list[dict[str, str]] = []  # of whatever computed the new rows

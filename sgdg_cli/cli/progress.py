@@ -18,7 +18,7 @@ LOG_SECONDS = 30  # of silence, before a log is told what is going on
 LAYOUT = "{desc} {bar:16} {n}/{total} [{elapsed}{postfix}]"
 
 
-class Progress:
+class ProgressDisplay:
     """The progress of `total` pieces of work, such as the cases of one study."""
 
     def __init__(self, name: str, total: int, *, quiet: bool) -> None:

@@ -15,8 +15,8 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
 from sgdg_cli.domain.mapped import KEY, MappedBox
 from sgdg_cli.errors import AT, InputError, PointError, describe_point
-from sgdg_cli.formula.asymptotics import Function, limit_at
-from sgdg_cli.formula.extremes import lowest
+from sgdg_cli.formula.asymptotics import limit_at
+from sgdg_cli.formula.extremes import Function, lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces, jumps
 from sgdg_cli.formula.roots import bisect

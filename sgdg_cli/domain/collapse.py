@@ -20,8 +20,9 @@ from sgdg_cli.box import Box
 from sgdg_cli.domain.simplify import factored
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.asymptotics import limit_on_side
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
+from sgdg_cli.formula.steps import COORDINATES
 
 BoxSide = tuple[int, int]  # the axis, and 0 for its low end or 1 for its high end
 Matrix = list[list[Expr]]

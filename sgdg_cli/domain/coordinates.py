@@ -9,7 +9,8 @@ from dataclasses import replace
 import sympy
 
 from sgdg_cli import limits
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.steps import COORDINATES
 
 BOX_COORDINATES = sympy.symbols(f"s1:{limits.DIMENSION + 1}")
 

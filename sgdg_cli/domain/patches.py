@@ -15,10 +15,11 @@ from sgdg_cli.domain.coordinates import BOX_COORDINATES
 from sgdg_cli.domain.simplify import separated_where_possible, shortened
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula import functions as fn
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr, differentiate
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.size import size_of
+from sgdg_cli.formula.steps import COORDINATES
 
 MOST_PATCHES = 16  # each repeats all the data; with more, the branches stay inside the formulas
 MOST_MINORS = 30_000  # enough for a full Jacobian in ten dimensions

@@ -20,8 +20,9 @@ from sgdg_cli.basis.legendre import gauss
 from sgdg_cli.box import Box
 from sgdg_cli.domain.collapse import vanishes_on
 from sgdg_cli.formula import functions as fn
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
+from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.memo import memoised
 
 

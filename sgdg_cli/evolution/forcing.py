@@ -44,7 +44,7 @@ THIN_LAYER = 1e-3  # of an axis
 MAX_TIMES = 2048  # of the samples: they then take under 100 MB for each function in space-time
 
 
-class _Samples(NamedTuple):
+class _SampledFunction(NamedTuple):
     """One function at some points (d, points) in space, and the size of its values at each."""
 
     field: Field
@@ -55,8 +55,8 @@ class _Samples(NamedTuple):
         """Return the scaled values, as (points, times)."""
         return self.field([*self.points[:, :, None], times[None]]) / self.scales[:, None]
 
-    def select(self, which: Sequence[int] | slice) -> "_Samples":
-        return _Samples(self.field, self.points[:, which], self.scales[which])
+    def select(self, which: Sequence[int] | slice) -> "_SampledFunction":
+        return _SampledFunction(self.field, self.points[:, which], self.scales[which])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Forcing:
 
     snapshot_times: list[float]
     breaks: Array
-    pivot_points: list[_Samples]
+    pivot_points: list[_SampledFunction]
     lower: Array
     upper: Array
     error: float = 0.0
@@ -171,7 +171,7 @@ def _just_inside(breaks: Array) -> Array:
     return np.concatenate([breaks[:-1] + step, breaks[1:] - step])
 
 
-def _sample(function: _Function, times: Array, seed: int) -> _Samples:
+def _sample(function: _Function, times: Array, seed: int) -> _SampledFunction:
     """Return sample points of a function, which include its narrow features, with their scales.
 
     The scale is the mean size of the function, or the local size where that is larger, so that a
@@ -190,16 +190,16 @@ def _sample(function: _Function, times: Array, seed: int) -> _Samples:
     rounding = np.broadcast_to(evaluate_rounded(field.steps, x).error, (len(sizes), len(times)))
     noise = np.nan_to_num(rounding, posinf=0).max(axis=1) / TOLERANCE
     scales = np.maximum(np.maximum(sizes, noise), max(sizes[:POINTS].mean(), unit))
-    return _Samples(field, points, np.maximum(scales, EPS * scales.max() or 1.0))
+    return _SampledFunction(field, points, np.maximum(scales, EPS * scales.max() or 1.0))
 
 
-def _probes(samples: _Samples, times: Array) -> _Samples:
+def _probes(samples: _SampledFunction, times: Array) -> _SampledFunction:
     """Return a few of the points, spread over those where the function is not negligible."""
     by_size = np.argsort(-np.abs(samples.at(times)).max(axis=1), kind="stable")
     return samples.select(by_size[:: -(-len(by_size) // PROBES)].tolist())
 
 
-def _resolve(samples: Sequence[_Samples], breaks: Array) -> tuple[Array, Array]:
+def _resolve(samples: Sequence[_SampledFunction], breaks: Array) -> tuple[Array, Array]:
     """Return the ends and the Gauss points of panels in time that resolve some samples."""
     ends, points = [breaks[-1:]], []
     for start, end in pairwise(breaks):
@@ -237,13 +237,13 @@ def _eliminate(matrix: Array) -> tuple[list[int], list[int], Array, Array]:
     return rows, columns, multipliers[rows], np.triu(pivot_rows[:, columns])
 
 
-def _rows(samples: Sequence[_Samples], rows: Sequence[int]) -> list[_Samples]:
+def _rows(samples: Sequence[_SampledFunction], rows: Sequence[int]) -> list[_SampledFunction]:
     """Return the points that some rows of the stacked samples belong to."""
     owners = [(own, i) for own in samples for i in range(len(own.scales))]
     return [own.select([i]) for own, i in map(owners.__getitem__, rows)]
 
 
-def _misfit(forcing: Forcing, samples: Sequence[_Samples], times: Array) -> float:
+def _misfit(forcing: Forcing, samples: Sequence[_SampledFunction], times: Array) -> float:
     """Return the largest relative error of any function, in the mean over space and time."""
     if not forcing.rank:
         return 0.0

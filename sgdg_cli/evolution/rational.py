@@ -27,18 +27,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.arrays import EPS, ROUNDINGS, Array
 from sgdg_cli.basis.legendre import gauss
 from sgdg_cli.evolution.forcing import PANEL_POINTS
 from sgdg_cli.evolution.projected import ProjectedSolution, integrate_projected
-from sgdg_cli.evolution.system import (
-    ROUNDINGS,
-    Progress,
-    SemiDiscreteSystem,
-    State,
-    Tolerance,
-    checked_norm,
-)
+from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State, Tolerance, checked_norm
 
 SHIFT = 10  # times 1/τ, as van den Eshof and Hochbruck advise for errors of 1e-6 and below
 # A relative error ε in the first solve moves the slowest mode by about (λ + σ)τ·ε, and the later

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sgdg_cli import limits
-from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.arrays import EPS, ROUNDINGS, Array
 from sgdg_cli.errors import NumericalError
 from sgdg_cli.evolution.forcing import forcing_of
 from sgdg_cli.formula.field import Field, to_number
@@ -30,7 +30,6 @@ from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.mass import mass_operator
 from sgdg_cli.space.layout import Space
 
-ROUNDINGS = 4  # the relative rounding error of one operation on a vector, in units of EPS
 # The error in time counts as larger than the rounding error if it exceeds it by this factor, since
 # neither estimate is more accurate than that.
 CLEAR_OF_ROUNDING = 10

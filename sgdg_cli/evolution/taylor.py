@@ -18,17 +18,10 @@ from math import exp, factorial
 import numpy as np
 from numpy.polynomial.legendre import legder, legval, legvander
 
-from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.arrays import EPS, ROUNDINGS, Array
 from sgdg_cli.basis.legendre import gauss
 from sgdg_cli.evolution.forcing import PANEL_POINTS, Forcing
-from sgdg_cli.evolution.system import (
-    ROUNDINGS,
-    Progress,
-    SemiDiscreteSystem,
-    State,
-    Tolerance,
-    checked_norm,
-)
+from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State, Tolerance, checked_norm
 
 # The region of stability of this degree contains a segment of the imaginary axis, which those of 5,
 # 6, 9 and 10 do not. It reaches −4.3 on the real axis.

@@ -16,15 +16,9 @@ from math import ceil
 import numpy as np
 
 from sgdg_cli import limits
-from sgdg_cli.arrays import EPS
+from sgdg_cli.arrays import EPS, ROUNDINGS
 from sgdg_cli.errors import InputError
-from sgdg_cli.evolution.system import (
-    ROUNDINGS,
-    Progress,
-    SemiDiscreteSystem,
-    State,
-    checked_norm,
-)
+from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State, checked_norm
 from sgdg_cli.problem.reading import Reader, read_number
 
 THETA = {"backward-euler": 1.0, "crank-nicolson": 0.5}

@@ -7,15 +7,13 @@ The distances lie just above rounding, so a function that is merely large, as 1/
 settled by then.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sgdg_cli.arrays import Array, Mask
 from sgdg_cli.box import Box
-
-Function = Callable[[list[Array]], Array]  # of one array for each coordinate
+from sgdg_cli.formula.extremes import Function
 
 CONTRACTION = 16  # the ratio of successive distances
 NEAREST = 8  # the least distance, in units of `Box.nudge`: rounding changes it by under 1%

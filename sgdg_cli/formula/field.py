@@ -21,8 +21,7 @@ from sgdg_cli.formula.functions import (
     differentiate,
 )
 from sgdg_cli.formula.precise import CancellationError
-from sgdg_cli.formula.steps import COORDINATES as COORDINATES
-from sgdg_cli.formula.steps import Step, steps_of
+from sgdg_cli.formula.steps import COORDINATES, Step, steps_of
 
 
 @dataclass(frozen=True)

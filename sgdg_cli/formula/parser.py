@@ -42,7 +42,7 @@ _COMPARISONS: dict[str, Callable[[Expr, Expr], list[Expr]]] = {
 }
 
 
-class Definition(NamedTuple):
+class ParsedFormula(NamedTuple):
     """A parameter that is a formula. Against the limits, each use counts as if written out."""
 
     expr: Expr
@@ -51,7 +51,7 @@ class Definition(NamedTuple):
     comparisons: int = 0
 
 
-Parameters = Mapping[str, float | Definition]
+Parameters = Mapping[str, float | ParsedFormula]
 
 
 def parse(
@@ -71,7 +71,7 @@ def parse(
 
 def parse_definition(
     text: str, d: int, parameters: Parameters, key: Key, variables: Sequence[str] | None = None
-) -> Definition:
+) -> ParsedFormula:
     """Return what `parse` does, as a parameter for use in later formulas."""
     if len(text) > limits.FORMULA_CHARACTERS:
         limit = f"{limits.FORMULA_CHARACTERS:,} characters"
@@ -104,11 +104,11 @@ class _Parser:
         self.indices: dict[str, int] = {}  # of the enclosing sums and products
         self.sizes: dict[Expr, Size] = {}
 
-    def formula(self) -> Definition:
+    def formula(self) -> ParsedFormula:
         expr = self.either()
         if self.next.kind != "end":
             self.unexpected()
-        return Definition(expr, self.deepest, self.nodes, self.comparisons)
+        return ParsedFormula(expr, self.deepest, self.nodes, self.comparisons)
 
     # The grammar, from the loosest binding to the tightest. Conditions have the values 0 and 1.
 
@@ -298,7 +298,7 @@ class _Parser:
 
     def parameter(self, token: Token) -> Expr:
         value = self.parameters[token.text]
-        if not isinstance(value, Definition):
+        if not isinstance(value, ParsedFormula):
             return to_number(value)
         if self.variables is not None and value.expr.free_symbols:
             self.fail(f"'{token.text}' depends on x, but {allowed(self.variables)}", token)
@@ -387,7 +387,9 @@ class _Parser:
             self.fail("the formula ends too early" if self.at else "the formula is empty")
         before, after = self.tokens[self.at - 1], self.tokens[self.at + 1]
         if not operand and (token.kind != "symbol" or token.text == "("):
-            formulas = [n for n, value in self.parameters.items() if isinstance(value, Definition)]
+            formulas = [
+                n for n, value in self.parameters.items() if isinstance(value, ParsedFormula)
+            ]
             self.fail(missing_operator(before, token, formulas))
         self.fail(unexpected_symbol(before, token, after))
 

@@ -67,22 +67,22 @@ def _evaluate(steps: Sequence[Step], points: Array, shift: float) -> Array:
     once for each of its distinct values, of which a tensor grid has few.
     """
 
-    def compute(step: Step, args: list[_Operand]) -> _Operand:
+    def compute(step: Step, args: list[_PreciseValues]) -> _PreciseValues:
         if step.name == "number":
-            return _Operand(np.array(_number(step), dtype=object))
+            return _PreciseValues(np.array(_number(step), dtype=object))
         if step.name == "coordinate":
             x, spread = np.unique(points[step.constant], return_inverse=True)
             offset = shift * math.sqrt(1 + step.constant)
-            return _Operand(np.array([_mp.mpf(t) + offset for t in x.tolist()]), spread)
+            return _PreciseValues(np.array([_mp.mpf(t) + offset for t in x.tolist()]), spread)
         spreads = [arg.spread for arg in args if arg.values.ndim]
         if spreads and all(spread is spreads[0] for spread in spreads):
-            return _Operand(_apply(step, [arg.values for arg in args]), spreads[0])
-        return _Operand(_apply(step, [arg.at_points() for arg in args]))
+            return _PreciseValues(_apply(step, [arg.values for arg in args]), spreads[0])
+        return _PreciseValues(_apply(step, [arg.at_points() for arg in args]))
 
     return np.full(points.shape[1], carry_out(steps, compute).at_points().astype(float))
 
 
-class _Operand(NamedTuple):
+class _PreciseValues(NamedTuple):
     """The values of a subexpression. If `spread` is given, it has the index of each point's."""
 
     values: Array

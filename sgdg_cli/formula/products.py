@@ -12,8 +12,9 @@ import sympy
 from sgdg_cli.arrays import Array
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.evaluate import log_size
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
+from sgdg_cli.formula.steps import COORDINATES
 
 MOST_TERMS = 64  # past this many products, one tensor train of low rank is cheaper
 HIGHEST_POWER = 4  # of a sum that is multiplied out: higher ones have many terms, which cancel

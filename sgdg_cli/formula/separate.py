@@ -17,10 +17,11 @@ from sgdg_cli.errors import Key
 from sgdg_cli.formula import functions as fn
 from sgdg_cli.formula.cancellation import is_noise, is_noisy
 from sgdg_cli.formula.cross import ACCEPTED, cross
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.products import CONSTANT, MOST_TERMS, Term, as_products, balanced, collected
+from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.formula.train import Factor, TensorTrain
 from sgdg_cli.memo import memoised
 

@@ -96,7 +96,7 @@ def _programs(modes: Eigenbasis) -> tuple[Program, Program]:
     return there, back
 
 
-class _Branch(NamedTuple):
+class _Subtree(NamedTuple):
     """The grids of a node that have the same level along the axis that the node diagonalises."""
 
     lines: Lines  # along that axis, in the parent's array
@@ -118,7 +118,7 @@ class _Branch(NamedTuple):
 class _Fork:
     """An inner node, which sums its branches."""
 
-    branches: list[_Branch]
+    branches: list[_Subtree]
     parallel: bool = False
 
     def __call__(self, x: Array) -> Array:
@@ -198,7 +198,7 @@ class _TreeBuilder:
 
     def _branches(
         self, space: Space, grids: _Grids, axes: _Axes, long: int | None, shifts: Array
-    ) -> list[_Branch]:
+    ) -> list[_Subtree]:
         """Return the branches that diagonalise the first axis that is not the long one."""
         m = 1 if long == 0 else 0
         # Removing the axis m moves the long one down by one place, unless that is the first.
@@ -209,7 +209,7 @@ class _TreeBuilder:
             more = np.add.outer(transform.values, shifts).ravel()
             node = self._node(rest, others, long_among_others, more)
             stack = Stack(len(transform.values), len(shifts))
-            branches.append(_Branch(lines, stack, *_programs(transform), node))
+            branches.append(_Subtree(lines, stack, *_programs(transform), node))
         return branches
 
     def _long_axis(self, grids: _Grids, axis: AxisOperator, shifts: Array) -> _LongAxis:

@@ -21,9 +21,10 @@ from math import log
 
 from sgdg_cli.arrays import Array
 from sgdg_cli.formula.extremes import lowest
-from sgdg_cli.formula.field import COORDINATES, to_number
+from sgdg_cli.formula.field import to_number
 from sgdg_cli.formula.functions import Expr, maximum
 from sgdg_cli.formula.interfaces import interfaces
+from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.linear.preconditioner import Preconditioner
 from sgdg_cli.linear.tensor_modes import tensor_modes
 from sgdg_cli.memo import memoised

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sgdg_cli import limits
-from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.arrays import EPS, ROUNDINGS, Array
 from sgdg_cli.domain.pullback import volume_element
 from sgdg_cli.formula.separate import expand
 from sgdg_cli.linear import stopping
@@ -27,8 +27,6 @@ from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.scheme.projected_coefficient import project_coefficient
 from sgdg_cli.space.layout import Space
-
-ROUNDINGS = 4  # the relative rounding error of an entry of b or of A x, in units of EPS
 
 
 @dataclass(frozen=True)

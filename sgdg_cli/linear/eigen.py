@@ -32,7 +32,7 @@ from sgdg_cli.scheme.penalty import auto_sigma
 from sgdg_cli.space.layout import Space
 
 TOLERANCE = 1e-13  # relative to θ; tables print twelve digits
-ROUNDINGS = 16  # the least relative rounding error of an eigenvalue, in units of EPS
+EIGENVALUE_ROUNDINGS = 16  # the least relative rounding error of an eigenvalue, in units of EPS
 # A mode is refused as spurious if its penalty term exceeds this multiple of its energy B(u, u). For
 # a true mode the ratio is almost 0. If B turns indefinite at σ₀, the ratio can reach σ/(σ − σ₀), so
 # no mode is refused once σ ≥ 2σ₀, as with `sigma: auto`.
@@ -164,7 +164,9 @@ class EigenProblem:
         # LOBPCG updates Ax and Mx by recurrences. Rayleigh quotients from freshly computed products
         # show how far rounding has made those drift.
         fresh = np.array([x @ A(x) / (x @ (M(x) if M else x)) for x in vectors])
-        relative = found.errors + ROUNDINGS * EPS + guards.robin_rounding_error(self.equation)
+        relative = (
+            found.errors + EIGENVALUE_ROUNDINGS * EPS + guards.robin_rounding_error(self.equation)
+        )
         uncertainties = relative * thetas + np.abs(fresh - thetas) + EPS * abs(self.shift)
         # A wall is high both before and after the shift, unlike a large constant or a deep well.
         height = min(mean_of(own.c, own.box)[0] for own in (self.equation, self.B.equation))

@@ -178,10 +178,10 @@ class Solver:
         )
 
 
-def make_solver(B: BilinearForm, progress: Progress = lambda: None) -> Solver:
+def make_solver(B: BilinearForm) -> Solver:
     """Return the solver that suits a form, after checking that its penalty is large enough."""
     solver = unchecked_solver(B)
-    check_penalty(solver, progress)
+    check_penalty(solver)
     return solver
 
 

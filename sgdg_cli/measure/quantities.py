@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.arrays import EPS, ROUNDINGS, Array
 from sgdg_cli.basis.alpert import evaluation_matrix
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
@@ -33,7 +33,6 @@ from sgdg_cli.uncertain import Cause, Uncertain
 
 # The relative error of integrals of data that count as exact: formulas are separated to about this.
 DATA_ROUNDING = 1e-14
-ROUNDINGS = 4  # the number of rounding errors that are allowed for in each term of a functional
 CREST_FACTOR = 4  # the largest value of an error over its root mean square, generously
 # The preconditioner turns a residual into an error only up to a factor, seldom above this.
 PRECONDITIONER_FACTOR = 10

@@ -31,7 +31,7 @@ from sgdg_cli.problem.reading import Reader
 CONDITION_KEYS = ("type", "alpha", "value")
 SIDE_POINTS = 64  # a branch cut or a 0·log 0 fills much of a side, so a few find it
 JUMP = 1e-10  # a smaller relative difference is rounding
-ROUNDINGS = 8  # that may part sin(nπ) from 0, for a small n
+ZERO_ROUNDINGS = 8  # that may part sin(nπ) from 0, for a small n
 
 _Keyed = tuple[Mapping[str, Any], Key]  # a condition, and the entry that it comes from
 
@@ -240,7 +240,7 @@ def _has_zero_factor(u: Field, side: Side, box: Box) -> bool:
 
     def is_rounding(field: Field) -> bool:
         on_side, inside = (np.abs(field.unchecked(x)).max() for x in samples)
-        return bool(on_side <= ROUNDINGS * EPS * inside)
+        return bool(on_side <= ZERO_ROUNDINGS * EPS * inside)
 
     factors = map(Field, sympy.Mul.make_args(u.expr))
     return is_rounding(u) and any(f.axes == [side.axis] and is_rounding(f) for f in factors)

@@ -12,8 +12,8 @@ from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
-from sgdg_cli.formula.asymptotics import Function, vanishes_on_side
-from sgdg_cli.formula.extremes import lowest
+from sgdg_cli.formula.asymptotics import vanishes_on_side
+from sgdg_cli.formula.extremes import Function, lowest
 from sgdg_cli.formula.field import Field, to_number
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.problem.bounds import (

@@ -7,7 +7,8 @@ from sympy import Symbol
 
 from sgdg_cli.box import Box
 from sgdg_cli.domain.coordinates import in_box_coordinates
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import TIME
 

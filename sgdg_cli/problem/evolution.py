@@ -15,8 +15,9 @@ import sympy
 from sgdg_cli import limits
 from sgdg_cli.box import Box, Map
 from sgdg_cli.errors import InputError, Key
-from sgdg_cli.formula.field import COORDINATES, Field, to_number
-from sgdg_cli.formula.parser import Definition
+from sgdg_cli.formula.field import Field, to_number
+from sgdg_cli.formula.parser import ParsedFormula
+from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.formula.tokens import tokenize
 from sgdg_cli.memo import copy_with
 from sgdg_cli.problem import consistency, differences
@@ -174,7 +175,7 @@ def reader_at(d: int, parameters: Mapping[str, Any], time: float | None) -> Read
     if not isinstance(parameters, Mapping):
         return make_reader(d, parameters)  # which refuses it
     return make_reader(
-        d, {TIME: Definition(COORDINATES[d]) if time is None else time, **parameters}
+        d, {TIME: ParsedFormula(COORDINATES[d]) if time is None else time, **parameters}
     )
 
 

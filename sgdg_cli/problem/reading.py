@@ -15,8 +15,8 @@ from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.field import Field, constant_value
 from sgdg_cli.formula.guarding import guard_cancellation
 from sgdg_cli.formula.parser import (
-    Definition,
     Parameters,
+    ParsedFormula,
     check_parameter_name,
     parse,
     parse_definition,
@@ -81,16 +81,16 @@ def make_reader(d: int, parameters: Mapping[str, Any]) -> Reader:
     """
     if not isinstance(parameters, Mapping):
         raise InputError("expected a mapping from names to numbers or formulas", ("parameters",))
-    known: dict[str, float | Definition] = {}
+    known: dict[str, float | ParsedFormula] = {}
     read = Reader(d, known)
     for typed, data in parameters.items():
         name, key = check_parameter_name(str(typed), d), ("parameters", typed)
-        if isinstance(data, Definition):
+        if isinstance(data, ParsedFormula):
             value = data
         elif isinstance(data, str):
             value = parse_definition(data, d, _in_scope(known, d), key)
         else:
-            value = Definition(read(data, key).expr)
+            value = ParsedFormula(read(data, key).expr)
         is_number = not value.expr.free_symbols
         known[name] = _in_range(constant_value(value.expr), data, key) if is_number else value
     return read
@@ -100,7 +100,7 @@ def _in_scope(parameters: Parameters, d: int) -> Parameters:
     """The names that a function of x may use: the coordinates s1, …, sd of the box, and the
     parameters, which hide them."""
     names = ((name, m) for m in range(d) for name in (f"s{m + 1}", f"s_{m + 1}"))
-    return {**{name: Definition(BOX_COORDINATES[m]) for name, m in names}, **parameters}
+    return {**{name: ParsedFormula(BOX_COORDINATES[m]) for name, m in names}, **parameters}
 
 
 def read_number(read: Reader, data: Any, key: Key) -> float:

@@ -40,7 +40,7 @@ ABSCISSAS = {"h": "$h$", "unknowns": "unknowns", "time": "set-up and solve (s)"}
 _SYMBOLS = {"h": "h", "unknowns": "n", "time": "t"}
 
 
-class _Series(NamedTuple):
+class _PlottedBlock(NamedTuple):
     """One block, with the curves of its own result and the abscissa of each row."""
 
     block: Block
@@ -94,7 +94,7 @@ def draw_convergence(
     return figure
 
 
-def _abscissa_label(series: list[_Series], against: str) -> str:
+def _abscissa_label(series: list[_PlottedBlock], against: str) -> str:
     """Where the rows refine the time step, that takes the place of h."""
     in_time = {bool(each.block.rows[0].swept_steps) for each in series}
     if against != "h" or True not in in_time:
@@ -133,7 +133,7 @@ def _curves_of(result: Record) -> dict[str, Curve]:
     return {curve.column.name: curve for curve in kind_of(result.config).curves(result)}
 
 
-def _series(results: Sequence[Record], against: str) -> list[_Series]:
+def _series(results: Sequence[Record], against: str) -> list[_PlottedBlock]:
     """Return a curve for each block of each result."""
     series, style = [], styles()
     for result, dashes in zip(results, cycle(DASHES), strict=False):
@@ -150,7 +150,7 @@ def _series(results: Sequence[Record], against: str) -> list[_Series]:
                 x = [row.SGDOF if against == "unknowns" else row.seconds for row in block.rows]
             shown = named(block, result.name) if len(results) > 1 else block
             line = next(style) | {"linestyle": dashes}
-            series.append(_Series(shown, curves, x, problem.dimension, line))
+            series.append(_PlottedBlock(shown, curves, x, problem.dimension, line))
     return series
 
 
@@ -167,7 +167,7 @@ def _uniform_width(problem: Definition, N: int) -> float:
     return max(map(box.width, box.axes)) * Cells.uniform(N).widths[0]
 
 
-def _draw_panel(axes: Any, series: list[_Series], name: str, against: str) -> list[Slope]:
+def _draw_panel(axes: Any, series: list[_PlottedBlock], name: str, against: str) -> list[Slope]:
     """Draw the curves of one error, and return a reference slope for each expected order."""
     lowest: dict[Fraction, tuple[Array, Array]] = {}  # the curve that gets each slope's line
     symbol = _SYMBOLS[against]

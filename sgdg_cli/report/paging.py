@@ -24,7 +24,7 @@ class Page(NamedTuple):
         return 0.9 * self.width
 
 
-class Size(NamedTuple):
+class FontSize(NamedTuple):
     """A font size, with the spacing that a table has in it."""
 
     command: str
@@ -36,7 +36,7 @@ class Size(NamedTuple):
 class Part(NamedTuple):
     """The part of a table that makes one float. `columns` are indices into its headings."""
 
-    size: Size
+    size: FontSize
     columns: list[int]
     sections: list[tuple[Section, list[list[str]]]]
     has_notes: bool = False
@@ -44,10 +44,10 @@ class Part(NamedTuple):
 
 ARTICLE = Page(340, 520)  # of 345 by 550, as the sizes here are estimates
 STANDALONE = Page(490, 640)  # margins of 2 cm
-NORMAL = Size("", 10, 12, 6)
-SMALL = Size(r"\small", 9.25, 11, 4)
-FOOTNOTE = Size(r"\footnotesize", 8.5, 9.5, 3)
-SIZES = (NORMAL, SMALL, FOOTNOTE, FOOTNOTE._replace(gap=2), Size(r"\scriptsize", 8, 8, 2))
+NORMAL = FontSize("", 10, 12, 6)
+SMALL = FontSize(r"\small", 9.25, 11, 4)
+FOOTNOTE = FontSize(r"\footnotesize", 8.5, 9.5, 3)
+SIZES = (NORMAL, SMALL, FOOTNOTE, FOOTNOTE._replace(gap=2), FontSize(r"\scriptsize", 8, 8, 2))
 STRETCH = 1.2  # of a row over a line of text
 FRAME = 25  # the skips around the caption and the notes
 LABEL_SKIP = 4  # the strut and the rules of a block's label
@@ -97,11 +97,11 @@ def _as_set(heading: Heading) -> str:
     return re.sub(r"[$^{}]", "", " ".join(letters)).replace("x_", "x")
 
 
-def _width(columns: Sequence[int], widths: Sequence[float], size: Size) -> float:
+def _width(columns: Sequence[int], widths: Sequence[float], size: FontSize) -> float:
     return sum(widths[j] * size.em + 2 * size.gap for j in columns)
 
 
-def _size(columns: Sequence[int], widths: Sequence[float], page: Page) -> Size | None:
+def _size(columns: Sequence[int], widths: Sequence[float], page: Page) -> FontSize | None:
     """Return the largest size in which the columns fit."""
     return next((size for size in SIZES if _width(columns, widths, size) <= page.width), None)
 
@@ -135,7 +135,7 @@ def _column_groups(table: Table, widths: Sequence[float], page: Page) -> list[li
 
 
 def _row_groups(
-    cells: Sequence[tuple[Section, list[list[str]]]], size: Size, page: Page, room: float
+    cells: Sequence[tuple[Section, list[list[str]]]], size: FontSize, page: Page, room: float
 ) -> list[list[tuple[Section, list[list[str]]]]]:
     """Return the sections of each page. One is cut only if it is longer than a page."""
     row = STRETCH * size.line
@@ -155,5 +155,5 @@ def _row_groups(
     return groups
 
 
-def _height(text: str, size: Size, width: float) -> float:
+def _height(text: str, size: FontSize, width: float) -> float:
     return size.line * ceil(text_width(text) * size.em / width)

@@ -36,7 +36,7 @@ class _Point(NamedTuple):
     is_marked: bool
 
 
-class _Panel(NamedTuple):
+class _Ordinate(NamedTuple):
     label: str
     is_error: bool
     curves: dict[_CurveKey, list[_Point]]
@@ -87,9 +87,9 @@ def _panels(
     selection: Selection,
     canvas: Canvas,
     keep: Callable[[Row], bool],
-) -> list[_Panel]:
+) -> list[_Ordinate]:
     """Return the panels that have a point. An error of zero has none, on its logarithmic axis."""
-    moved, found = moving_with(key, [block for _, block in blocks]), dict[str, _Panel]()
+    moved, found = moving_with(key, [block for _, block in blocks]), dict[str, _Ordinate]()
     parts = {result.name: selection.apply(columns_of([result])) for result, _ in blocks}
     for result, block in blocks:
         for part in parts[result.name]:
@@ -102,7 +102,7 @@ def _panels(
                     continue
                 if column.name not in found:
                     label = _panel_label(result, part, parts[result.name], canvas)
-                    found[column.name] = _Panel(label, is_error, defaultdict(list))
+                    found[column.name] = _Ordinate(label, is_error, defaultdict(list))
                 curve = (*without(block.label, moved).items(), row.place.size)
                 point = _Point(block.settings[key], value, column.is_marked(row))
                 found[column.name].curves[curve].append(point)
@@ -138,7 +138,7 @@ def _set_abscissa(axes: Any, key: str, settings: list[str], canvas: Canvas) -> d
     return place
 
 
-def _set_ordinate(axes: Any, panel: _Panel) -> None:
+def _set_ordinate(axes: Any, panel: _Ordinate) -> None:
     axes.set_ylabel(panel.label)
     values = [point.value for curve in panel.curves.values() for point in curve]
     if panel.is_error or _spans_decades(values):

@@ -13,7 +13,7 @@ from sgdg_cli.study.columns import ESTIMATE, FGDOF, LEVEL, SGDOF, STEPS, TARGET,
 
 SIZES = {column.name: column for column in (TARGET, LEVEL, SGDOF, FGDOF, ESTIMATE)}
 ROLES = ("value", "error", "change", "order", "richardson", "gci")
-MOST_DIGITS = 16  # of a double
+DOUBLE_DIGITS = 16  # of a double
 _NUMBER = re.compile(r"(?P<mark>[^\d-]*)(?P<number>-?\d+(\.\d+)?(?P<exponent>E[-+]\d+)?)")
 
 

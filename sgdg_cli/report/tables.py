@@ -15,7 +15,7 @@ from sgdg_cli.report.model import Table
 from sgdg_cli.report.options import TableOptions
 from sgdg_cli.report.pivot import arranged
 from sgdg_cli.report.plain import markdown_table, text_table
-from sgdg_cli.report.selection import MOST_DIGITS, Selection
+from sgdg_cli.report.selection import DOUBLE_DIGITS, Selection
 from sgdg_cli.storage.record import Record
 
 DEFAULTS = TableOptions()
@@ -82,4 +82,4 @@ def _check(style: str, options: TableOptions) -> None:
     if options.across and style == "csv":
         raise InputError("CSV has one line for each row; pivot it where you read it", ("across",))
     if options.digits is not None:
-        whole_number(options.digits, "digits", 1, MOST_DIGITS)
+        whole_number(options.digits, "digits", 1, DOUBLE_DIGITS)

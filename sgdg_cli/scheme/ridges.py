@@ -18,10 +18,11 @@ import sympy
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
-from sgdg_cli.formula.field import COORDINATES, Field
+from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.series import Series, cost, exponential_sums, power_sums
+from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.formula.train import Factor, TensorTrain
 from sgdg_cli.memo import memoised
 from sgdg_cli.scheme.weights import RankOneTerm, Sampler, Weight

@@ -31,7 +31,7 @@ Monitor = Callable[[str], None]  # is called with the name of each stage of a co
 # `sigma: auto` may rise.
 HEADROOM = 64
 # Rounding σ/h·g on a Dirichlet side changes u_h by about a third of this times ε·σ/(K·h)·g.
-DATA_ROUNDING = 0.3
+PENALTY_ROUNDING = 0.3
 # At resonance the adaptive loop would never end, so from this many unknowns on it is checked for.
 RESONANCE_CHECK_SIZE = 30_000
 FINEST_ACCURACY = 1e-12  # for a smaller error, even equal cells would count as too thin
@@ -104,7 +104,7 @@ class EquationSubject(Subject):
         K, sigma = self._equation.K, choose_sigma(self._equation, k, None, self._sigma)
         inside = HEADROOM * thinnest_for_penalty(K, max(sigma, self._largest_sigma))
         relative = sigma if K.weights_penalty else sigma / K.range[1]
-        at_data = DATA_ROUNDING * EPS * relative / max(accuracy, FINEST_ACCURACY)
+        at_data = PENALTY_ROUNDING * EPS * relative / max(accuracy, FINEST_ACCURACY)
         if K.weights_penalty:
             inside = max(inside, at_data)
         return [

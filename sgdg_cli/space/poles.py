@@ -115,7 +115,7 @@ class Wavelets:
         return form.on_level(self.base).dense_matrix()
 
 
-class _Coupling(NamedTuple):
+class _LevelBlocks(NamedTuple):
     """The matrices of `Form.couplings` as rows of blocks, and the columns that those read."""
 
     to_coarse: Array
@@ -137,7 +137,7 @@ class PoleOperator:
         self._base = self._wavelets.base
         self._programs: dict[tuple[int, LevelPart], Program] = {}
         self._dense: dict[LevelPart, Array] = {}
-        self._couplings: dict[int, _Coupling] = {}
+        self._couplings: dict[int, _LevelBlocks] = {}
 
     def __call__(self, level: int, part: LevelPart = LevelPart.WHOLE) -> Program:
         program = self._programs.get((level, part))
@@ -199,12 +199,12 @@ class PoleOperator:
                 self._dense[part] = self._matrix(LevelPart.WHOLE) * kept
         return self._dense[part]
 
-    def _coupling(self, level: int) -> _Coupling:
+    def _coupling(self, level: int) -> _LevelBlocks:
         if level not in self._couplings:
             k, cells = self.form.k, 2 ** (level - 1)
             couplings = self.form.on_level(level).couplings(self._wavelets.two_scale(level))
             up, down, same = (m.swapaxes(1, 2).reshape(cells, k + 1, -1) for m in couplings)
-            self._couplings[level] = _Coupling(up, down, same, neighbours(k, cells))
+            self._couplings[level] = _LevelBlocks(up, down, same, neighbours(k, cells))
         return self._couplings[level]
 
 

@@ -24,10 +24,11 @@ from sgdg_cli.errors import InputError, Key, NumericalError
 from sgdg_cli.files import PathLike
 from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.memory.estimate import check_size
+from sgdg_cli.solution.subjects import Monitor
 from sgdg_cli.storage.record import Record
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.kinds import kind_of
-from sgdg_cli.study.runners.base import Computed, Monitor, Runner
+from sgdg_cli.study.runners.base import Computed, Runner
 from sgdg_cli.study.validation import validate
 from sgdg_cli.threads import serial_blas
 from sgdg_cli.version import __version__

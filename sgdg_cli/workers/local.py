@@ -20,8 +20,9 @@ from sgdg_cli.config.keys import Config
 from sgdg_cli.errors import InputError, NumericalError, SgdgError
 from sgdg_cli.files import reason
 from sgdg_cli.memory.available import memory_available
+from sgdg_cli.solution.subjects import Monitor
 from sgdg_cli.study.plan import Plan
-from sgdg_cli.study.runners.base import Computed, Monitor
+from sgdg_cli.study.runners.base import Computed
 from sgdg_cli.threads import thread_count
 
 Outcome = tuple[Case, Computed | SgdgError]

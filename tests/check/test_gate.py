@@ -141,11 +141,12 @@ def test_a_sweep_may_grow_but_its_problem_may_not_change(sgdg):
 
 
 @pytest.mark.parametrize(
-    ("value", "doubt", "agrees"), [(-1e-16, 1e-15, True), (1e-14, 1e-15, False), (0.1, 1, False)]
+    ("value", "uncertainty", "agrees"),
+    [(-1e-16, 1e-15, True), (1e-14, 1e-15, False), (0.1, 1, False)],
 )
-def test_a_quantity_that_is_zero_agrees_within_its_noise(value, doubt, agrees):
+def test_a_quantity_that_is_zero_agrees_within_its_noise(value, uncertainty, agrees):
     reference = made_up(quantities={"odd": 3e-17}, quantity_doubts={"odd": 1e-15})
-    result = made_up(quantities={"odd": value}, quantity_doubts={"odd": doubt})
+    result = made_up(quantities={"odd": value}, quantity_doubts={"odd": uncertainty})
     try:
         check_result(result, reference)
     except CheckError:

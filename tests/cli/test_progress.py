@@ -35,7 +35,7 @@ def standard_error(monkeypatch, *, terminal):
 def test_a_silent_stage_is_shown_again_and_again(monkeypatch, terminal, pattern):
     stream, clock = (
         standard_error(monkeypatch, terminal=terminal),
-        progress.Progress("a", 1, quiet=False),
+        progress.ProgressDisplay("a", 1, quiet=False),
     )
     with clock.running(0):
         clock.watch("one")("norms")

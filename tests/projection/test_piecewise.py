@@ -63,9 +63,9 @@ def corner_in_space(a):
     ],
 )
 def test_a_singular_function_keeps_its_mass(text, d, mean, accuracy):
-    found, doubt = mean_of(parse(text, d, {}), Box.unit(d))
+    found, uncertainty = mean_of(parse(text, d, {}), Box.unit(d))
     assert found == pytest.approx(mean, rel=accuracy)
-    assert doubt < 1e-5
+    assert uncertainty < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -87,9 +87,9 @@ def test_any_levels_on_unequal_cells_match_the_full_grid(text):
 
 
 def test_a_steep_oblique_front_is_resolved():
-    found, doubt = mean_of(parse("1/(1 + 1e6*(x - y)^2)", 2, {}), Box.unit(2))
+    found, uncertainty = mean_of(parse("1/(1 + 1e6*(x - y)^2)", 2, {}), Box.unit(2))
     assert found == pytest.approx(2 * math.atan(1e3) / 1e3 - math.log(1 + 1e6) / 1e6, rel=1e-9)
-    assert doubt < 1e-8
+    assert uncertainty < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -128,14 +128,14 @@ def test_a_singular_point_among_many_axes_needs_no_high_rank():
     # r = ∫ (1 − exp(−t²r²))/t² dt / √π
     mean = quad(lambda t: (1 - along(t) ** 5) / t**2, 0, np.inf)[0] / math.sqrt(math.pi)
     field, box = parse("sqrt(sum(xi^2))", 5, {}), Box.unit(5)
-    found, doubt = mean_of(field, box)
-    assert abs(found / mean - 1) < doubt <= 1e-8
+    found, uncertainty = mean_of(field, box)
+    assert abs(found / mean - 1) < uncertainty <= 1e-8
     assert integrand_of(field, box).trains[0].rank < separate(field, box).trains[0].rank
 
 
-def test_a_thin_sheet_among_many_axes_is_not_taken_for_a_point():
+def test_a_thin_layer_among_many_axes_is_not_taken_for_a_point():
     field = parse("1/(1 + sum(xi)) + 1e-3*(abs(sum(xi) - 2) < 1e-4)", 4, {})
-    assert integrand_of(field, Box.unit(4)).uncertainty > 4e-7  # the sheet's share of the integral
+    assert integrand_of(field, Box.unit(4)).uncertainty > 4e-7  # the layer's share of the integral
 
 
 @pytest.mark.parametrize("text", ["abs(x - y)", "where(x < 0.3, exp(9*x), 1) * sin(30*y) + x*y"])

@@ -24,11 +24,11 @@ def test_both_ways_to_integrate_match_the_full_grid(method):
     assert_allclose(method(field, box, space)[0], expected, atol=1e-12)
 
 
-def test_data_that_do_not_separate_report_their_doubt():
+def test_data_that_do_not_separate_report_their_uncertainty():
     disc = parse("where(x^2 + y^2 < 0.5, 1, 0)", 2, {})
-    x, doubt = project(disc, Box.unit(2), Space.named("sparse", 2, 1, 3))
-    assert 0 < doubt < 0.02
-    assert x[0] == pytest.approx(np.pi / 8, rel=doubt)
+    x, uncertainty = project(disc, Box.unit(2), Space.named("sparse", 2, 1, 3))
+    assert 0 < uncertainty < 0.02
+    assert x[0] == pytest.approx(np.pi / 8, rel=uncertainty)
 
 
 @pytest.mark.parametrize(("k", "N"), [(1, 3), (2, 3), (3, 2)])

@@ -19,7 +19,7 @@ from sgdg_cli.memory.estimate import check_fits, memory_needed
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.problem.reading import Reader, make_reader
 from sgdg_cli.solution.function import DiscreteFunction
-from sgdg_cli.solution.subjects import Monitor as Monitor
+from sgdg_cli.solution.subjects import Monitor
 from sgdg_cli.storage.row import Row
 from sgdg_cli.study.runners.relative import Sizes
 

@@ -20,8 +20,9 @@ from sgdg_cli.solution.modes import (
     missing_density_notes,
 )
 from sgdg_cli.solution.perturbation import perturbations
+from sgdg_cli.solution.subjects import Monitor
 from sgdg_cli.space.levels import count_unknowns
-from sgdg_cli.study.runners.base import Computed, Monitor
+from sgdg_cli.study.runners.base import Computed
 from sgdg_cli.study.runners.equation import EquationRunner
 from sgdg_cli.study.runners.measurement import bare_row
 from sgdg_cli.study.runners.unfitted import with_mesh_note, with_resolution_notes

@@ -27,11 +27,11 @@ from sgdg_cli.problem.define import define_equation
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.problem.reading import Reader, make_reader
 from sgdg_cli.solution.function import DiscreteFunction
-from sgdg_cli.solution.subjects import EquationSubject
+from sgdg_cli.solution.subjects import EquationSubject, Monitor
 from sgdg_cli.space.layout import Space
 from sgdg_cli.storage.notes import LOOSE_TOLERANCE
 from sgdg_cli.storage.row import Row
-from sgdg_cli.study.runners.base import Computed, Monitor
+from sgdg_cli.study.runners.base import Computed
 from sgdg_cli.study.runners.equation import EquationRunner
 from sgdg_cli.study.runners.measurement import (
     NEAR_ROUND_OFF,

@@ -20,11 +20,12 @@ from sgdg_cli.memory.in_time import memory_in_time
 from sgdg_cli.problem.describe import describe_evolution
 from sgdg_cli.problem.evolution import Evolution, define_evolution, reader_at
 from sgdg_cli.solution.function import DiscreteFunction
+from sgdg_cli.solution.subjects import Monitor
 from sgdg_cli.solution.system import choose_sigma, discretise
 from sgdg_cli.space.layout import Space
 from sgdg_cli.storage.notes import INEXACT_IN_TIME, inexact_in_space_and_time
 from sgdg_cli.storage.row import Row
-from sgdg_cli.study.runners.base import Computed, Monitor, Runner
+from sgdg_cli.study.runners.base import Computed, Runner
 from sgdg_cli.study.runners.elliptic import EllipticRunner
 from sgdg_cli.study.runners.measurement import Measurement, bare_row
 from sgdg_cli.study.runners.quantities import with_values

@@ -23,7 +23,7 @@ from sgdg_cli.uncertain import Cause, Uncertain
 
 NEAR_ROUND_OFF = 30  # times the floor, below which the printed digits are not all safe
 NOTICEABLE = 1e-3  # of the error, which then changes in its last printed digit
-ROUNDINGS = 30  # that a value of u_h goes through for each degree, generously
+ROUNDINGS_PER_DEGREE = 30  # that a value of u_h goes through for each degree, generously
 NUDGES = 10  # the slope of u that is allowed for where a limit is taken just off a face
 
 
@@ -63,7 +63,7 @@ class Measurement:
     def floor(self) -> float:
         """The root mean square of the error that rounding u_h alone may leave."""
         nudge = max(map(self.error.box.nudge, self.error.box.axes))  # limits are taken this far off
-        return (ROUNDINGS * EPS * (self.case.k + 1) + NUDGES * nudge) * self.magnitude
+        return (ROUNDINGS_PER_DEGREE * EPS * (self.case.k + 1) + NUDGES * nudge) * self.magnitude
 
     def floors(self, rounding: float) -> dict[str, float]:
         """The errors that are only noise, by norm. `rounding` is what the solve adds."""

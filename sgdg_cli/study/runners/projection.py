@@ -18,10 +18,10 @@ from sgdg_cli.problem.reading import make_reader, read_box
 from sgdg_cli.projection.total_degree import project_on_total_degree
 from sgdg_cli.solution.function import DiscreteFunction
 from sgdg_cli.solution.projection import project_on_domain
-from sgdg_cli.solution.subjects import ProjectionSubject
+from sgdg_cli.solution.subjects import Monitor, ProjectionSubject
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import count_unknowns
-from sgdg_cli.study.runners.base import Computed, Monitor, Runner
+from sgdg_cli.study.runners.base import Computed, Runner
 from sgdg_cli.study.runners.measurement import Measurement
 from sgdg_cli.study.runners.unfitted import with_mesh_note
 
