@@ -213,7 +213,9 @@ def _side_response(symbol: Symbol, side: Side, box: Box, omegas: Sequence[Array]
     The wave decays into the box as exp(−μt), where Kμ² + bμ is the symbol along the side. Its mean
     square is then the depth 1/(2μ). If the data are a flux, its amplitude is divided by Kμ + b.
     """
-    m, along = side.axis, symbol(omegas)
+    m = side.axis
+    # The opposite side bounds the depth, also of data that vary only along a parameter axis.
+    along = symbol(omegas) + symbol.diffusion[m] + symbol.speed[m]
     conductance = np.sqrt(symbol.diffusion[m] * along) + symbol.speed[m]  # about Kμ + b
     depth = np.minimum(1.0, conductance / (2 * along))
     if side.kind == "dirichlet":

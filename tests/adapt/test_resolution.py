@@ -64,6 +64,14 @@ def test_a_target_sees_a_wave_in_the_boundary_values():
     assert row(dimension=3, exact=u, k=2, target=1e-2, norms="L2")["L2"] < 2e-2
 
 
+def test_boundary_values_along_a_parameter_axis_fill_the_box():
+    value = {"type": "dirichlet", "value": "sin(64*pi*y)"}
+    equation = equation_of(2, coefficient=[1, 0], source=0, boundary={"x1_low": value})
+    space = Space.named("sparse", 2, 2, 2)
+    (side,) = predictions(equation, Approximation(space, np.zeros(space.size)), 1e-3)
+    assert side.error(space.levels) == pytest.approx(6**-0.5, rel=0.3)  # u = (1 − x) sin(64πy)
+
+
 def test_a_target_resolves_a_laminate():
     found = row(**LAMINATE, k=1, target=1e-2, relative=True, norms=[], quantities=MIDDLE)
     assert found["quantities"]["p"] == pytest.approx(0.25, rel=1e-2)

@@ -21,8 +21,10 @@ GRID_BITS, AXIS_BITS = 12, 6
 
 
 class Sizes:
-    """The true norms of a function, each computed once. They are those of an error, with nothing to
-    subtract it from."""
+    """The norms of u that errors are divided by, each computed once.
+
+    They are measured as the norms of the error of u_h = 0.
+    """
 
     def __init__(self, function: Error) -> None:
         self._function = function
@@ -47,6 +49,7 @@ class Sizes:
         return self._known[norm]
 
     def divide(self, row: Row) -> Row:
+        """Return the row with each error divided by the same norm of u."""
         errors, estimates = {}, dict(row.estimates)
         for norm, error in row.errors.items():
             size = self[norm]
