@@ -13,6 +13,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.kernels.expansion import TensorExpansion
 from sgdg_cli.kernels.fingerprint import fingerprint
 from sgdg_cli.kernels.lines import Lines, Stack
+from sgdg_cli.kernels.planes import PlaneRule
 from sgdg_cli.kernels.program import Program
 
 BLAS_BLOCK = 400**2  # a dense block with more entries needs BLAS's blocking for the cache
@@ -99,6 +100,15 @@ def evaluate(expansion: TensorExpansion, t: Array) -> Array:
     values = np.empty(t.shape[1])
     native.evaluate(expansion, np.ascontiguousarray(t, dtype=float), values, vector_bytes)
     return values
+
+
+def absolute_on_planes(rule: PlaneRule, x: Array, train: Array) -> Array:
+    """The sums and the maxima of `PlaneRule.absolute`."""
+    if not native:
+        return rule.absolute(x, train)
+    out = np.empty((2, x.shape[1]))
+    native.absolute(rule, np.ascontiguousarray(x), np.ascontiguousarray(train), out, vector_bytes)
+    return out
 
 
 def _prepare(module: ModuleType, program: Program) -> list[object]:

@@ -22,6 +22,10 @@ void evaluate_portable(Evaluation &evaluation, const double *t, Index points, do
     evaluation.run(t, points, out);
 }
 
+void sum_portable(const PlaneRule &rule, const Planes &planes, PlaneRow *work) {
+    PlaneSums<16>(rule, planes, work).run();
+}
+
 #if defined(__x86_64__)
 __attribute__((target("avx2,fma"))) void evaluate_avx2(Evaluation &evaluation, const double *t,
                                                        Index points, double *out) {
@@ -29,6 +33,13 @@ __attribute__((target("avx2,fma"))) void evaluate_avx2(Evaluation &evaluation, c
 }
 
 auto evaluator(int bytes) { return bytes >= 32 ? evaluate_avx2 : evaluate_portable; }
+
+__attribute__((target("avx2,fma"))) void sum_avx2(const PlaneRule &rule, const Planes &planes,
+                                                  PlaneRow *work) {
+    PlaneSums<32>(rule, planes, work).run();
+}
+
+auto summer(int bytes) { return bytes >= 32 ? sum_avx2 : sum_portable; }
 
 template <class T>
 __attribute__((target("avx2,fma"))) void run_avx2(const Job &job) { run_job<T, 32>(job); }
@@ -49,6 +60,8 @@ void run(const Job &job, int bytes) {
 }
 #else
 auto evaluator(int) { return evaluate_portable; }
+
+auto summer(int) { return sum_portable; }
 
 int widest_vector() { return NARROWEST_VECTOR; }
 
@@ -156,6 +169,31 @@ PyObject *evaluate(PyObject *arguments) {
     Py_RETURN_NONE;
 }
 
+// absolute(rule, x, train, out, vector_bytes)
+PyObject *absolute(PyObject *arguments) {
+    PyObject *object, *unknowns, *trains, *results;
+    int bytes;
+    if (!PyArg_ParseTuple(arguments, "OOOOi", &object, &unknowns, &trains, &results, &bytes))
+        return nullptr;
+    Buffers buffers(sizeof(double));
+    const PlaneRule rule = read_plane_rule(object, buffers);
+    const Py_buffer &x = buffers.numbers(unknowns, PyBUF_C_CONTIGUOUS);
+    const Py_buffer &train = buffers.numbers(trains, PyBUF_C_CONTIGUOUS);
+    const Py_buffer &out = buffers.numbers(results, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE);
+    require(x.ndim == 2 && out.len / out.itemsize == 2 * x.shape[1] &&
+                train.len / train.itemsize == rule.earlier_rank * x.shape[1],
+            "the arrays have different planes");
+    const Planes planes{static_cast<const double *>(x.buf), static_cast<const double *>(train.buf),
+                        static_cast<double *>(out.buf), x.shape[0], x.shape[1]};
+    std::vector<PlaneRow> work(work_rows(rule, planes));
+
+    Py_BEGIN_ALLOW_THREADS
+    const FlushSubnormals flush;
+    summer(std::min(bytes, widest_vector()))(rule, planes, work.data());
+    Py_END_ALLOW_THREADS
+    Py_RETURN_NONE;
+}
+
 // Turns the exceptions of C++ into those of Python.
 template <PyObject *FUNCTION(PyObject *)>
 PyObject *guarded(PyObject *, PyObject *arguments) try {
@@ -171,6 +209,7 @@ PyMethodDef methods[] = {
     {"prepare", guarded<prepare>, METH_VARARGS, "Check a program's stages, and keep them."},
     {"execute", guarded<execute>, METH_VARARGS, "Run a prepared program. See execute.py."},
     {"evaluate", guarded<evaluate>, METH_VARARGS, "Evaluate an expansion. See execute.py."},
+    {"absolute", guarded<absolute>, METH_VARARGS, "Sum |e| on planes. See execute.py."},
     {"widest_vector", [](PyObject *, PyObject *) { return PyLong_FromLong(widest_vector()); },
      METH_NOARGS, "The bytes in this processor's widest SIMD vector."},
     {},

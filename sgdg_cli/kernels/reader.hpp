@@ -1,5 +1,5 @@
-// From Python's objects to programs, operands and expansions. Types, shapes and ranges of rows are
-// checked. The entries of a program's index tables are trusted: only the package makes them.
+// From Python's objects to programs, operands and the like. Types, shapes and ranges of rows are
+// checked. The entries of index tables are trusted: only the package makes them.
 #pragma once
 
 #include <Python.h>
@@ -11,6 +11,7 @@
 
 #include "expansion.hpp"
 #include "panels.hpp"
+#include "planes.hpp"
 
 inline void require(bool condition, const char *message) {
     if (!condition) throw std::invalid_argument(message);
@@ -219,4 +220,42 @@ inline Expansion read_expansion(PyObject *object, Buffers &buffers) {
     require(x.len / x.itemsize == size, "the coefficients and the terms do not match");
     e.coefficients = static_cast<const double *>(x.buf);
     return e;
+}
+
+inline SparseRows read_rows(PyObject *owner, const char *name, Buffers &buffers) {
+    const Field held = field(owner, name);
+    PyObject *rows = held.get();
+    const Py_buffer &values = buffers.numbers(field(rows, "values").get(), PyBUF_C_CONTIGUOUS);
+    const Py_buffer &columns = buffers.indices(field(rows, "columns").get(), PyBUF_C_CONTIGUOUS);
+    require(values.ndim == 2 && columns.len / columns.itemsize == values.len / values.itemsize,
+            "the values and the columns do not match");
+    return {static_cast<const double *>(values.buf), static_cast<const Index *>(columns.buf),
+            values.shape[0], values.shape[1]};
+}
+
+inline Strips read_strips(PyObject *owner, const char *name, Buffers &buffers) {
+    const Field held = field(owner, name);
+    PyObject *strips = held.get();
+    const Py_buffer &table = buffers.indices(field(strips, "table").get(), PyBUF_C_CONTIGUOUS);
+    const Strips s{static_cast<const Index *>(table.buf), read_rows(strips, "fine", buffers),
+                   read_rows(strips, "to_cells", buffers), read_rows(strips, "coarse", buffers)};
+    require(table.len / table.itemsize == 3 * s.to_cells.count, "the strips' arrays do not match");
+    return s;
+}
+
+// A `PlaneRule` of planes.py. `buffers` holds its arrays, which are float64.
+inline PlaneRule read_plane_rule(PyObject *object, Buffers &buffers) {
+    const Strips in_x = read_strips(object, "coarse_in_x", buffers);
+    const Strips in_y = read_strips(object, "coarse_in_y", buffers);
+    const Index nx = in_x.coarse.count, ny = in_y.coarse.count;
+    require(in_x.fine.count == ny && in_y.fine.count == nx, "the strips have different points");
+    const Py_buffer &f = buffers.numbers(field(object, "f").get(), PyBUF_C_CONTIGUOUS);
+    require(f.ndim == 3 && f.shape[0] == nx, "a core has the wrong shape");
+    const auto numbers = [&](const char *name, Index count) {
+        const Py_buffer &x = buffers.numbers(field(object, name).get(), PyBUF_C_CONTIGUOUS);
+        require(x.len / x.itemsize == count, "a rule's arrays do not match");
+        return static_cast<const double *>(x.buf);
+    };
+    return {in_x, in_y, static_cast<const double *>(f.buf), numbers("g", ny * f.shape[2]),
+            numbers("x_weights", nx), numbers("y_weights", ny), f.shape[1], f.shape[2]};
 }

@@ -14,6 +14,7 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import separate_in_mean
 from sgdg_cli.formula.train import TensorTrain, sample_cores
+from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.measure.features import Features, find_features
 from sgdg_cli.space.gridded import GridEvaluator, Slab
 from sgdg_cli.space.layout import Space
@@ -78,9 +79,8 @@ class Error:
         A slab is a pair of the slices that select the part, and the values there. The next slab
         overwrites those values.
         """
-        if derivative is None and (trains := self._exact_trains):
-            cores = sample_cores(trains, dict(enumerate(self.box.place_all(t))))
-            yield from self._on_grids.slabs(t, minus=list(cores.values()))
+        if derivative is None and self._exact_trains:
+            yield from self._on_grids.slabs(t, minus=self._exact_cores(t))
             return
         for where, values in self._on_grids.slabs(t, derivative):
             if derivative is not None:
@@ -89,6 +89,19 @@ class Error:
                 points = open_grid([axis[part] for axis, part in zip(t, where, strict=True)])
                 values -= self.exact_at(points, derivative)
             yield where, values
+
+    def absolute_sum(
+        self, t: Sequence[Array], weights: Sequence[Array]
+    ) -> tuple[float, float] | None:
+        """The weighted sum of |e| on the tensor grid of `t` and its maximum, by a compiled kernel.
+
+        This is None where the kernel does not apply. It takes many planes of the grid at once, and
+        needs u as tensor trains.
+        """
+        has_trains = self._exact_trains or self.exact.is_zero
+        if len(t) < 3 or not has_trains or implementation() != "compiled":
+            return None
+        return self._on_grids.absolute_sum(t, weights, self._exact_cores(t))
 
     def at(self, t: Array, derivative: int | None = None) -> Array:
         """The values of e at scattered points (d, points)."""
@@ -110,6 +123,11 @@ class Error:
             step = max(map(self.box.nudge, self.box.axes)) / 4
             beside = [x + np.copysign(step * sqrt(m + 1), 0.5 - x) for m, x in enumerate(t)]
             return field(self.box.place_all(beside))
+
+    def _exact_cores(self, t: Sequence[Array]) -> list[Array]:
+        """The cores of `_exact_trains` on a tensor grid, if there are any."""
+        points = dict(enumerate(self.box.place_all(t)))
+        return list(sample_cores(trains, points).values()) if (trains := self._exact_trains) else []
 
     @cached_property
     def _at_points(self) -> PointEvaluator:

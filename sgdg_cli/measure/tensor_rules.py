@@ -20,7 +20,7 @@ from sgdg_cli.basis.legendre import gauss
 from sgdg_cli.measure.axis_density import AxisDensity
 from sgdg_cli.measure.error import Error
 from sgdg_cli.measure.features import NARROW
-from sgdg_cli.measure.integrands import ErrorIntegrand
+from sgdg_cli.measure.integrands import ABSOLUTE, ErrorIntegrand
 from sgdg_cli.measure.pilot import Pilot
 from sgdg_cli.measure.sampling import PRINTED_ACCURACY, SAMPLED_ACCURACY, mean_of_replicates
 from sgdg_cli.threads import MOST_THREADS, ordered_map
@@ -186,9 +186,11 @@ def _grid_sum(error: Error, integrand: ErrorIntegrand, rules: list[AxisRule]) ->
 
     def task(rows: Array) -> GridSum:
         """The part of the grid with some of the points of the first axis."""
+        own_t, own_weights = [t[0][rows], *t[1:]], [weights[0][rows], *weights[1:]]
+        if integrand is ABSOLUTE and (found := error.absolute_sum(own_t, own_weights)):
+            return GridSum(*found)
         total = maximum = 0.0
-        own_weights = [weights[0][rows], *weights[1:]]
-        for where, values in integrand.on_grid(error, [t[0][rows], *t[1:]]):
+        for where, values in integrand.on_grid(error, own_t):
             maximum = max(maximum, float(values.max()))
             for w, part in zip(own_weights[::-1], where[::-1], strict=True):
                 values = values.reshape(-1, part.stop - part.start) @ w[part]

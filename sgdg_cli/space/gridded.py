@@ -5,21 +5,26 @@ of those two axes the values are a matrix product AᵀB with few terms: see `_Pl
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from sgdg_cli.arrays import Array, Indices, Sparse
-from sgdg_cli.basis.alpert import evaluation_matrix
+from sgdg_cli.basis.alpert import evaluation_matrix, level_slice
 from sgdg_cli.basis.cells import Cells
+from sgdg_cli.basis.forms import wavelet_tables
+from sgdg_cli.basis.legendre import legendre
+from sgdg_cli.kernels.execute import absolute_on_planes
 from sgdg_cli.kernels.lines import Lines
+from sgdg_cli.kernels.planes import PlaneRule, Rows, Strips
 from sgdg_cli.space.layout import Space, shared_space
 from sgdg_cli.space.levels import pole_levels
 
 SLAB_VALUES = 2**17  # in one slab of a grid: 1 MB, which stays in the cache
 BATCH_POINTS = 2**13  # on the edges of the planes that are set up at once, to spread the overhead
+PLANES = 8  # that the compiled kernel takes at once
 DENSE_FUNCTIONS = 256  # with up to this many, a dense product is faster than a sparse one
 
 Slab = tuple[tuple[slice, ...], Array]  # a part of a grid, and the values on it
@@ -101,8 +106,33 @@ class GridEvaluator:
         # Fresh memory for each slab would cost more than its values.
         buffer = np.empty(min(max(SLAB_VALUES, len(t[-1])), prod(map(len, t))))
         train = -np.ones((1, cores[0].shape[1]))
-        for planes in self._descend(self._x[:, None], train, bases, cores, ()):
-            yield from _products(planes, buffer)
+        edges = sum(map(len, t[-2:]))
+        count = min(BATCH_POINTS // edges, SLAB_VALUES // self._plane.size)
+        for where, x, earlier in self._descend(self._x[:, None], train, bases, cores, (), count):
+            factors = self._plane.factors(x, earlier, bases[-2:], cores[-2:])
+            yield from _products(_Planes(where, *factors), buffer)
+
+    def absolute_sum(
+        self, t: Sequence[Array], weights: Sequence[Array], minus: Sequence[Array] = ()
+    ) -> tuple[float, float]:
+        """The weighted sum of the absolute values that `slabs` has, and their maximum.
+
+        With the compiled kernels this is the faster way, from three dimensions on.
+        """
+        assert self._plane
+        bases = [self._basis(m, points, 0) for m, points in enumerate(t)]
+        cores = minus or [np.empty((len(points), 0, 0)) for points in t]
+        order, in_x, in_y = self._plane.strips(*bases[-2:])
+        arrays = cores[-2], cores[-1].sum(axis=2), *weights[-2:]
+        rule = PlaneRule(in_x, in_y, *map(np.ascontiguousarray, arrays))
+        train, total, maximum = -np.ones((1, cores[0].shape[1])), 0.0, 0.0
+        count = PLANES * (1 + SLAB_VALUES // (PLANES * self._plane.size))
+        for where, x, earlier in self._descend(self._x[:, None], train, bases, cores, (), count):
+            sums, maxima = absolute_on_planes(rule, x[order], earlier.T)
+            for w, part in zip(weights[-3::-1], where[::-1], strict=True):
+                sums = sums.reshape(-1, part.stop - part.start) @ w[part]
+            total, maximum = total + float(sums[0]), max(maximum, float(maxima.max()))
+        return total, maximum
 
     def _basis(self, axis: int, t: Array, order: int) -> "_AxisBasis":
         """The latest basis of each axis is kept, since the parts of a grid share most of them."""
@@ -120,37 +150,55 @@ class GridEvaluator:
         bases: list["_AxisBasis"],
         cores: Sequence[Array],
         where: tuple[slice, ...],
-    ) -> Iterator[_Planes]:
-        """Evaluate the next axis, and then the later ones.
+        planes: int,
+    ) -> Iterator[tuple[tuple[slice, ...], Array, Array]]:
+        """Evaluate the next axis, and then the later ones but the last two. Yield `where`, `x` and
+        `train` for about that many `planes` at a time, or for more if they are small.
 
         The earlier axes have been evaluated at their points `where`. `x` is (unknowns of the
         remaining axes, those points), and `train` is (those points, r).
         """
         axis, finished = len(where), x.shape[1]
-        if self._plane and axis == len(self._stages):
-            yield _Planes(where, *self._plane.factors(x, train, bases[-2:], cores[-2:]))
+        if axis == len(self._stages):
+            yield where, x, train
             return
         size, groups = self._stages[axis]
         basis, poles = bases[axis], [lines.gather(x) for lines, _ in groups]
         later = prod(len(other.t) for other in bases[axis + 1 :])
         step = SLAB_VALUES // (finished * max(size, later))
         if axis == len(self._stages) - 1:
-            edges = sum(len(other.t) for other in bases[-2:])
-            step = max(step, min(BATCH_POINTS // edges, SLAB_VALUES // size) // finished)
+            step = max(step, planes // finished)
         for rows in _pieces(len(basis.t), step):
             y = np.empty((size, finished, rows.stop - rows.start))
             for pole, (_, places) in zip(poles, groups, strict=True):
                 y[places] = basis.times(pole, rows).reshape(len(places), finished, -1)
             longer = (train @ cores[axis][rows]).swapaxes(0, 1)
             longer = longer.reshape(y[0].size, longer.shape[2])
-            yield from self._descend(y.reshape(size, -1), longer, bases, cores, (*where, rows))
+            y = y.reshape(size, -1)
+            yield from self._descend(y, longer, bases, cores, (*where, rows), planes)
 
 
 class _AxisBasis:
     """The wavelet basis of one axis, or its derivative, at the points `t`."""
 
     def __init__(self, k: int, cells: Cells, t: Array, order: int) -> None:
+        self.k, self.cells = k, cells
         self.t, self.matrix = np.array(t), evaluation_matrix(k, cells, t, order)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The matrix, whose rows have k + 1 entries for each level, from the coarsest on."""
+        shape = len(self.t), -1
+        return Rows(
+            self.matrix.data.reshape(shape), self.matrix.indices.astype(np.intp).reshape(shape)
+        )
+
+    def on_cells(self, level: int) -> tuple[Rows, Rows]:
+        """The change from the wavelets up to a level to its cell basis, and the values of that."""
+        k, cells = self.k, self.cells.on_level(level)
+        cell, local = cells.locate(self.t)
+        values = np.ascontiguousarray(legendre(k, local) / np.sqrt(cells.widths[cell, None]))
+        return _to_cells(k, cells), Rows(values, (k + 1) * cell[:, None] + np.arange(k + 1))
 
     def first(self, count: int) -> Array:
         """The values (count, points) of the first functions."""
@@ -172,6 +220,15 @@ class _AxisBasis:
     def _dense(self) -> Array:
         dense: Array = self.matrix[:, :DENSE_FUNCTIONS].T.toarray(order="C")
         return dense
+
+
+@lru_cache(maxsize=64)
+def _to_cells(k: int, cells: Cells) -> Rows:
+    """The matrix from the wavelet basis to the cell basis. A cell lies in one support per level."""
+    cell, levels = np.arange(cells.count).repeat(k + 1), range(cells.level + 1)
+    firsts = [level_slice(k, l).start + (k + 1) * (cell >> (cells.level - l + 1)) for l in levels]
+    columns = np.hstack([first[:, None] + np.arange(k + 1) for first in firsts])
+    return Rows(np.take_along_axis(wavelet_tables(k, cells)[0], columns, axis=1), columns)
 
 
 class _Plane(NamedTuple):
@@ -205,6 +262,21 @@ class _Plane(NamedTuple):
         ]
         return cls(coarse_in_x, coarse_in_y)
 
+    @property
+    def size(self) -> int:
+        return sum(strip.size for strips in self for strip in strips)
+
+    def strips(self, in_x: _AxisBasis, in_y: _AxisBasis) -> tuple[Indices, Strips, Strips]:
+        """The unknowns strip by strip, and both sums in terms of that order, for the kernel."""
+        m = sum(strip.shape[1] for strip in self.coarse_in_x)
+        order = np.concatenate([strip.T.ravel() for strips in self for strip in strips])
+        second = sum(strip.size for strip in self.coarse_in_x)
+        return (
+            order,
+            _strips(self.coarse_in_x, in_x, in_y, start=0, place=0),
+            _strips(self.coarse_in_y, in_y, in_x, start=m, place=second),
+        )
+
     def factors(
         self, x: Array, train: Array, bases: Sequence[_AxisBasis], cores: Sequence[Array]
     ) -> tuple[Array, Array]:
@@ -220,6 +292,27 @@ class _Plane(NamedTuple):
         A[:, m + n :] = np.tensordot(train, cores[0].T, (1, 1))
         B[:, m + n :] = last_core.T
         return A, B
+
+
+def _strips(
+    strips: list[Indices], coarse: _AxisBasis, fine: _AxisBasis, start: int, place: int
+) -> Strips:
+    """One sum of a `_Plane`, for the kernel. The strips begin with the function number `start` of
+    the `fine` axis, and their unknowns with the number `place`."""
+    if not strips:
+        empty = (Rows(np.empty((n, 0)), np.empty((n, 0), np.intp)) for n in (0, len(coarse.t)))
+        return Strips(np.empty((0, 3), np.intp), fine.rows, *empty)
+
+    def entries(functions: int) -> int:
+        """How many of the first functions are not zero at a point."""
+        return (fine.k + 1) * (functions // (fine.k + 1)).bit_length()
+
+    table = []
+    for length, count in (strip.shape for strip in strips):
+        for _ in range(count):
+            table.append((place - start, entries(start), entries(start + length)))
+            place += length
+    return Strips(np.array(table, np.intp), fine.rows, *coarse.on_cells(len(strips) - 1))
 
 
 def _fill(factor: Array, x: Array, strips: list[Indices], basis: _AxisBasis, start: int) -> None:
