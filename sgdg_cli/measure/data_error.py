@@ -24,7 +24,8 @@ from sgdg_cli.problem.equation import Equation
 # of the data has not changed, and the comparison says nothing about it.
 LEAST_COARSENING = 1.3
 # If the error is proportional to its bound, it is at most 1/(LEAST_COARSENING − 1) times the
-# difference of the two results. This is that factor, rounded to an integer.
+# difference of the two results. A factor of 3 covers every coarsening from 4/3 up, and falls short
+# by at most a tenth between 1.3 and 4/3, which is well within the accuracy of that assumption.
 SAFETY_FACTOR = 3
 # The estimate is at least this share of the worst case, since two results may agree by chance. On
 # discs and oblique lines, the true errors of integrals were 1e-4 to 0.6 of the worst case.
@@ -39,10 +40,13 @@ class CoarseResult(NamedTuple):
     coarse_bound: float
 
 
-def data_error(worst_case: float, bound: float, compare: Callable[[], CoarseResult]) -> float:
+def data_error(
+    worst_case: float, bound: float, compare: Callable[[], CoarseResult], leeway: float = 1.0
+) -> float:
     """The estimated error of a result whose data have the relative error `bound`.
 
-    It is `worst_case` if the comparison fails or says nothing, and never larger.
+    It is `worst_case` if the comparison fails or says nothing. `leeway` is the factor by which
+    `worst_case` may itself be too small, so the comparison may raise the estimate that far.
     """
     if not bound:
         return worst_case
@@ -52,7 +56,7 @@ def data_error(worst_case: float, bound: float, compare: Callable[[], CoarseResu
         return worst_case
     if coarse_bound < LEAST_COARSENING * bound:
         return worst_case
-    return min(worst_case, SAFETY_FACTOR * abs(change) + LEAST_SHARE * worst_case)
+    return min(leeway * worst_case, SAFETY_FACTOR * abs(change) + LEAST_SHARE * worst_case)
 
 
 @memoised

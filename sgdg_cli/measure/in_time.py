@@ -31,9 +31,8 @@ def measure_at_time(
         return CoarseResult(Q(other.x) - value, _error_bound(coarse))
 
     bound = _error_bound(system)
-    data = (
-        data_error(bound * scale, bound, compare) + (system.forcing.error + Q.uncertainty) * scale
-    )
+    data = data_error(bound * scale, bound, compare, quantity.leeway)
+    data += (system.forcing.error + Q.uncertainty) * scale
     rounding = norm * state.rounding + DATA_ROUNDING * (scale + abs(Q.offset))
     return (
         Uncertain(value, rounding).widened(norm * state.error, Cause.TIME).widened(data, Cause.DATA)

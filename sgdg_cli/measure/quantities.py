@@ -57,6 +57,11 @@ class Quantity(ABC):
         """An estimate of |Q(v)|/‖v‖ for smooth v, where Q is the linear part of the functional and
         ‖v‖ the root mean square. It turns an error of u_h into one of the quantity."""
 
+    @property
+    def leeway(self) -> float:
+        """The factor by which `sensitivity` may be too small."""
+        return 1.0
+
 
 @dataclass(frozen=True)
 class PointValue(Quantity):
@@ -140,6 +145,14 @@ class Flux(Quantity):
         width, speed = equation.box.width(m), equation.speeds[m] if equation.velocity else 0.0
         return CREST_FACTOR * (equation.K.range[0] / width + speed) * equation.box.volume / width
 
+    @property
+    def leeway(self) -> float:
+        # Where v varies, K may be as large as its greatest eigenvalue. Taking that in `sensitivity`
+        # would cost a layered medium as many digits as its contrast has, so the errors that it
+        # magnifies are measured instead: by the residual, and by the comparison with coarse data.
+        least, greatest = self.equation.K.range
+        return greatest / least
+
 
 def measure_quantities(
     quantities: list[Quantity], discrete: DiscreteProblem, solved: Solved
@@ -169,8 +182,10 @@ def measure_quantities(
         terms = float(np.abs(Q.weights) @ np.abs(x)) + abs(Q.offset)
         rounding = sensitivity * rounding_in_x + DATA_ROUNDING * scale + ROUNDINGS * EPS * terms
         solver = sensitivity * solved.error + PRECONDITIONER_FACTOR * abs(Q.weights @ correction)
-        data = data_error(bound * scale, bound, with_coarse_problem)
-        data += data_error(Q.uncertainty * scale, Q.uncertainty, with_coarse_functional)
+        data = data_error(bound * scale, bound, with_coarse_problem, quantity.leeway)
+        data += data_error(
+            Q.uncertainty * scale, Q.uncertainty, with_coarse_functional, quantity.leeway
+        )
         # A solver that has reached round-off leaves a residual too, but is not what limits it.
         cause = Cause.SOLVER if solver > PRECONDITIONER_FACTOR * rounding else Cause.ROUNDING
         return Uncertain(value, float(rounding + solver), cause).widened(float(data), Cause.DATA)
