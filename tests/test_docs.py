@@ -1,12 +1,13 @@
 """The examples in the manual run, and its links lead somewhere."""
 
 import re
+from inspect import signature
 
 import pytest
 from support import ROOT
 
 import sgdg_cli
-from sgdg_cli import Result, Study
+from sgdg_cli import Result, Study, System, solve
 from sgdg_cli.config import schema as config_schema
 from sgdg_cli.config.plain import field_names
 from sgdg_cli.storage.row import Row
@@ -71,3 +72,10 @@ def test_the_readme_shows_the_table_that_its_first_command_prints():
 def test_the_reference_has_every_public_name():
     listed = re.findall(r"auto\w+:: (\w+)", (ROOT / "docs/reference.rst").read_text("utf-8"))
     assert {*listed, "__version__"} == set(sgdg_cli.__all__)
+
+
+def test_the_manual_names_the_arguments_of_solve_that_a_system_lacks():
+    lacking = signature(solve).parameters.keys() - signature(System).parameters.keys()
+    manual = " ".join((ROOT / "docs/api.md").read_text(encoding="utf-8").split())
+    (named,) = re.findall(r"the arguments of `solve` other than ([^,]*),", manual)
+    assert set(re.findall(r"`(\w+)`", named)) == lacking

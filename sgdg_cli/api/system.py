@@ -28,8 +28,9 @@ class System:
     """The linear system A x = b of the interior penalty method for a problem.
 
     The basis is orthonormal on the unit box, and both sides are divided by the domain's volume.
-    The arguments are those of `solve`. With `project_coefficient`, K is replaced by its
-    projection on the sparse grid space of degree 2k, as in the paper.
+    The problem must be steady, and the arguments are those of `solve` other than `time` and
+    `stepper`. With `project_coefficient`, K is replaced by its projection on the sparse grid space
+    of degree 2k, as in the paper.
 
     Attributes:
         sigma: The penalty parameter σ that is used.

@@ -30,7 +30,7 @@ from sgdg_cli.names import TABLE_FORMATS
     help="Show only these, such as L2,H1 or SGDOF,lambda1; or only value, error or order.",
 )
 @click.option(
-    "--across", metavar="NAME", help="Put the values of a swept parameter, or k, side by side."
+    "--across", metavar="NAME", help="Put the values of a swept parameter, k or time side by side."
 )
 @click.option("--digits", type=int, metavar="D", help="Significant digits. [default: 3 of errors]")
 @click.option("--powers-of-ten", "powers", is_flag=True, help="Write 1.20E-03 as 1.20×10⁻³.")

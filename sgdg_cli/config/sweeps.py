@@ -13,6 +13,7 @@ from typing import Any
 
 from sgdg_cli.config.keys import Config, Formula
 from sgdg_cli.names import COLUMN_NAMES
+from sgdg_cli.uncertain import MOST_DIGITS
 
 # The values that tell a case from the others of its sweep, under the names that tables give them.
 Swept = tuple[tuple[str, Formula], ...]
@@ -73,8 +74,21 @@ def value_text(value: Formula) -> str:
     return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 
+def time_text(time: float) -> str:
+    """The text of an output time. One such as 2/3 is cut to the digits that tables print."""
+    return f"{time:.{MOST_DIGITS}g}"
+
+
+def swept_texts(swept: Swept) -> dict[str, str]:
+    """The swept values as messages print them."""
+    texts = {name: value_text(value) for name, value in swept}
+    if isinstance(time := dict(swept).get("time"), float):
+        texts["time"] = time_text(time)
+    return texts
+
+
 def swept_text(swept: Swept) -> str:
-    return ", ".join(f"{name} = {value_text(value)}" for name, value in swept)
+    return ", ".join(f"{name} = {text}" for name, text in swept_texts(swept).items())
 
 
 def swept_stem(swept: Swept) -> str:

@@ -25,6 +25,7 @@ class Adapted(NamedTuple):
     label: str
     u: DiscreteFunction
     cut: Slice
+    periodic: Sequence[bool]  # for each axis
 
 
 def draw_adapted(title: str, rows: Sequence[Adapted], canvas: Canvas) -> None:
@@ -41,7 +42,8 @@ def _draw_faces(figure: Figure, axes: Axes, row: Adapted) -> None:
     level = min(DRAWN_LEVEL, max(space.finest[m] for m in cut.axes))
     faces = [space.cells[m].on_level(min(level, space.finest[m])).faces for m in cut.axes]
     title = f"$u_h$ and the faces to level {level}\n{row.label}"
-    draw_panel(figure, axes, Panel(title, cut.coordinates, cut.of_function(row.u)))
+    panel = Panel(title, cut.coordinates, cut.of_function(row.u), periodic=row.periodic)
+    draw_panel(figure, axes, panel)
     if len(cut.axes) == 1:
         (x,) = cut.lines(faces)
         axes.vlines(x, 0, 1, transform=axes.get_xaxis_transform(), color="grey", linewidth=0.3)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from sgdg_cli.config.cases import Case, Place
 from sgdg_cli.config.keys import Config, Settings, entries
-from sgdg_cli.config.sweeps import PREFIX, value_text
+from sgdg_cli.config.sweeps import PREFIX, time_text, value_text
 from sgdg_cli.errors import InputError
 from sgdg_cli.spelling import meant
 from sgdg_cli.storage.record import Record
@@ -151,7 +151,7 @@ def _time_settings(settings: Settings, place: Place) -> Label:
     """Return the time and the stepper. Where the steps run down a block, N is a setting too."""
     if place.time is None:
         return {}
-    found = {"time": f"{place.time:.10g}", "scheme": "no time steps"}
+    found = {"time": time_text(place.time), "scheme": "no time steps"}
     if stepper := settings.stepper:
         found["scheme"] = stepper["scheme"]
         found |= {"N": str(place.N)} if place.steps else {"steps": str(stepper["steps"])}

@@ -16,6 +16,7 @@ from sgdg_cli.solution.system import explicit_matrix
 from sgdg_cli.storage.record import Record
 from sgdg_cli.study.kinds import kind_of
 from sgdg_cli.study.plan import Plan
+from sgdg_cli.study.runners.base import Runner
 
 
 def sparsity_figure(result: Record, cases: Sequence[Case], canvas: Canvas) -> None:
@@ -40,10 +41,12 @@ def slice_figure(
         labels = kind.function_labels(result.rows_by_case[case])
         for name, u in zip(labels, runner.functions(case), strict=True):
             values, label = cut.of_function(u), ", ".join(filter(None, (name, names[case])))
-            rows.append([Panel(f"$u_h$, {label}", cut.coordinates, values, signed=bool(name))])
+            panel = Panel(f"$u_h$, {label}", cut.coordinates, values, bool(name), _periodic(runner))
+            rows.append([panel])
             if runner.exact is not None:
                 error = values - cut.of_field(runner.exact)
-                rows[-1].append(Panel(f"$u_h - u$, {label}", cut.coordinates, error, signed=True))
+                title = f"$u_h - u$, {label}"
+                rows[-1].append(panel._replace(title=title, values=error, signed=True))
     draw_slices(_title(result, cut), rows, canvas)
 
 
@@ -55,8 +58,13 @@ def mesh_figure(
     for case in cases:
         runner = plan.runner(case)
         cut = slice_of(runner.box, at, kind_of(case.problem).slice_through)
-        rows.append(Adapted(names[case], runner.functions(case)[0], cut))
+        rows.append(Adapted(names[case], runner.functions(case)[0], cut, _periodic(runner)))
     draw_adapted(_title(result, cut), rows, canvas)
+
+
+def _periodic(runner: Runner) -> Sequence[bool]:
+    """Return whether each axis is periodic. A projection has no boundary conditions."""
+    return runner.equation.periodic if runner.equation else [False] * runner.box.dimension
 
 
 def _title(result: Record, cut: Slice) -> str:

@@ -14,6 +14,7 @@ from sgdg_cli.report.canvas import COLOURS, Canvas
 PIXELS = 700  # along a matrix: about what a panel has at the figures' resolution
 WRAP = 3  # panels on a line, which then fits a page
 SLENDER = 4  # a mapped domain keeps its shape, unless one side is this many times the other
+INVISIBLE = 1e-6  # of the size of a domain: far below a pixel, and far above rounding
 
 
 def draw_sparsity(title: str, matrices: Mapping[str, Sparse], canvas: Canvas) -> None:
@@ -40,13 +41,15 @@ class Panel(NamedTuple):
     """The values of a function on a line or a surface.
 
     `coordinates` has the points of each of one or two axes, or else the corners of a quadrilateral
-    around each value. A `signed` function gets a colour scale that is white at zero.
+    around each value. A `signed` function gets a colour scale that is white at zero. For a
+    grid of corners, `periodic` says along which of its two directions the function is periodic.
     """
 
     title: str
     coordinates: Mapping[str, Array]
     values: Array  # NaN outside the domain
     signed: bool = False
+    periodic: Sequence[bool] = (False, False)
 
 
 def draw_slices(title: str, rows: Sequence[Sequence[Panel]], canvas: Canvas) -> None:
@@ -74,7 +77,8 @@ def draw_panel(figure: Figure, axes: Axes, panel: Panel) -> None:
     mesh = axes.pcolormesh(*x, values if curved else values.T, rasterized=True, **colours)
     axes.set(ylabel=names[1], xlim=(x[0].min(), x[0].max()), ylim=(x[1].min(), x[1].max()))
     if curved:
-        axes.plot(*map(_outline, x), color="black", linewidth=0.5, clip_on=False)
+        for side in _boundary(np.array(x), panel.periodic):
+            axes.plot(*side, color="black", linewidth=0.5, clip_on=False)
     if (curved or np.isnan(values).any()) and 1 / SLENDER < np.ptp(x[0]) / np.ptp(x[1]) < SLENDER:
         axes.set_aspect("equal")
     bar: Any = figure.colorbar(mesh, ax=axes)
@@ -82,5 +86,15 @@ def draw_panel(figure: Figure, axes: Axes, panel: Panel) -> None:
     bar.formatter.set_useMathText(True)
 
 
-def _outline(corners: Array) -> Array:
-    return np.concatenate([corners[:, 0], corners[-1], corners[::-1, -1], corners[0, ::-1]])
+def _boundary(corners: Array, periodic: Sequence[bool]) -> list[Array]:
+    """Return the sides of a grid of shape (2, m, n) that bound the domain, each as (2, points).
+
+    A side that collapses to a point does not, nor do two periodic sides that meet in a seam. Two
+    sides that meet and are not periodic are a slit, which does.
+    """
+    invisible, sides = INVISIBLE * np.ptp(corners, axis=(1, 2)).max(), []
+    for m in range(2):
+        low, high = corners.take(0, axis=1 + m), corners.take(-1, axis=1 + m)
+        if not (periodic[m] and np.abs(high - low).max() < invisible):
+            sides += [side for side in (low, high) if np.ptp(side, axis=1).max() >= invisible]
+    return sides

@@ -3,7 +3,7 @@
 from tabulate import tabulate
 
 from sgdg_cli.config.cases import Case
-from sgdg_cli.config.sweeps import swept_text, value_text
+from sgdg_cli.config.sweeps import swept_text, swept_texts
 from sgdg_cli.kernels.execute import implementation
 from sgdg_cli.memory.estimate import describe_bytes
 from sgdg_cli.problem.describe import describe_map
@@ -51,7 +51,7 @@ def describe_plan(plan: Plan) -> str:
 
 def _labels(case: Case) -> dict[str, str]:
     """What tells a case from the others, beside the columns that every case has."""
-    labels = {name: value_text(value) for name, value in case.swept if name != "sigma"}
+    labels = {name: text for name, text in swept_texts(case.swept).items() if name != "sigma"}
     labels |= {"steps": str(case.settings.stepper["steps"])} if case.settings.stepper else {}
     mesh = case.settings.mesh
     return labels | ({"mesh": str(mesh).replace("'", "")} if mesh else {})

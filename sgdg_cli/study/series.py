@@ -77,6 +77,13 @@ class Derived(Column):
         return self.remarks.get(row.place)
 
 
+class Change(Derived):
+    """A column of differences. One that is only noise prints as `0`, or with its uncertainty."""
+
+    def text(self, row: Row, value: float) -> str:
+        return self.entries[row.place].text() if self.is_noise(row) else super().text(row, value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ValueSeries:
     """The values of one number in some rows, and the columns that follow from them."""
@@ -122,13 +129,13 @@ class ValueSeries:
                 found |= {row.place: fit for row, fit in zip(block, fits, strict=True)}
         return found
 
-    def legend(self, of_extrapolation: str) -> list[str]:
+    def legend(self, *of_extrapolation: str) -> list[str]:
         """What a table says of the extrapolated columns, if it has them."""
         if self.is_known or not self.fits:
             return []
         fits = self.fits.values()
         tentative = [TENTATIVE] * any(fit.is_tentative for fit in fits)
-        return [of_extrapolation, *tentative] + [SETTLED] * any(fit.has_settled for fit in fits)
+        return [*of_extrapolation, *tentative] + [SETTLED] * any(fit.has_settled for fit in fits)
 
     def values(self, latex: str | None = None) -> Column:
         entries = {row.place: self.number(row) for row in self.rows}
@@ -143,7 +150,7 @@ class ValueSeries:
             for block in self.blocks
             for coarse, fine in pairwise(block)
         }
-        return self._column("change", "change", entries)
+        return Change(f"{self.name}_change", "change", about=self.name, entries=entries)
 
     def errors(self) -> Column:
         """The errors against the exact value, or else estimates from the finest extrapolation."""

@@ -129,3 +129,10 @@ def test_a_terminal_gets_a_bar(folder):
     os.close(terminal)
     assert b"\ra " in shown
     assert b"N = 2: norms" in shown
+
+
+def test_times_go_across_a_table_as_the_help_says(sgdg):
+    assert "k or time side by side" in " ".join(sgdg("table", "--help").stdout.split())
+    sgdg("run", write_config(dimension=1, exact="t*x^2", time="[1, 2]", N=1, norms="[L2]"))
+    lines = sgdg("table", "--across", "time").stdout.splitlines()
+    assert any("time = 1" in line and "time = 2" in line for line in lines)

@@ -66,3 +66,10 @@ def test_the_tables_of_an_interrupted_run_have_all_its_rows(sgdg, monkeypatch):
     sgdg("run", write_config(N="1..3"), code=130)
     assert len(stored()["rows"]) == 2
     assert Path("results/a.md").read_text() == sgdg("table", "--format", "markdown").stdout
+
+
+def test_messages_print_a_time_as_tables_do(sgdg):
+    config = write_config(dimension=1, exact="t*x^2", time="[1/3, 2/3]", N=1, norms="[L2]")
+    planned, done = sgdg("run", config, "--dry-run"), sgdg("run", config)
+    for text in (planned.stdout, done.stderr, done.stdout):
+        assert "0.6666666667" in text and "0.66666666666" not in text

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support import made_up, write_config
 
 from sgdg_cli import InputError, Result, format_tables, plot_convergence
 from sgdg_cli.report import case_figures
+from sgdg_cli.report.figures import draw_panel
 
 EPS = (1, 0.1, 0.01)
 MESHES = "[{mesh: s^3}, {mesh: uniform, label: even}]"
@@ -89,3 +91,18 @@ def test_the_list_of_examples_has_whole_sentences(sgdg):
 def test_a_figure_warns_of_a_character_that_its_fonts_lack(capsys):
     plot_convergence(made_up(title="Я ⊂ ℝ² 漢"))
     assert capsys.readouterr().err == "the figure's fonts lack 漢 (U+6F22)\n"
+
+
+@pytest.mark.parametrize(("boundary", "radii"), [("{s2: periodic}", 0), ("dirichlet", 2)])
+def test_the_outline_of_a_disc_has_a_slit_but_no_seam(sgdg, monkeypatch, boundary, radii):
+    panels = []
+    monkeypatch.setattr(case_figures, "draw_slices", lambda _, rows, __: panels.extend(rows[0]))
+    disc = {"domain": "[[0, 1], [0, 2*pi]]", "map": "[s1*cos(s2), s1*sin(s2)]"}
+    sgdg("run", write_config(**disc, boundary=boundary, exact="x", N=1, norms="[L2]"))
+    sgdg("plot", "--kind", "slice")
+    assert len(panels) == 2
+    for panel in panels:
+        figure = Figure()
+        draw_panel(figure, axes := figure.add_subplot(), panel)
+        on_circle = [np.allclose(np.hypot(*line.get_data()), 1) for line in axes.lines]
+        assert on_circle == [True] + [False] * radii

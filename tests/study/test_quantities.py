@@ -186,3 +186,36 @@ def test_a_dry_run_says_what_is_measured_and_on_which_mesh(sgdg):
     text = sgdg("run", write_config(**entries, series="[{}, {mesh: s^2}]"), "--dry-run").output
     assert "T is u at (0.5, 1).\nErrors and targets are relative." in text
     assert len(re.findall(r"s\^2 +sparse", text)) == 2
+
+
+def test_a_change_that_is_only_rounding_is_zero_and_no_dash_is_explained():
+    balanced = {"boundary": {"default": "neumann", "x1_low": "dirichlet"}, "k": 2, "N": [1, 2, 3]}
+    text = table(**TORSION, **balanced, coefficient="1 + x*y", quantities={"q": {"flux": "x1_low"}})
+    assert "2 -1.000000000 0 - - - 3 -1.000000000 0 - - -" in text
+    assert "agree to their last digits" in text
+    assert "Roache" not in text
+    text = table(**TORSION, **balanced, coefficient="1 + x*y", quantities={"q": {"integral": 1}})
+    assert "Roache" in text and "in the fit" in text
+
+
+def test_the_uncertainty_of_a_flux_covers_rough_data_where_the_coefficient_is_large():
+    # The source has the integral 0, so no net flux passes the only side that is not insulated.
+    source = "where((x - 0.3)^2 + (y - 0.31)^2 < 0.04, 1, 0) - where(x < 0.5, 0.08*pi, 0)"
+    found = row(
+        **TORSION | {"source": source},
+        coefficient="where(x < 0.75, 1e6, 1)",
+        boundary={"default": "neumann", "x1_low": "dirichlet"},
+        k=1,
+        N=2,
+        quantities={"q": {"flux": "x1_low"}},
+    )
+    assert abs(found["quantities"]["q"]) < found["quantity_doubts"]["q"] < 1e-5
+
+
+def test_a_table_names_no_penalty_where_there_is_no_diffusion():
+    flow = {"dimension": 1, "velocity": [1], "exact": "exp(x)", "k": 1, "N": 2, "norms": ["L2"]}
+    for in_time in ({}, {"time": 0.1}):
+        assert "sigma" not in table(**flow, **in_time, coefficient=0)
+        assert "Penalty sigma" in table(**flow, **in_time, coefficient=1)
+    small, large = (row(**flow, coefficient=0, sigma=sigma) for sigma in (1, 1000))
+    assert small["L2"] == large["L2"]

@@ -50,7 +50,8 @@ def _columns(series: ValueSeries) -> list[Column]:
 
 def _legend(series: ValueSeries, keys: QuantityKeys) -> list[str]:
     if not series.is_known:
-        return series.legend(LEGEND)
+        has_limits = any(fit.limit for fit in series.fits.values())
+        return series.legend(LEGEND) if has_limits else series.legend()
     if not isinstance(given := keys.get("exact", ""), str):
         return [f"The exact value is given as {value_text(given)}."]
     exact, *others = {row.exact_quantities[series.name] for row in series.rows}

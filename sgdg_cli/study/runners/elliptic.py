@@ -115,7 +115,8 @@ class EllipticRunner(EquationRunner):
         if case.N is not None and not self.exact:
             row = with_resolution_notes(row, self.equation, Approximation(choice.space, solved.x))
         seconds += row.seconds or 0.0
-        row = replace(row, sigma=discrete.B.sigma, iterations=solved.iterations, seconds=seconds)
+        sigma = self._reported(discrete.B.sigma)
+        row = replace(row, sigma=sigma, iterations=solved.iterations, seconds=seconds)
         if discrete.notes:
             row = replace(row, notes=[*row.notes, *discrete.notes])
         if case.settings.quantities:

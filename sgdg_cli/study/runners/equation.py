@@ -34,6 +34,8 @@ class EquationRunner(Runner):
 
     def sigma(self, case: Case) -> float | None:
         mesh, sigma = self.mesh(case), self._given_sigma(case)
+        if not self.equation.K.diffusive_axes:
+            return None
         if case.N is None or mesh.automatic:
             return None if sigma == "auto" else sigma
         return choose_sigma(self.equation, case.k, mesh.cells(case.k, case.N), sigma)
@@ -41,6 +43,10 @@ class EquationRunner(Runner):
     @serial_blas()
     def discrete(self, case: Case) -> DiscreteProblem:
         return self._discretise(case, self.choose(case).space)
+
+    def _reported(self, sigma: float) -> float | None:
+        """Return the σ of a row. Without diffusion there is none, as no face has a penalty."""
+        return sigma if self.equation.K.diffusive_axes else None
 
     def _given_sigma(self, case: Case) -> float | Auto:
         return read_sigma(self._read, case.settings.sigma, case.k)

@@ -138,7 +138,7 @@ class EvolutionRunner(EllipticRunner):
             row = self._with_quantities(row, case, system, state)
         if system.forcing.error > NEGLIGIBLE_DATA_ERROR:
             row = replace(row, notes=[*row.notes, inexact_in_space_and_time(system.forcing.error)])
-        steps, sigma = self._steps(case), system.A.sigma
+        steps, sigma = self._steps(case), self._reported(system.A.sigma)
         row = replace(row, steps=steps, sigma=sigma, iterations=system.iterations, seconds=seconds)
         return Computed(row, [DiscreteFunction(self.box, choice.space, state.x)])
 
