@@ -136,7 +136,7 @@ def _flow_may_trap(equation: Equation) -> bool:
     peclet = sum(speed * box.width(m) for m, speed in enumerate(equation.speeds)) / K.range[0]
     if peclet <= WEAK_PECLET and len(K.diffusive_axes) == box.dimension:
         return False
-    rate = _largest_scale(equation)
+    rate = _flow_rate(equation)
     if least_value(equation.c, box) > CLOSE * rate:
         return False
 
@@ -166,11 +166,19 @@ def _sampled_divergence(equation: Equation) -> Array:
     return divergence
 
 
+def _flow_rate(equation: Equation) -> float:
+    """Return the largest |b_m|/width."""
+    return max(speed / equation.box.width(m) for m, speed in enumerate(equation.speeds))
+
+
+def _trapping_scale(equation: Equation) -> float:
+    """Return the size of the convective term if it can cancel the diffusion, and else 0."""
+    return _flow_rate(equation) if _flow_may_trap(equation) else 0.0
+
+
 def _largest_scale(equation: Equation) -> float:
-    """Return the size of the terms that can cancel the diffusion: −min c if c is negative anywhere,
-    and otherwise the largest |b_m|/width."""
-    rates = (speed / equation.box.width(m) for m, speed in enumerate(equation.speeds))
-    return -equation.least_reaction or max(rates)
+    """Return the size of the terms that can cancel the diffusion: −min c, or the flow's."""
+    return max(-equation.least_reaction, _trapping_scale(equation))
 
 
 def _cancelling_scale(B: BilinearForm, mode: Array) -> float:
@@ -181,7 +189,8 @@ def _cancelling_scale(B: BilinearForm, mode: Array) -> float:
         return _largest_scale(equation)
     diffusion = equation.K.range[0] / max(map(box.width, box.axes)) ** 2
     c = SeparatedCoefficient(equation.c, box, space.k, space.cells, diffusion)
-    return abs(float(mode @ TermSum(space, B.axes, [Term(c, {})]).apply(mode, accuracy=1.0)))
+    reaction = float(mode @ TermSum(space, B.axes, [Term(c, {})]).apply(mode, accuracy=1.0))
+    return max(abs(reaction), _trapping_scale(equation))
 
 
 def _nearest_eigenpair(solver: Solver, progress: Progress) -> _Eigenpair:
@@ -235,7 +244,7 @@ def _refusal(equation: Equation, error: float) -> NumericalError:
         f"the operator has an eigenvalue within {error:.1e} of zero, and this space "
         "cannot tell it from zero"
     )
-    if equation.least_reaction:
+    if -equation.least_reaction > _trapping_scale(equation):
         return NumericalError(
             f"the reaction is too close to minus an eigenvalue: {found}. At an eigenvalue there is "
             "no unique solution; change the reaction, or raise N or k if it is only near one"

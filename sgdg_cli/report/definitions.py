@@ -10,7 +10,9 @@ ORDER_IN_H = "log2(e'/e)/(N - N')"
 ORDER_IN_UNKNOWNS = "log(e'/e)/log(SGDOF/SGDOF')"
 RICHARDSON_FIT = "Q + C 2^(-pN)"
 ORDER_IN_STEPS = "log(e'/e)/log(steps/steps')"
+RICHARDSON_FIT_IN_STEPS = "Q + C steps^(-p)"
 FORMULAS_IN_LATEX = {
+    RICHARDSON_FIT_IN_STEPS: r"Q + C\,\mathrm{steps}^{-p}",
     ORDER_IN_STEPS: r"\log(e'/e)/\log(\mathrm{steps}/\mathrm{steps}')",
     RICHARDSON_FIT: r"Q + C\,2^{-pN}",
     ORDER_IN_H: r"\log_2(e'/e)/(N - N')",
@@ -23,14 +25,16 @@ def definitions(columns: Sequence[Column]) -> list[str]:
     names, sentences = [column.name for column in columns], []
     has_order = any(isinstance(column, Order) for column in columns)
     is_per_unknown = has_order and TARGET.name in names
+    is_in_time = STEPS in columns and LEVEL not in columns
     if has_order:
         formula = ORDER_IN_UNKNOWNS if is_per_unknown else ORDER_IN_H
-        if STEPS in columns and LEVEL not in columns:
+        if is_in_time:
             formula = ORDER_IN_STEPS
         sentences.append(f"The order of an error e is {formula}, with primes for the row above.")
     if any(isinstance(column, Derived) and column.name.endswith(ORDER) for column in columns):
         opening = "Without an exact value, the" if has_order else "The"
-        sentences.append(f"{opening} order is p in the fit {RICHARDSON_FIT} to three values.")
+        fit = RICHARDSON_FIT_IN_STEPS if is_in_time else RICHARDSON_FIT
+        sentences.append(f"{opening} order is p in the fit {fit} to three values.")
     if SGDOF.name in names or is_per_unknown:
         sentences.append("SGDOF is the number of unknowns, the dimension of the discrete space.")
     if FGDOF.name in names:

@@ -176,3 +176,9 @@ def test_an_overflow_is_a_refusal(data):
     discrete.B.apply = lambda x, accuracy: 1e-160 * apply(x)
     with pytest.raises(NumericalError, match="overflowed"):
         discrete.solver.solve(discrete.load.coefficients, residual_below(1e-6))
+
+
+def test_a_tiny_negative_reaction_does_not_hide_a_trapping_flow():
+    keys = {"domain": [[-1, 1]], "coefficient": 0.01, "velocity": ["x"], "source": 1}
+    with pytest.raises(NumericalError, match="the flow leaves u almost undetermined"):
+        System(Problem(1, reaction=-1e-30, **keys), 3, 3).solve()
