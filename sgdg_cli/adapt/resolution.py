@@ -27,6 +27,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.formula import functions
 from sgdg_cli.formula.field import Field
+from sgdg_cli.formula.separate import expand
 from sgdg_cli.memo import memoised
 from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.equation import Equation, Side
@@ -122,6 +123,8 @@ def predictions(equation: Equation, solution: Approximation, error: float) -> li
     for side in equation.all_sides():
         if side.kind not in ("periodic", "none") and set(side.value.axes) - {side.axis}:
             face = side.face(box)
+            if side.kind == "dirichlet" and expand(side.value, face).scale ** 2 < negligible:
+                continue  # such as the tail of a peak
             response = partial(
                 _side_response, _typical_symbol(equation, side.value, face), side, box
             )

@@ -160,7 +160,7 @@ def _node_limit(later_cores: Sequence[Array]) -> int:
 def _next_grams(grams: Array, rows: Array) -> Array:
     """Return Σ_i C_iᵀ G C_i over the `rows` C_i (n, r, r′), for each G of `grams` (nodes, r, r)."""
     n, r, s = rows.shape
-    if n > r * s:  # fewer rows give the same sum
+    if n > r * s and len(grams) > r * s:  # fewer rows give the same sum, which pays for many nodes
         rows = np.asarray(np.linalg.qr(rows.reshape(n, r * s), mode="r")).reshape(-1, r, s)
     stacked = rows.transpose(1, 0, 2).reshape(-1, s)
     return stacked.T @ (grams @ stacked.reshape(r, -1)).reshape(len(grams), len(stacked), s)
