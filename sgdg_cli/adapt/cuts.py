@@ -16,6 +16,7 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.formula.asymptotics import CONTRACTION, approach, extrapolate
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import BESIDE, Interfaces, interfaces
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 
 SAME_PLANE = 1e-9  # two formulas for one plane may differ by this fraction of the axis
 MARGIN = 1e-7  # a plane within this fraction of a side needs no face of its own
@@ -24,7 +25,6 @@ NEARLY_A_JUMP = 0.1
 # A step along a tangent plane, as a fraction of the box, after which a curved surface has left it.
 SIDEWAYS = 1e-3
 FAINT = 1e-6  # a jump this small against the data's size is taken for rounding
-POINTS = 256  # random points, for the size of a function and for the intersections of planes
 
 
 def cuts_of(data: Sequence[tuple[Field, Box]], box: Box) -> list[list[float]]:
@@ -71,10 +71,10 @@ def _crossings(cuts: list[tuple[int, float]], point: Array) -> Array:
     singularity shows only at such an intersection."""
     axes = sorted({m for m, _ in cuts})
     on_axis = [[x for m, x in cuts if m == axis] for axis in axes]
-    points = np.repeat(point, POINTS, axis=1)
+    points = np.repeat(point, SMALL_SAMPLE, axis=1)
     rng = np.random.default_rng(0)
     for axis, places in zip(axes, on_axis, strict=True):
-        points[axis] = rng.choice(sorted(places), POINTS)
+        points[axis] = rng.choice(sorted(places), SMALL_SAMPLE)
     return points
 
 
@@ -88,7 +88,7 @@ def _has_jump_or_kink(field: Field, box: Box, axis: int, points: Array) -> bool:
     with suppress(InputError):  # it may hold a Python function
         fields.append(field.derivative(axis))
     normal = np.eye(box.dimension)[:, [axis]]
-    sample = box.sample(POINTS, seed=0)
+    sample = box.sample(SMALL_SAMPLE, seed=0)
     for each in fields:
         below, above = (approach(each.unchecked, box, points, s * normal, BESIDE) for s in (-1, 1))
         with np.errstate(invalid="ignore"):

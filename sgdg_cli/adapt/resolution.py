@@ -32,11 +32,11 @@ from sgdg_cli.memo import memoised
 from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.projection.integrand import Integrand, integrand_of
+from sgdg_cli.sample_sizes import MEDIUM_SAMPLE
 from sgdg_cli.scheme.weights import coefficient_trains
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level, Levels
 
-SAMPLES = 1024  # points for the typical sizes of the coefficients; a factor of two will do
 NEGLIGIBLE = 1e-4  # of the error of interest, in the sum over levels: smaller terms are dropped
 # At a jump, each level has half the part of the one before, so the tail of the series equals its
 # last term. Data whose tail is more than this many times the last term have not begun to converge.
@@ -149,7 +149,7 @@ def eigenvalue_prediction(equation: Equation, modes: Approximation, error: float
     parts: dict[Level, float] = {}
     if equation.is_variable:
         box, K = equation.box, equation.K
-        x = box.sample(SAMPLES, seed=0)
+        x = box.sample(MEDIUM_SAMPLE, seed=0)
         # The integrals are estimated as for half a sine wave along the axis.
         sizes = [
             float(K[m, m](x).mean())
@@ -229,7 +229,7 @@ def _side_response(symbol: Symbol, side: Side, box: Box, omegas: Sequence[Array]
 @memoised
 def _typical_symbol(equation: Equation, datum: Field, where: Box) -> Symbol:
     """Return the root mean squares of the coefficients, weighted by the response to a datum."""
-    box, x = equation.box, where.sample(SAMPLES, seed=0)
+    box, x = equation.box, where.sample(MEDIUM_SAMPLE, seed=0)
     no_flow = [Field.constant(0)] * box.dimension
     diffusion = [equation.K[m, m].unchecked(x) / box.width(m) ** 2 for m in box.axes]
     speed = [abs(b.unchecked(x)) / box.width(m) for m, b in enumerate(equation.velocity or no_flow)]
@@ -250,7 +250,7 @@ def _log_variation(entry: Field, box: Box, least: float) -> tuple[Integrand, flo
     if len(entry.axes) == 1:
         logarithm = replace(entry, expr=functions.log(entry.expr))
         return _representation(logarithm, box, 1.0)[0], 1.0
-    values = entry(box.sample(SAMPLES, seed=0))
+    values = entry(box.sample(MEDIUM_SAMPLE, seed=0))
     nearly_constant = values.std() < NEGLIGIBLE * values.mean()
     factor = values.mean() ** -2 if nearly_constant else np.log(values).var() / values.var()
     return _representation(entry, box, least)[0], float(factor)

@@ -13,8 +13,8 @@ from sgdg_cli.basis.cells import Cells
 from sgdg_cli.errors import Key
 from sgdg_cli.problem.bounds import ROUNDING
 from sgdg_cli.problem.equation import Equation, Side
+from sgdg_cli.sample_sizes import TINY_SAMPLE
 
-SIDE_SAMPLES = 64  # points of a side at which the width of its layer is taken
 SEED = 733
 
 
@@ -63,9 +63,9 @@ def _layer_width(equation: Equation, side: Side) -> float:
     if side.kind not in ("dirichlet", "robin"):
         return inf
     box, m = equation.box, side.axis
-    x = box.side(m, side.end, inside=True).sample(SIDE_SAMPLES, SEED)
+    x = box.side(m, side.end, inside=True).sample(TINY_SAMPLE, SEED)
     K, c = equation.K[m, m](x), np.maximum(equation.c(x), 0)
-    outflow = np.zeros(SIDE_SAMPLES)
+    outflow = np.zeros(TINY_SAMPLE)
     if equation.velocity:
         outflow = side.normal * equation.velocity[m](x)
         rates = [np.abs(b(x)).max() / box.width(n) for n, b in enumerate(equation.velocity)]

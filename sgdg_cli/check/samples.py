@@ -3,8 +3,9 @@
 import numpy as np
 
 from sgdg_cli.arrays import Array
-from sgdg_cli.check.spelling import POINTS, ROUNDING
+from sgdg_cli.check.spelling import ROUNDING
 from sgdg_cli.config.keys import Definition
+from sgdg_cli.sample_sizes import LARGE_SAMPLE
 from sgdg_cli.study.plan import Plan
 
 # The keys whose values `_describe` takes. Any other key must be spelt the same in both configs.
@@ -40,7 +41,7 @@ def _describe(problem: Definition) -> tuple[object, list[Array]]:
     plan = Plan.from_keys(keys | {"time": problem.time, "initial": problem.initial, "k": 1, "N": 0})
     runner = plan.runner(plan.cases[0])
     box, exact, equation = runner.box, runner.exact, runner.equation
-    x = box.sample(POINTS, seed=0)
+    x = box.sample(LARGE_SAMPLE, seed=0)
     values = [exact(x)] if exact else []
     if equation is None:
         return box, values
@@ -48,13 +49,16 @@ def _describe(problem: Definition) -> tuple[object, list[Array]]:
     values += [b(x) for b in equation.velocity]
     values += [equation.density(x), np.array([0.0 if exact else equation.integral or 0.0])]
     for side in equation.all_sides():
-        on_side = side.face(box).sample(POINTS, seed=0)
+        on_side = side.face(box).sample(LARGE_SAMPLE, seed=0)
         values += [side.alpha(on_side)] + ([] if exact else [side.value(on_side)])
     if evolution := runner.evolution:
         data = evolution.data
         functions = [(data.f, data.box), *((s.value, s.face(data.box)) for s in data.all_sides())]
         functions = [(data.exact, data.box)] if data.exact else functions
-        values += [evolution.initial(x), *(f(on.sample(POINTS, seed=0)) for f, on in functions)]
+        values += [
+            evolution.initial(x),
+            *(f(on.sample(LARGE_SAMPLE, seed=0)) for f, on in functions),
+        ]
     kinds = [side.kind for side in equation.all_sides()]
     forms = bool(equation.velocity), equation.conservative, equation.K.weights_penalty
     return (box, exact is None, forms, kinds), values

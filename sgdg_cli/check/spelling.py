@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from sgdg_cli.config.keys import Definition, QuantityKeys
 from sgdg_cli.errors import InputError
 from sgdg_cli.names import side_name
+from sgdg_cli.sample_sizes import LARGE_SAMPLE
 
 if TYPE_CHECKING:
     from sgdg_cli.box import Box
     from sgdg_cli.problem.reading import Reader
 
-POINTS = 4096  # finds a difference on a thousandth of the box 98 times in 100
 ROUNDING = 1e-12  # of a function's size: what two spellings of it may differ by
 
 
@@ -46,7 +46,7 @@ class Formulas:
             field, box = self._read.of(["s"], **numbers)(formula, ()), Box.unit(1)
         else:
             field, box = self._read.on(self._box)(formula, ()), self._box
-        values = field.unchecked(box.sample(POINTS, seed=0) if field.axes else [])
+        values = field.unchecked(box.sample(LARGE_SAMPLE, seed=0) if field.axes else [])
         return list(map(float, values.ravel()))
 
     @cached_property

@@ -20,8 +20,8 @@ from sgdg_cli.formula.extremes import Function, lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces, jumps
 from sgdg_cli.formula.roots import bisect
+from sgdg_cli.sample_sizes import MEDIUM_SAMPLE
 
-POINTS = 1024  # finds a fault on a hundredth of the box almost surely
 # The least distance at which the limit of a Jacobian is taken, in units of `Box.nudge`. It is well
 # above the error with which `lowest` locates an extremum.
 NEAREST = 2**14
@@ -36,7 +36,7 @@ ON_A_FACE = 1e-11  # of an axis: the roots of a kink's condition are found to th
 
 def check_map(box: MappedBox) -> None:
     """Refuse a map that is not finite, jumps, folds, degenerates or overlaps itself."""
-    s = box.sample(POINTS, seed=1200, closed=True)
+    s = box.sample(MEDIUM_SAMPLE, seed=1200, closed=True)
     try:
         for field in box.components:
             field(s)
@@ -61,7 +61,7 @@ def unfitted_kink(box: Box, cells: Sequence[Cells]) -> list[float] | None:
         for m, own in enumerate(cells)
     ]
     for field in box.components:
-        size = np.ptp(field(box.sample(POINTS, seed=1201)))
+        size = np.ptp(field(box.sample(MEDIUM_SAMPLE, seed=1201)))
         for m in field.axes:
             slope = partial(_values, field.derivative(m))
             kink = jumps(slope, at, box, size / box.width(m))[0] & ~np.any(on_face, axis=0)
@@ -73,7 +73,7 @@ def unfitted_kink(box: Box, cells: Sequence[Cells]) -> list[float] | None:
 def _check_continuous(box: MappedBox) -> None:
     for i, field in enumerate(box.components):
         if (at := interfaces((field,), box)).points.size:
-            size = np.ptp(field(box.sample(POINTS, seed=1201)))
+            size = np.ptp(field(box.sample(MEDIUM_SAMPLE, seed=1201)))
             jump, _, sides = jumps(partial(_values, field), at, box, size)
             if jump.any():
                 before, after = sides[:, jump.argmax()]
@@ -147,7 +147,7 @@ def _vanishes_or_blows_up(size: Function, box: MappedBox, point: Sequence[float]
 
 def _sign_change(box: MappedBox, reversed_at: Sequence[float]) -> Array:
     """Return a zero of det J, between a point where it has the wrong sign and a regular one."""
-    s = np.array(box.sample(POINTS, seed=1202))
+    s = np.array(box.sample(MEDIUM_SAMPLE, seed=1202))
     good, bad = s[:, (box.orientation * np.linalg.det(box.jacobian(s))).argmax()], reversed_at
 
     def is_reversed(t: Array) -> Mask:

@@ -7,8 +7,8 @@ import numpy as np
 
 from sgdg_cli.arrays import Array, Mask
 from sgdg_cli.box import Box
+from sgdg_cli.sample_sizes import LARGE_SAMPLE
 
-SAMPLES = 4096  # in two or three dimensions, the nearest is then a few iterations away
 # The nearest sample may lie across a slit or a seam, and the iteration then runs into a side. So
 # more of them are tried, and the first few also as mirrored along each axis.
 NEIGHBOURS, MIRRORED = 16, 4
@@ -26,7 +26,7 @@ class Inverse:
 
     def __init__(self, box: Box) -> None:
         self._box = box
-        s = box.sample(SAMPLES, seed=1100)
+        s = box.sample(LARGE_SAMPLE, seed=1100)
         self._samples = box.fractions(s)
         self._images = box.extent.fractions(box.image(s))
 

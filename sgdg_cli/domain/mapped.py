@@ -27,11 +27,11 @@ from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.parser import parse
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 
 KEY = ("map",)
 SIGN_POINTS = 65  # at which the sign of det J is sampled; an odd number cannot tie
-SAMPLES = 256  # for means of |J| and G that are right within a small factor
-MARGIN = 0.1  # of each axis, which those means leave out if sides collapse
+MARGIN = 0.1  # of each axis, which `typical_scales` leaves out if sides collapse
 Matrix = tuple[tuple[Field, ...], ...]
 
 
@@ -95,7 +95,7 @@ class MappedBox(Box):
         return np.linalg.solve(J.mT, slopes[..., None])[..., 0]
 
     def typical_scales(self) -> tuple[float, list[float]]:
-        s = self.sample(SAMPLES, seed=1300)
+        s = self.sample(SMALL_SAMPLE, seed=1300)
         if self.collapsed_sides:  # where G is unbounded
             s = self.place_all(np.clip(self.fractions(s), MARGIN, 1 - MARGIN))
         stretch = float(self.volume_element(s).mean())

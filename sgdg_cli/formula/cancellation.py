@@ -10,8 +10,8 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.memo import memoised
+from sgdg_cli.sample_sizes import TINY_SAMPLE
 
-FEW_POINTS = 64  # enough for a median, and to meet a layer along any side
 NOISY = 1e-10  # a relative error that adaptive Gauss quadrature would try to resolve
 POINTS = 512  # finds values above the noise on a hundredth of the box almost surely
 
@@ -22,7 +22,7 @@ def is_noise(field: Field, box: Box) -> bool:
 
     Each value is held to its own rounding error, so a singular point hides nothing elsewhere.
     """
-    if _exceeds_rounding(field, box.sample(FEW_POINTS, seed=101)):
+    if _exceeds_rounding(field, box.sample(TINY_SAMPLE, seed=101)):
         return False
     x = list(np.hstack([box.sample(POINTS, seed=102), interfaces((field,), box).landmarks]))
     return not _exceeds_rounding(field, x) and bool(field.unchecked(x).any())
@@ -44,7 +44,7 @@ def is_noisy(field: Field, box: Box, scale: float) -> bool:
 
 @memoised
 def _at_few_points(field: Field, box: Box) -> Rounded:
-    return evaluate_rounded(field.steps, box.sample(FEW_POINTS, seed=101, closed=True))
+    return evaluate_rounded(field.steps, box.sample(TINY_SAMPLE, seed=101, closed=True))
 
 
 def _exceeds_rounding(field: Field, x: list[Array]) -> bool:

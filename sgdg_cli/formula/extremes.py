@@ -13,6 +13,7 @@ from sgdg_cli.arrays import Array
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
 from sgdg_cli.memo import memoised
+from sgdg_cli.sample_sizes import LARGE_SAMPLE
 
 Function = Callable[[list[Array]], Array]  # of one array for each coordinate
 
@@ -20,7 +21,6 @@ Function = Callable[[list[Array]], Array]  # of one array for each coordinate
 STEPS = np.outer([1, -1], 2.0 ** -np.arange(54)).T.ravel()[::-1]
 STRETCHES = 2.0 ** np.arange(-6, 4)  # the multiples of a move in several axes that are tried
 MOST_ROUNDS = 40  # a round gains 1.6 bits at worst, and a Newton step doubles them
-SAMPLES = 4096  # they find a dip on a thousandth of the box 98 times in 100
 # `lowest` stays this far from a minimum at which the function has only a limit, as x·log|x| has.
 SHORTEST_STEP = 1e-12
 STARTS = 24  # of the search for all local extrema of a slowly varying function
@@ -33,7 +33,7 @@ def lowest(function: Function, box: Box, also: Array | None = None) -> tuple[flo
 
     The search starts from the best of some seeded samples and of the points `also` (d, points).
     """
-    x = np.array(box.sample(SAMPLES, seed=301, closed=True))
+    x = np.array(box.sample(LARGE_SAMPLE, seed=301, closed=True))
     x = x if also is None else np.hstack([x, also])
     start = x[:, [np.argmin(function(list(x)))]]
 

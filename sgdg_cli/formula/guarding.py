@@ -21,11 +21,11 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Expr
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.precise import BITS
+from sgdg_cli.sample_sizes import TINY_SAMPLE
 
 FAR, NEAR = 1e-3, 1e-12  # the distances of the probes from a place, as fractions of the box
 PROBES = 4  # on each plane
 MOST_PROBES = 256  # of each sort, since `_neighbours` compares them all in pairs
-SAMPLES = 64  # for the median size of a part
 LOSS = 1e-9  # a relative error that would show in a result
 GROWTH = 1e3  # of the error from far to near, which tells a cancellation from an ill-scaled term
 SLOPE_STEP = NEAR / 8  # short enough to stay beside the place, and far above rounding
@@ -50,7 +50,7 @@ class _Guard:
     def __init__(self, field: Field, box: Box, order: int) -> None:
         self._box, self._order = box, order
         self._far, self._near = _probes(field, box)
-        self._samples = box.sample(SAMPLES, seed=103)
+        self._samples = box.sample(TINY_SAMPLE, seed=103)
         self._length = min(map(box.width, box.axes))
 
     def protect(self, field: Field) -> Field:

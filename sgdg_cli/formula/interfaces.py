@@ -18,9 +18,9 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Behaviour, Critical, is_sum_of_squares
 from sgdg_cli.formula.roots import bisect
 from sgdg_cli.memo import memoised
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 
 STEEP = 8.0  # the range of g over the box from which exp g or tanh g can have a narrow feature
-RANGE_SAMPLES = 256  # that tell that range
 LINES = 16  # along each axis, for a surface that is no plane
 SCAN_POINTS = 1021  # on a line; a prime, so that no periodic feature is hit in one phase only
 ROOT_BITS = 64  # from one step of the scan down to adjacent doubles, also near the origin
@@ -134,7 +134,7 @@ def peaks(field: Field, box: Box) -> Array:
 @memoised
 def argument_range(argument: Field, box: Box) -> tuple[float, float]:
     """Return the least and the largest value of a critical argument at some seeded points."""
-    values = np.nan_to_num(argument.unchecked(box.sample(RANGE_SAMPLES, seed=400, closed=True)))
+    values = np.nan_to_num(argument.unchecked(box.sample(SMALL_SAMPLE, seed=400, closed=True)))
     return float(values.min()), float(values.max())
 
 

@@ -12,8 +12,8 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.functions import Behaviour, is_sum_of_squares
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.memo import memoised
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 
-SAMPLES = 256  # many of them lie on sides, edges and corners
 MOST_POINTS = 1024  # on the interfaces
 NOISE = 0.01  # of a function's median size: a smaller value that grows may be a rounding error
 
@@ -40,7 +40,7 @@ def strongest_singularity(
     limit = limit_at(field.unchecked, box, points)
     if not limit.is_infinite.any():
         return None
-    typical = np.median(np.nan_to_num(np.abs(field.unchecked(box.sample(SAMPLES, seed=603)))))
+    typical = np.median(np.nan_to_num(np.abs(field.unchecked(box.sample(SMALL_SAMPLE, seed=603)))))
     unbounded = np.flatnonzero(limit.is_infinite & (np.abs(limit.last) > NOISE * typical))
     if not len(unbounded):
         return None
@@ -61,7 +61,7 @@ def _suspect_points(field: Field, box: Box) -> Array:
         return np.empty((box.dimension, 0))
     on_interfaces = interfaces((field,), box).points
     points = [on_interfaces[:, :: 1 + on_interfaces.shape[1] // MOST_POINTS]]
-    points.append(np.array(box.sample(SAMPLES, seed=603, closed=True)))
+    points.append(np.array(box.sample(SMALL_SAMPLE, seed=603, closed=True)))
     singular = (Field(c.argument) for c in rough if c.behaviour is Behaviour.SINGULAR)
     for argument in dict.fromkeys(singular):
         # The extrema of a function of one variable are among the interfaces, or on the sides.

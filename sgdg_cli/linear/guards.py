@@ -15,6 +15,7 @@ from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.bounds import least_value
 from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.equation import Equation
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.penalty import auto_sigma, sufficient_sigma
 
@@ -27,7 +28,6 @@ HIGH_CONTRAST = 100  # of K; from here on, a uniform penalty is far too large wh
 # The cap on c that a refusal suggests, in units of K/width². u decays within 1e-5 of the box there,
 # and the rounding of c is a millionth of the diffusion.
 SUGGESTED_CAP = 1e10
-ALPHA_SAMPLES = 256  # only the order of magnitude of α matters
 
 
 def check_precision(B: BilinearForm) -> None:
@@ -66,7 +66,7 @@ def robin_rounding_error(equation: Equation) -> float:
     """Return the relative error ε·α·width/K in u_h that comes from rounding the Robin terms."""
     box = equation.box
     sizes = [
-        side.alpha(side.face(box).sample(ALPHA_SAMPLES, seed=0)).max()
+        side.alpha(side.face(box).sample(SMALL_SAMPLE, seed=0)).max()
         * box.width(side.axis)
         / equation.K.scales[side.axis]
         for side in equation.all_sides()

@@ -11,9 +11,9 @@ from sgdg_cli.arrays import EPS, Array
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.problem.equation import Equation
+from sgdg_cli.sample_sizes import MEDIUM_SAMPLE
 from sgdg_cli.space.layout import Space
 
-POINTS = 1024  # in the box; a region of half a percent of it is found 99 times in 100
 LINES = 16  # along each axis, for the mean profile of a function
 CELL_POINTS = 3  # of each cell on such a line
 CELL_MARGIN = 0.1  # points keep off the faces: a cell feels no value that only its edge has
@@ -25,7 +25,7 @@ class CoefficientSamples:
 
     def __init__(self, equation: Equation, space: Space) -> None:
         self._equation, self._cells, self._box = equation, space.cells, equation.box
-        self.count = POINTS if equation.is_variable else 1
+        self.count = MEDIUM_SAMPLE if equation.is_variable else 1
         self.x = self._random(self.count, seed=900)
         if equation.is_variable:
             fields = (*equation.K.distinct, equation.c, *equation.velocity)

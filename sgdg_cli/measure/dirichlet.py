@@ -15,10 +15,10 @@ from sgdg_cli.box import Box
 from sgdg_cli.formula.asymptotics import approach, extrapolate
 from sgdg_cli.formula.interfaces import interfaces, jumps
 from sgdg_cli.problem.equation import Equation, Side
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.scattered import PointEvaluator
 
-POINTS = 256  # on a side or an edge
 # A smaller jump, relative to the size of g, is put down to a rounded constant, as in sin(3.14159x).
 LEAST_JUMP = 1e-3
 LEAST_LENGTH = 1e-4  # of the box: jumps that lie closer together are one point, found many times
@@ -28,7 +28,7 @@ def misfit(equation: Equation, space: Space, x: Array) -> float:
     """The largest |u_h − g| at some points of the Dirichlet sides. It is a lower bound of Linf."""
     box, u_h, largest = equation.box, PointEvaluator(space, x), 0.0
     for side in _dirichlet_sides(equation):
-        points = side.face(box).sample(POINTS, seed=0, closed=True)
+        points = side.face(box).sample(SMALL_SAMPLE, seed=0, closed=True)
         errors = np.abs(u_h.values(box.fractions(points)) - side.value.unchecked(points))
         largest = errors.max(initial=largest, where=np.isfinite(errors))
     return float(largest)
@@ -40,7 +40,7 @@ def has_jump(equation: Equation) -> bool:
     ∇u then grows like 1/r in the distance r from the jump, so u is not in H¹.
     """
     box, sides = equation.box, _dirichlet_sides(equation)
-    values = [side.value.unchecked(side.face(box).sample(POINTS, seed=0)) for side in sides]
+    values = [side.value.unchecked(side.face(box).sample(SMALL_SAMPLE, seed=0)) for side in sides]
     least = LEAST_JUMP * max((np.median(np.abs(own)) + np.std(own) for own in values), default=0)
     neighbours = ((a, b) for a, b in combinations(sides, 2) if a.axis != b.axis)
     return any(_jumps_within(side, box, least) for side in sides) or any(
@@ -68,7 +68,7 @@ def _jumps_within(side: Side, box: Box, least: float) -> bool:
 
 def _jumps_between(a: Side, b: Side, box: Box, least: float) -> bool:
     """Whether the values of two sides have finite limits that differ on their common edge."""
-    edge = np.array(a.face(box).side(b.axis, b.end).sample(POINTS, seed=0))
+    edge = np.array(a.face(box).side(b.axis, b.end).sample(SMALL_SAMPLE, seed=0))
 
     def towards_edge(own: Side, other: Side) -> Array:
         direction = -other.normal * np.eye(box.dimension)[:, [other.axis]]

@@ -27,6 +27,7 @@ from sgdg_cli.measure.data_error import (
 )
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.projection.orthogonal import add_train, mean_of, project
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 from sgdg_cli.scheme.bilinear import BilinearForm
 from sgdg_cli.scheme.flux import Functional, numerical_flux
 from sgdg_cli.uncertain import Cause, Uncertain
@@ -202,6 +203,6 @@ def _integral(field: Field, box: Box, factor: float) -> Uncertain:
         return CoarseResult(other - mean, coarse_bound)
 
     # Errors scale with the size of the integrand, which its mean may lack.
-    size = max(abs(mean), float(np.abs(field(box.sample(256, seed=0))).mean()))
+    size = max(abs(mean), float(np.abs(field(box.sample(SMALL_SAMPLE, seed=0))).mean()))
     data = data_error(bound * size, bound, with_coarse_integrand)
     return factor * Uncertain(mean, DATA_ROUNDING * size).widened(data, Cause.DATA)

@@ -27,9 +27,9 @@ from sgdg_cli.problem.bounds import ROUNDING, least_value, vanishes
 from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.reading import Reader
+from sgdg_cli.sample_sizes import SMALL_SAMPLE, TINY_SAMPLE
 
 CONDITION_KEYS = ("type", "alpha", "value")
-SIDE_POINTS = 64  # a branch cut or a 0·log 0 fills much of a side, so a few find it
 JUMP = 1e-10  # a smaller relative difference is rounding
 ZERO_ROUNDINGS = 8  # that may part sin(nπ) from 0, for a small n
 
@@ -236,7 +236,8 @@ def _with_exact_data(side: Side, equation: Equation, u: Field, given: bool) -> S
 
 def _has_zero_factor(u: Field, side: Side, box: Box) -> bool:
     """Return whether a factor of u such as sin(πx) vanishes on a side, to rounding."""
-    samples = [where.sample(256, seed=500) for where in (box.side(side.axis, side.end), box)]
+    regions = box.side(side.axis, side.end), box
+    samples = [where.sample(SMALL_SAMPLE, seed=500) for where in regions]
 
     def is_rounding(field: Field) -> bool:
         on_side, inside = (np.abs(field.unchecked(x)).max() for x in samples)
@@ -274,7 +275,7 @@ def _with_trace_rule(side: Side, box: Box, *, derived: bool) -> Side:
     """
     if side.kind != "dirichlet":
         return side
-    x = box.side(side.axis, side.end).sample(SIDE_POINTS, seed=500)
+    x = box.side(side.axis, side.end).sample(TINY_SAMPLE, seed=500)
     on = side.value.unchecked(x)
     exactly_on = bool(np.isfinite(on).all())
     if exactly_on and derived and may_have_interfaces(side.value):

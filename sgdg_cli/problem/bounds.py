@@ -9,6 +9,7 @@ from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.interfaces import interfaces
 from sgdg_cli.formula.separate import separate
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 
 ROUNDING = 1e-12  # a formula that cancels to zero may leave this fraction of its size
 # Beside a side on which K vanishes, these fractions of the axis are left out: of the check that K
@@ -36,4 +37,5 @@ def vanishes(field: Field, where: Box, box: Box) -> bool:
     """Return whether a function is zero to rounding on `where`: the box, or one of its sides."""
     if field.is_zero or not (there := separate(field, where)).trains:
         return True
-    return there.scale <= ROUNDING * np.nanmax(np.abs(field.unchecked(box.sample(256, seed=401))))
+    inside = field.unchecked(box.sample(SMALL_SAMPLE, seed=401))
+    return there.scale <= ROUNDING * np.nanmax(np.abs(inside))

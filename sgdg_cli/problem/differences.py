@@ -10,8 +10,8 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import AT, PointError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.problem.equation import Equation
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 
-POINTS = 256  # a mistake in a function shows nearly everywhere, so a few points will do
 STEP = 1e-4  # as a fraction of the axis; it balances truncation and rounding in second differences
 AGREEMENT = 1e-3  # relative to the terms; it allows for the truncation error of a steep function
 ROUNDING = 1e-6  # relative to the natural size of a derivative; it is well above ε/STEP²
@@ -44,7 +44,8 @@ def check_source(f: Field, operator: Equation, u: Field) -> None:
 
 def inner_points(box: Box) -> list[Array]:
     """Return seeded points that are far enough from the sides for central differences."""
-    return box.place_all(np.random.default_rng(0).uniform(0.01, 0.99, (box.dimension, POINTS)))
+    t = np.random.default_rng(0).uniform(0.01, 0.99, (box.dimension, SMALL_SAMPLE))
+    return box.place_all(t)
 
 
 def slope(function: _Function, box: Box, axis: int, x: list[Array]) -> Array:
@@ -61,7 +62,7 @@ def _check_sum(given: Field, x: list[Array], terms: list[Array], natural: float)
     size that the terms would have without cancellation.
     """
     values, expected = given(x), np.sum(terms, axis=0)
-    i = np.argsort(np.abs(values - expected))[-POINTS // 10]
+    i = np.argsort(np.abs(values - expected))[-SMALL_SAMPLE // 10]
     tolerance = AGREEMENT * np.quantile(np.abs(terms).sum(axis=0), 0.9) + ROUNDING * natural
     if abs(values[i] - expected[i]) > tolerance:
         raise PointError(

@@ -19,8 +19,8 @@ from sgdg_cli.problem.consistency import AGREEMENT, largest_magnitude
 from sgdg_cli.problem.differences import inner_points, slope
 from sgdg_cli.problem.equation import Equation
 from sgdg_cli.projection.orthogonal import mean_of
+from sgdg_cli.sample_sizes import SMALL_SAMPLE
 
-SIDE_POINTS = 256  # these find a flow through a fiftieth of a side almost surely
 # A divergence below this fraction of the largest rate β_m/width counts as zero. It is well above
 # the error of central differences.
 DIVERGENCE_TOLERANCE = 1e-5
@@ -163,4 +163,4 @@ def check_integral(equation: Equation, weighted_exact: Field | None, *, steady: 
 
 
 def _on_side(field: Field, box: Box, axis: int, end: int) -> Array:
-    return field(box.side(axis, end, inside=True).sample(SIDE_POINTS, seed=604))
+    return field(box.side(axis, end, inside=True).sample(SMALL_SAMPLE, seed=604))

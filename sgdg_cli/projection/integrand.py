@@ -30,13 +30,13 @@ from sgdg_cli.formula.separate import expand, separate, separate_in_mean, train_
 from sgdg_cli.formula.train import TensorTrain, rule_for
 from sgdg_cli.memo import memoised
 from sgdg_cli.projection.piecewise import EFFORT, PiecewisePolynomial, approximate
+from sgdg_cli.sample_sizes import MEDIUM_SAMPLE
 
 GOOD_SEPARATION = 1e-8  # a larger relative error of a tensor train could show in a table
 # A tensor train is accurate relative to the function's largest value. That says little about the
 # integrals if the largest value is this many times a typical one.
 PEAKED = 1e4
 CANCELLING = 10  # a remainder this many times the function's size costs it a digit
-SAMPLES = 1024  # enough for a typical size, and to meet any wide region of NaN or ±∞
 
 
 class SingularProduct(NamedTuple):
@@ -156,7 +156,7 @@ def _is_singular_factor(expr: Expr, box: Box) -> bool:
     field = Field(expr)
     if len(_varying(expr, box)) != 1 or not may_have_interfaces(field):
         return False
-    if not np.isfinite(field.unchecked(box.sample(SAMPLES, seed=901))).all():
+    if not np.isfinite(field.unchecked(box.sample(MEDIUM_SAMPLE, seed=901))).all():
         return False
     return any(_singular_factors(train, box) for train in expand(field, box).products)
 
@@ -181,7 +181,7 @@ def _cancels(rest: Field, field: Field, box: Box) -> bool:
     in 1 − tanh²(g). Its relative error would then understate that of the function."""
     if _varying(field.expr, box) != _varying(rest.expr, box):
         return False
-    x = box.sample(SAMPLES, seed=901)
+    x = box.sample(MEDIUM_SAMPLE, seed=901)
     return bool(np.abs(rest.unchecked(x)).mean() > CANCELLING * np.abs(field.unchecked(x)).mean())
 
 
@@ -189,9 +189,9 @@ def _is_peaked(field: Field, box: Box) -> bool:
     """Tell whether a function's largest value is far above the upper quartile of its values."""
     if not may_have_interfaces(field):
         return False
-    closed = np.array(box.sample(SAMPLES, seed=900, closed=True))
+    closed = np.array(box.sample(MEDIUM_SAMPLE, seed=900, closed=True))
     # The landmarks lie next to the surfaces on which the formula may be singular or vary sharply.
     special = np.hstack([closed, interfaces((field,), box).landmarks])
     largest = np.abs(field.unchecked(list(special))).max()
-    typical = np.quantile(np.abs(field.unchecked(box.sample(SAMPLES, seed=901))), 0.75)
+    typical = np.quantile(np.abs(field.unchecked(box.sample(MEDIUM_SAMPLE, seed=901))), 0.75)
     return not largest <= PEAKED * typical

@@ -15,6 +15,7 @@ from sgdg_cli.basis.quadrature import Rule
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
+from sgdg_cli.sample_sizes import LARGE_SAMPLE
 from sgdg_cli.space.layout import Space
 from sgdg_cli.space.levels import Level, closure, combination_weights, finest_grids
 
@@ -52,7 +53,7 @@ def sparse_grid_quadrature(field: Field, box: Box, space: Space, count: int) -> 
     while (count * 2 ** (base + 1)) ** space.dimension <= SMOLYAK_BUDGET >= cost(base + 1, count):
         base += 1
     x, coarser = (_combine(field, box, space, grids(base), n) for n in (count, count - 1))
-    size = max(np.linalg.norm(x), np.sqrt(np.mean(field(box.sample(4096, seed=0)) ** 2)))
+    size = max(np.linalg.norm(x), np.sqrt(np.mean(field(box.sample(LARGE_SAMPLE, seed=0)) ** 2)))
     # If all integrals are zero, the points may have missed the function's support altogether.
     return x, float(np.linalg.norm(x - coarser) / size) if x.any() else 1.0
 

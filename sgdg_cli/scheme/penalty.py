@@ -19,10 +19,10 @@ from sgdg_cli.names import Auto
 from sgdg_cli.problem.bounds import UNCHECKED_MARGIN
 from sgdg_cli.problem.coefficient import Coefficient
 from sgdg_cli.problem.reading import Reader, read_number
+from sgdg_cli.sample_sizes import MEDIUM_SAMPLE
 
 LINES = 32  # along each axis, on which K is sampled; the solver's margin covers what they miss
 MAX_POINTS = 2**19  # on all the lines of an axis: fewer lines keep a fine level as cheap
-CORRELATION_POINTS = 1024  # for a smooth function between 1 and d, needed to a few per cent
 EXTRA_POINTS = 4  # Gauss points beyond k, which integrate aq² exactly for an a of degree 9
 
 
@@ -87,7 +87,7 @@ def _sufficient_weighted(K: Coefficient, k: int, cells: Sequence[Cells]) -> floa
 def _largest_correlation(K: Coefficient) -> float:
     """Return the largest eigenvalue of K scaled to a unit diagonal, at seeded points."""
     axes, box = K.diffusive_axes, K.away_from_zero(UNCHECKED_MARGIN)
-    x = box.sample(CORRELATION_POINTS, seed=801, closed=True)
+    x = box.sample(MEDIUM_SAMPLE, seed=801, closed=True)
     matrices = K.matrices(x)[:, axes][:, :, axes]
     scale = np.diagonal(matrices, axis1=1, axis2=2) ** -0.5
     return float(np.linalg.eigvalsh(matrices * scale[:, :, None] * scale[:, None]).max())

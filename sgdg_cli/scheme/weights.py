@@ -15,6 +15,7 @@ from sgdg_cli.errors import InputError
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.separate import separate
 from sgdg_cli.formula.train import Factor, TensorTrain, rule_for
+from sgdg_cli.sample_sizes import LARGE_SAMPLE
 
 # A low-rank approximation with a larger error, relative to the coefficient's least value, might not
 # be positive. A piecewise-constant one, or staircase, is used in its place.
@@ -22,7 +23,6 @@ MAX_SEPARATION_ERROR = 0.02
 STAIRCASE_CELLS = 2**16  # its ranks, and so the cost of a product with the matrix, grow with this
 MIN_STEPS = 16  # with fewer cells along an axis, a staircase hardly resembles the coefficient
 COARSE_STEPS = 64  # the most cells along an axis of a staircase that only serves an error estimate
-STAIRCASE_SAMPLES = 4096  # the points from which the mean error of a staircase is estimated
 STAIRCASE_RANK = 1e-13  # a singular value below this fraction of the first is round-off
 EXTRA_POINTS = 6  # with k + 6 Gauss points, a smooth weight seldom needs a cell to be subdivided
 
@@ -112,7 +112,7 @@ def coefficient_trains(field: Field, box: Box, scale: float) -> tuple[Sequence[T
     if separation.error <= MAX_SEPARATION_ERROR * scale:
         return separation.trains, separation.error / scale
     train = _staircase(field, box)
-    x = box.sample(STAIRCASE_SAMPLES, seed=700)
+    x = box.sample(LARGE_SAMPLE, seed=700)
     return [train], float(np.abs(train(x) - field(x)).mean() / scale) or MAX_SEPARATION_ERROR
 
 
