@@ -31,7 +31,8 @@ def definitions(columns: Sequence[Column]) -> list[str]:
         if is_in_time:
             formula = ORDER_IN_STEPS
         sentences.append(f"The order of an error e is {formula}, with primes for the row above.")
-    if any(isinstance(column, Derived) and column.name.endswith(ORDER) for column in columns):
+    derived = [column for column in columns if isinstance(column, Derived)]
+    if any(column.name.endswith(ORDER) and column.entries for column in derived):
         opening = "Without an exact value, the" if has_order else "The"
         fit = RICHARDSON_FIT_IN_STEPS if is_in_time else RICHARDSON_FIT
         sentences.append(f"{opening} order is p in the fit {fit} to three values.")

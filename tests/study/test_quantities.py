@@ -193,7 +193,7 @@ def test_a_change_that_is_only_rounding_is_zero_and_no_dash_is_explained():
     text = table(**TORSION, **balanced, coefficient="1 + x*y", quantities={"q": {"flux": "x1_low"}})
     assert "2 -1.000000000 0 - - - 3 -1.000000000 0 - - -" in text
     assert "agree to their last digits" in text
-    assert "Roache" not in text
+    assert "Roache" not in text and "in the fit" not in text
     text = table(**TORSION, **balanced, coefficient="1 + x*y", quantities={"q": {"integral": 1}})
     assert "Roache" in text and "in the fit" in text
 
