@@ -95,12 +95,16 @@ def _plain(x: Sequence[Array], step: Step, args: list[Any]) -> Any:
 
 
 def _raised(base: Any, exponent: float) -> Any:
-    if not exponent.is_integer() or abs(exponent) > MULTIPLIED_POWERS:
+    """Return a power: by products and a square root if the exponent is a small multiple of 1/2."""
+    if not (2 * exponent).is_integer() or abs(exponent) > MULTIPLIED_POWERS:
         return np.power(base, exponent)
     if exponent < 0:
         return np.divide(1.0, _raised(base, -exponent))
     if exponent == 1:
         return base
+    if not exponent.is_integer():
+        root = np.sqrt(base) if exponent < 1 else np.sqrt(base) * _raised(base, exponent - 0.5)
+        return root + 0.0  # which is never −0, as a power is not
     square = np.square(_raised(base, exponent // 2))
     return square * base if exponent % 2 else square
 

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
+import sympy
 from numpy.testing import assert_allclose
 from scipy.special import erfcx, ive, kve
 
 from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula import precise
+from sgdg_cli.formula.field import COORDINATES, Field
 from sgdg_cli.formula.functions import guarded
 from sgdg_cli.formula.steps import steps_of
 from sgdg_cli.problem.reading import make_reader
@@ -89,3 +91,12 @@ def test_any_other_has_multiple_precision_at_a_limited_number_of_points(monkeypa
 )
 def test_a_value_is_not_lost_on_the_way(text, x, expected):
     assert read(text)([np.array([x])])[0] == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("exponent", [-7.5, -1.5, -0.5, 0.5, 1.5, 2.5, 7.5])
+def test_a_half_integer_power_is_that_of_pow(exponent):
+    x = np.array([-2.0, -0.0, 0.0, 1e-30, 0.3, 1.0, 7.0, 1e30])
+    field = Field(COORDINATES[0] ** sympy.Rational(exponent))
+    with np.errstate(all="ignore"):
+        expected = [np.nan, *(np.float64(abs(own)) ** exponent for own in x[1:])]
+    assert_allclose(field.unchecked([x]), expected, rtol=2e-15)
