@@ -14,6 +14,8 @@ from sgdg_cli.threads import ordered_map
 
 TASK_POINTS = 992  # for one thread at a time: four of the compiled kernel's batches
 TASK_WORK = 2 * 10**7  # multiplications; a smaller task does not pay for its overhead
+CACHED_UNKNOWNS = 2**17  # 1 MB; with more, the points are sorted by region
+REGIONS = 4  # along each axis; they halve the time at d, k, N = 4, 2, 8, and eight gain no more
 
 
 class PointEvaluator:
@@ -48,6 +50,15 @@ class PointEvaluator:
         """The values, or those of a partial derivative, at the points `t` of shape (d, points)."""
         if not t.size:
             return np.empty(0)
+        if self._space.size <= CACHED_UNKNOWNS or t.shape[1] <= TASK_POINTS:
+            return self._in_given_order(t, derivative)
+        # Points that lie close together need the same coefficients, which then stay in the cache.
+        regions = (np.clip(np.nan_to_num(t), 0, 1) * REGIONS).astype(np.uint8)
+        order, values = np.lexsort(regions[::-1]), np.empty(t.shape[1])
+        values[order] = self._in_given_order(t[:, order], derivative)
+        return values
+
+    def _in_given_order(self, t: Array, derivative: int | None) -> Array:
         expansion = self._expansion(derivative)
         work = len(self._terms) * (self._space.k + 1) ** self._space.dimension
         step = TASK_POINTS * max(1, min(TASK_WORK // (work * TASK_POINTS), 16))
