@@ -64,11 +64,11 @@ class Box:
         """Return an equal box that keeps its results in `memo`."""
         return copy_with(self, memo=memo)
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return len(self.bounds)
 
-    @property
+    @cached_property
     def axes(self) -> list[int]:
         """The axes along which the box is not flat."""
         return [m for m in range(self.dimension) if self.width(m) > 0]

@@ -139,16 +139,18 @@ class Form:
             count = (self.k + 1) << level
             A[:count, :count] = self.on_level(level).dense_matrix()
         T = sparse.csr_array(wavelet_tables(self.k, self.cells.on_level(base))[0])
+        parts = [_entries(sparse.coo_array(A), 0, 0)]
         for level in range(base + 1, self.level + 1):
             up, down, same = map(_tridiagonal, self.on_level(level).couplings())
-            A = sparse.block_array([[A, T.T @ up], [down @ T, same]])
+            n = same.shape[0]
+            parts += [_entries(T.T @ up, 0, n), _entries(down @ T, n, 0), _entries(same, n, n)]
             if level < self.level:
                 S, W = refinement(self.k, self.cells.on_level(level))
                 T = sparse.hstack([S @ T, W], format="csr")
-        A = sparse.coo_array(A)
-        size = self._natural_sizes(A.row // (self.k + 1), A.col // (self.k + 1))
-        keep = np.abs(A.data) > ROUND_OFF * size
-        return sparse.csr_array((A.data[keep], (A.row[keep], A.col[keep])), shape=A.shape)
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        size = self._natural_sizes(rows // (self.k + 1), columns // (self.k + 1))
+        keep, n = np.abs(values) > ROUND_OFF * size, (self.k + 1) * self.cells.count
+        return sparse.csr_array((values[keep], (rows[keep], columns[keep])), shape=(n, n))
 
     def _natural_sizes(self, test: Indices, trial: Indices) -> Array:
         """The size that an entry has when nothing cancels, from the numbers of its two supports.
@@ -220,6 +222,12 @@ def _limits(k: int, cells: Cells, order: int) -> tuple[Array, Array]:
 def _most_in_pairs(values: Array) -> Array:
     """The largest of some values on the cells of a level, for each support of its wavelets."""
     return values.reshape(-1, min(2, len(values))).max(axis=1)
+
+
+def _entries(block: Sparse, row: int, column: int) -> tuple[Array, Indices, Indices]:
+    """The values, rows and columns of a block whose first entry is at the given place."""
+    entries = block.tocoo(copy=False)
+    return entries.data, entries.row + row, entries.col + column
 
 
 def _tridiagonal(blocks: Array) -> Sparse:

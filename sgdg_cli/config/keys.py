@@ -346,8 +346,8 @@ class Config(Settings, Definition):
         A key that format 1 lacks is there only if it is used, so that a study which needs none
         gives a file that every version reads.
         """
-        data, defaults = asdict(self), asdict(Config())
-        used = [name for name, value in data.items() if value != defaults[name]]
+        data, defaults = asdict(self), Config()
+        used = [name for name in data if getattr(self, name) != getattr(defaults, name)]
         return {name: data[name] for name in (*FORMAT_1_KEYS, *used)}
 
 

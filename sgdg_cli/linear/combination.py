@@ -123,7 +123,11 @@ class _Fork:
 
     def __call__(self, x: Array) -> Array:
         y = np.zeros(x.shape, x.dtype)
-        parts = ordered_map(lambda branch: branch.solve(x), self.branches, parallel=self.parallel)
+        if not self.parallel:  # small trees spend much of their time in this loop
+            for branch in self.branches:
+                branch.add(y, branch.solve(x))
+            return y
+        parts = ordered_map(lambda branch: branch.solve(x), self.branches, parallel=True)
         for branch, part in zip(self.branches, parts, strict=True):
             branch.add(y, part)
         return y
@@ -298,5 +302,5 @@ class _TreeBuilder:
 
     def _matrix(self, factors: Sequence[Array]) -> Array:
         matrix = reduce(np.kron, factors)
-        kept = np.abs(matrix) >= NEGLIGIBLE * np.abs(matrix).max()
-        return np.ascontiguousarray(matrix * kept, self._dtype)
+        sizes = np.abs(matrix)
+        return np.ascontiguousarray(matrix * (sizes >= NEGLIGIBLE * sizes.max()), self._dtype)

@@ -9,6 +9,7 @@ import psutil
 
 MEMBERSHIP = Path("/proc/self/cgroup")
 CONTROL_GROUPS = Path("/sys/fs/cgroup")
+UNLIMITED = 2**62  # version 1 states the absence of a limit as a number near 2^63
 
 
 class _Files(NamedTuple):
@@ -53,7 +54,8 @@ def _room_in_control_groups(own: int) -> Iterator[int]:
         group = Path(name.lstrip("/"))
         for folder in (CONTROL_GROUPS / controllers / part for part in (group, *group.parents)):
             for limit in filter(str.isdecimal, (_read(folder / file) for file in files.limits)):
-                yield int(limit) - max(own, _in_use(folder, files))
+                if int(limit) < UNLIMITED:
+                    yield int(limit) - max(own, _in_use(folder, files))
 
 
 def _in_use(folder: Path, files: _Files) -> int:

@@ -64,7 +64,9 @@ def _gram(basis: Sparse) -> Sparse:
 
     def upper_strip(rows: range) -> Sparse:
         strip = basis[rows.start : rows.stop] @ basis[rows.start :].T
-        strip.data[np.abs(strip.data) < CANCELLED] = 0
+        row = np.repeat(np.arange(len(rows)), np.diff(strip.indptr))
+        strip.data[(np.abs(strip.data) < CANCELLED) | (strip.indices < row)] = 0
+        strip.data[strip.indices == row] /= 2  # the transpose adds the other half
         strip.eliminate_zeros()
         entries = strip.data, strip.indices + rows.start, strip.indptr
         return sparse.csr_array(entries, shape=(strip.shape[0], size))
@@ -73,7 +75,7 @@ def _gram(basis: Sparse) -> Sparse:
     height = max(LEAST_STRIP, -(-size // STRIPS))
     strips = [range(start, min(start + height, size)) for start in range(0, size, height)]
     upper = sparse.vstack(list(ordered_map(upper_strip, strips, parallel=len(strips) > 1)))
-    return sparse.csc_array(sparse.triu(upper) + sparse.triu(upper, 1).T)
+    return (upper + upper.T).T
 
 
 def _in_wavelets(k: int, cells: Cells) -> Sparse:

@@ -98,12 +98,11 @@ class Space:
         stride = np.repeat(shapes[:, axis + 1 :].prod(axis=1) // run, sizes)
         column = ranges(sizes)
         inner = column % stride
-        runs = np.empty((p << level, len(column)), dtype=np.intp)
-        for l in range(level + 1):
-            rows = runs[level_slice(self.k, l)]
-            np.multiply(np.arange(len(rows))[:, None], stride, out=rows)
-            first = np.repeat(self.starts[blocks[l]] // run, sizes)
-            rows += first + (column - inner) * len(rows) + inner
+        lengths = p << np.maximum(np.arange(level + 1) - 1, 0)  # of W_0, …, W_level
+        firsts = np.repeat(self.starts[blocks] // run, sizes, axis=1)
+        firsts += lengths[:, None] * (column - inner) + inner
+        runs = np.repeat(firsts, lengths, axis=0)
+        runs += ranges(lengths)[:, None] * stride
         return Lines(runs, run)
 
     def poles(self, axis: int) -> list[tuple[int, Lines]]:
@@ -142,5 +141,5 @@ def shared_space(k: int, levels: Levels) -> Space:
 
 def ranges(sizes: Indices) -> Indices:
     """The concatenation of the ranges 0, …, size − 1 of some sizes."""
-    ends = np.cumsum(sizes)
-    return np.arange(ends[-1] if len(ends) else 0) - np.repeat(ends - sizes, sizes)
+    starts = (sizes.cumsum() - sizes).repeat(sizes)
+    return np.arange(len(starts)) - starts

@@ -1,7 +1,8 @@
 """One row of a result. Light enough for `table` and `check` to import."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
 from math import inf, isfinite
 from typing import Any
 
@@ -133,11 +134,11 @@ class Row:
 
     def to_plain(self) -> dict[str, Any]:
         data: dict[str, Any] = {}
-        for name, value in asdict(self).items():
+        for name, value in vars(self).items():
             if name == "errors":
                 data |= value
             elif name == "sigma" or value not in (None, [], {}):
-                data[name] = value
+                data[name] = copy(value)  # no field has containers within a container
         return with_infinities(data)
 
     @classmethod
