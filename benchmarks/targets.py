@@ -161,7 +161,7 @@ def outcome_within(config: Config, seconds: float) -> Outcome:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--first", type=int, default=3600, help="the first seed")
+    parser.add_argument("--first", type=int, default=7200, help="the first seed")
     parser.add_argument("--count", type=int, default=108)
     parser.add_argument("--seconds", type=float, default=20, help="the limit for one problem")
     args = parser.parse_args()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import hypot, sqrt
 
-from sgdg_cli.adapt.calibration import Calibration
+from sgdg_cli.adapt.calibration import GALERKIN_FACTOR, Calibration
 from sgdg_cli.adapt.contributions import Contributions
 from sgdg_cli.adapt.estimate import Estimate
 from sgdg_cli.adapt.resolution import Prediction, next_level_error
@@ -61,7 +61,8 @@ class ErrorModel:
     @cached_property
     def unresolved(self) -> float:
         """The error that the data predict for the solution itself."""
-        return hypot(*(each.error(self.solution.space.levels) for each in self.predictions))
+        levels = self.solution.space.levels
+        return hypot(*(_factor(each) * each.error(levels) for each in self.predictions))
 
     @cached_property
     def unaffordable(self) -> float:
@@ -79,10 +80,16 @@ class ErrorModel:
         total: dict[Level, float] = {}
         for each in self.predictions:
             for level, part in each.contributions(self.solution.space.levels, self.goal).items():
-                total[level] = total.get(level, 0.0) + part
+                total[level] = total.get(level, 0.0) + _factor(each) ** 2 * part
         return total
 
     def _is_affordable(self, level: Level) -> bool:
         """Return whether the smallest space with this level, its full grid, is within capacity."""
         space = self.solution.space
         return bool((space.k + 1) ** space.dimension * 2 ** sum(level) <= self.capacity)
+
+
+def _factor(prediction: Prediction) -> float:
+    """Return the error of a solution over the predicted one, which for surpluses is only that of
+    the best approximation."""
+    return GALERKIN_FACTOR if prediction.are_surpluses else 1.0

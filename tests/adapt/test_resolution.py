@@ -46,7 +46,7 @@ def test_the_source_predicts_a_wave_far_outside_the_space(d):
 )
 def test_a_target_sees_levels_that_are_fine_along_several_axes(u, k, target):
     found = row(dimension=3, exact=u, k=k, target=target, norms="L2")
-    assert found["L2"] < 1.2 * target and "notes" not in found
+    assert found["L2"] < target and "notes" not in found
 
 
 def test_a_target_and_its_reference_see_a_ripple_in_the_source():
