@@ -115,7 +115,9 @@ def test_each_table_has_one_definition_of_the_order():
     assert ("/(N - N')" in by_target, "log(SGDOF/SGDOF')" in by_target) == (False, True)
     assert "SGDOF is the number of unknowns" in by_target
     assert format_tables(result, result, combine=True).count("The order of") == 2
-    heat = made_up(norms=[], quantities={"heat": 1.0})
+    heat = made_up(norms=[])
+    for row in heat.rows:
+        row["quantities"] = {"heat": 1 + 4.0 ** -row["N"]}
     assert "The order is p in the fit Q + C 2^(-pN)" in format_tables(heat)
 
 
