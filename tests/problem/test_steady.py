@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import equation_of
 
-from sgdg_cli import InputError, Problem
+from sgdg_cli import InputError, Problem, solve
 from sgdg_cli.config.keys import Definition
 from sgdg_cli.problem.define import define_equation
 
@@ -76,7 +76,6 @@ def test_a_degenerate_problem_with_a_unique_solution_is_accepted(data):
         ({"integral": "x", "boundary": "neumann"}, "must be a number"),
         ({"integral": 1, "source": None, "exact": "x", **WALLS}, "whose integral .* is 0.5"),
         ({"velocity": ["-x", "y"], **WALLS}, r"must balance, but ∫f = 1 and ∮\(K∇u − b u\)·n = 0"),
-        ({"velocity": ["-x", "y"], "source": None, **WALLS}, "`source` or `integral`"),
         ({"conservative": "yes"}, "true or false"),
         (
             {"velocity": ["sign(x - 0.5)", 0], "conservative": True, "exact": "x", "source": None},
@@ -91,6 +90,12 @@ def test_a_degenerate_problem_with_a_unique_solution_is_accepted(data):
 def test_bad_input_is_refused(data, message):
     with pytest.raises(InputError, match=message):
         Problem(2, **{"source": 1} | data)
+
+
+def test_a_problem_without_data_is_refused_when_it_is_solved():
+    operator = Problem(2, velocity=["-x", "y"], **WALLS)  # it may still serve for eigenvalues
+    with pytest.raises(InputError, match="`source` or `integral`"):
+        solve(operator, k=1, N=1)
 
 
 def test_a_python_source_is_checked_against_the_conservative_form():
