@@ -88,11 +88,13 @@ class KroneckerSum:
         for axis, operator in tree.singles.items():
             apply_along(space, axis, operator, x, out)
         for axis, factor, rest in tree.branches:
+            if space.is_full_along(axis):  # so no intermediate result leaves the space
+                self._add(rest, apply_along(space, axis, factor, x), out)
+                continue
             self._add(rest, apply_along(space, axis, factor.part(LevelPart.COARSER), x), out)
-            if space.finest[axis]:
-                after = np.zeros(len(x), x.dtype)
-                self._add(rest, x, after)
-                apply_along(space, axis, factor.part(LevelPart.FINER), after, out)
+            after = np.zeros(len(x), x.dtype)
+            self._add(rest, x, after)
+            apply_along(space, axis, factor.part(LevelPart.FINER), after, out)
 
     def _merge(self, products: Sequence[_Factors]) -> _Tree:
         singles = defaultdict(list)

@@ -120,6 +120,10 @@ class Space:
             self._poles[axis] = batches
         return self._poles[axis]
 
+    def is_full_along(self, axis: int) -> bool:
+        """Whether all poles along an axis have its finest level, as on a full grid."""
+        return self.poles(axis)[0][0] == self.finest[axis]
+
     def multi_indices(self, unknowns: Indices) -> Indices:
         """For each unknown, its index in the 1D wavelet basis of each axis: (d, unknowns)."""
         block = np.searchsorted(self.starts, unknowns, side="right") - 1
