@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sgdg_cli import limits
-from sgdg_cli.arrays import EPS, Array
+from sgdg_cli.arrays import EPS, Array, Indices
 from sgdg_cli.basis.quadrature import adapted_rule
 from sgdg_cli.box import Box
 from sgdg_cli.formula.evaluate import evaluate_rounded
@@ -40,6 +40,7 @@ POINTS = 4 * MAX_SNAPSHOTS
 # Time is bisected into *panels*, until a polynomial through this many points resolves the φ_r.
 PANEL_POINTS = 14
 PROBES = 16  # points of each function whose values show at which times it must be sampled
+SAME_TIME = 1e-12  # of the final time: two spellings of one time differ by less
 THIN_LAYER = 1e-3  # of an axis
 MAX_TIMES = 2048  # of the samples: they then take under 100 MB for each function in space-time
 
@@ -48,6 +49,7 @@ class _SampledFunction(NamedTuple):
     """One function at some points (d, points) in space, and the size of its values at each."""
 
     field: Field
+    where: Box
     points: Array
     scales: Array
 
@@ -56,7 +58,13 @@ class _SampledFunction(NamedTuple):
         return self.field([*self.points[:, :, None], times[None]]) / self.scales[:, None]
 
     def select(self, which: Sequence[int] | slice) -> "_SampledFunction":
-        return _SampledFunction(self.field, self.points[:, which], self.scales[which])
+        return self._replace(points=self.points[:, which], scales=self.scales[which])
+
+    def jump_times(self) -> list[float]:
+        """Return the times at which a moving jump, kink or peak passes one of the points."""
+        in_time = self.where.bounds[-1]
+        lines = (self.where.with_bounds([*zip(x, x, strict=True), in_time]) for x in self.points.T)
+        return [t for line in lines for _, t in interfaces((self.field,), line).cuts]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +80,8 @@ class Forcing:
 
     snapshot_times: list[float]
     breaks: Array
-    pivot_points: list[_SampledFunction]
+    pivot_points: list[_SampledFunction]  # grouped by their function
+    pivot_order: Indices  # which of those points, counted through the groups, each pivot is
     lower: Array
     upper: Array
     error: float = 0.0
@@ -86,14 +95,21 @@ class Forcing:
         if not self.rank:
             return np.zeros((0, len(times)))
         values = np.vstack([point.at(times) for point in self.pivot_points])
-        return solve_triangular(self.lower, values, lower=True, unit_diagonal=True)
+        return solve_triangular(
+            self.lower, values[self.pivot_order], lower=True, unit_diagonal=True
+        )
 
     @cached_property
     def panel_ends(self) -> Array:
         """The times between which the φ_r are polynomials, to about 1e-10."""
         if not any(len(point.points) in point.field.axes for point in self.pivot_points):
             return self.breaks  # no function depends on t, the coordinate after those of space
-        return _resolve(self.pivot_points, self.breaks)[0]
+        breaks = self.breaks
+        if self.rank == MAX_SNAPSHOTS:
+            # A feature moves. Bisection would take dozens of panels for each point that it passes.
+            passages = [t for points in self.pivot_points for t in points.jump_times()]
+            breaks = _distinct([*breaks, *passages], breaks[-1])
+        return _resolve(self.pivot_points, breaks)[0]
 
 
 class _Function(NamedTuple):
@@ -113,7 +129,7 @@ def forcing_of(evolution: Evolution) -> Forcing:
     box, functions = evolution.data.box, _functions(evolution)
     breaks = _breaks(functions, box)
     if not functions:
-        return Forcing([], breaks, [], np.eye(0), np.eye(0))
+        return Forcing([], breaks, [], np.zeros(0, int), np.eye(0), np.eye(0))
     # A few random times show where in space the data are large. The values there show how finely
     # time must be sampled.
     pilot_times = np.sort(np.append(box.sample(64, seed=1400)[-1], _just_inside(breaks)))
@@ -127,8 +143,8 @@ def forcing_of(evolution: Evolution) -> Forcing:
     decay = _relative_sizes(evolution, times)
     sizes = np.maximum(np.abs(matrix).max(axis=0), decay)
     rows, columns, lower, upper = _eliminate(matrix / sizes)
-    snapshots, points = times[columns].tolist(), _rows(samples, rows)
-    forcing = Forcing(snapshots, breaks, points, lower, upper * sizes[columns])
+    snapshots, order = times[columns].tolist(), np.argsort(np.argsort(rows))
+    forcing = Forcing(snapshots, breaks, _rows(samples, rows), order, lower, upper * sizes[columns])
     fresh = [_sample(function, pilot_times, seed=1403) for function in functions]
     return replace(forcing, error=_misfit(forcing, fresh, box.sample(POINTS // 4, seed=1404)[-1]))
 
@@ -157,12 +173,15 @@ def _relative_sizes(evolution: Evolution, times: Array) -> Array:
 
 
 def _breaks(functions: Sequence[_Function], box: Box) -> Array:
-    axis, (start, end) = box.dimension - 1, box.bounds[-1]
+    """Return 0, the final time, and the times between them at which the data change sharply."""
     cuts = (cut for field, where, _ in functions for cut in interfaces((field,), where).cuts)
-    times = np.unique([start, *(t for m, t in cuts if m == axis and start < t < end)])
-    # Two formulas for one time may differ by rounding.
-    is_distinct = np.diff(times, append=end) > 100 * box.nudge(axis) * end
-    return np.array([start, *times[is_distinct][1:], end])
+    return _distinct([t for axis, t in cuts if axis == box.dimension - 1], box.bounds[-1][1])
+
+
+def _distinct(times: Sequence[float], end: float) -> Array:
+    """Return 0, the times within (0, end) that differ by more than rounding, and `end`."""
+    inner = np.unique([t for t in times if SAME_TIME * end < t < end])
+    return np.array([0.0, *inner[np.diff(inner, append=end) > SAME_TIME * end], end])
 
 
 def _just_inside(breaks: Array) -> Array:
@@ -190,7 +209,7 @@ def _sample(function: _Function, times: Array, seed: int) -> _SampledFunction:
     rounding = np.broadcast_to(evaluate_rounded(field.steps, x).error, (len(sizes), len(times)))
     noise = np.nan_to_num(rounding, posinf=0).max(axis=1) / TOLERANCE
     scales = np.maximum(np.maximum(sizes, noise), max(sizes[:POINTS].mean(), unit))
-    return _SampledFunction(field, points, np.maximum(scales, EPS * scales.max() or 1.0))
+    return _SampledFunction(field, where, points, np.maximum(scales, EPS * scales.max() or 1.0))
 
 
 def _probes(samples: _SampledFunction, times: Array) -> _SampledFunction:
@@ -239,8 +258,13 @@ def _eliminate(matrix: Array) -> tuple[list[int], list[int], Array, Array]:
 
 def _rows(samples: Sequence[_SampledFunction], rows: Sequence[int]) -> list[_SampledFunction]:
     """Return the points that some rows of the stacked samples belong to."""
-    owners = [(own, i) for own in samples for i in range(len(own.scales))]
-    return [own.select([i]) for own, i in map(owners.__getitem__, rows)]
+    groups, first = [], 0
+    for own in samples:
+        end = first + len(own.scales)
+        if chosen := [row - first for row in sorted(rows) if first <= row < end]:
+            groups.append(own.select(chosen))
+        first = end
+    return groups
 
 
 def _misfit(forcing: Forcing, samples: Sequence[_SampledFunction], times: Array) -> float:

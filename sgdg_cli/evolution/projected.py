@@ -26,6 +26,9 @@ from sgdg_cli.basis.legendre import end_values, gauss, legendre
 # exp(−λτ), whose relative error is below 1e-14 for |λτ| ≤ RESOLVED_PHASE.
 POLYNOMIALS = 24
 RESOLVED_PHASE = 16
+# The relative rounding error of a solution: differentiating a polynomial magnifies rounding errors
+# by the square of its degree.
+PROJECTED_ROUNDING = POLYNOMIALS**2 * EPS
 # A mode with a larger λτ is not resolved, but each panel damps it at least 50-fold. The panels are
 # graded towards the start by this many halvings, so that every such mode has vanished by the end.
 GRADED_PANELS = 10

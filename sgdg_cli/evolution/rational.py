@@ -30,7 +30,7 @@ import numpy as np
 from sgdg_cli.arrays import EPS, ROUNDINGS, Array
 from sgdg_cli.basis.legendre import gauss
 from sgdg_cli.evolution.forcing import PANEL_POINTS
-from sgdg_cli.evolution.projected import ProjectedSolution, integrate_projected
+from sgdg_cli.evolution.projected import PROJECTED_ROUNDING, ProjectedSolution, integrate_projected
 from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State, Tolerance, checked_norm
 
 SHIFT = 10  # times 1/τ, as van den Eshof and Hochbruck advise for errors of 1e-6 and below
@@ -259,7 +259,7 @@ class _Window:
         projection = np.linalg.norm(residual, axis=0).max() * np.linalg.norm(self._basis[0])
         squares = self._load_errors**2 @ abs(forcing) ** 2
         squares += self._image_errors**2 @ abs(slopes) ** 2
-        solves, rounding = np.sqrt(squares.max(axis=1)) + np.array([0, ROUNDINGS * EPS])
+        solves, rounding = np.sqrt(squares.max(axis=1)) + np.array([0, PROJECTED_ROUNDING])
 
         outside = residual - self._krylov @ (self._krylov.T @ residual)
         self._next = np.linalg.svd(np.hstack([outside.real, outside.imag]))[0][:, 0]

@@ -42,9 +42,11 @@ def advance(
     ends = system.forcing.panel_ends
     for stop in [*ends[(state.time < ends) & (ends < end)], end]:
         load = _PolynomialLoad(system.forcing, state.time, stop)
+        # On a thin panel, the load changes faster than anything else.
+        fastest = max(rate, 1 / (stop - state.time))
         while state.time < stop:
             progress(state.time)
-            state = _step(system, state, load, stop, tolerance(state.x) / end, max(rate, 1 / end))
+            state = _step(system, state, load, stop, tolerance(state.x) / end, fastest)
     return state
 
 

@@ -21,6 +21,7 @@ from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.formula.tokens import tokenize
 from sgdg_cli.memo import copy_with
 from sgdg_cli.problem import consistency, differences
+from sgdg_cli.problem.bounds import least_value
 from sgdg_cli.problem.define import with_data
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.operator import OperatorKeys, define_operator
@@ -30,6 +31,8 @@ GEOMETRY = ("domain", "map")
 # A formula such as erf(x/sqrt(t)) has only a limit at t = 0, which is taken at this fraction of the
 # final time.
 FIRST_INSTANT = 1e-30
+# From the one fraction to the other, even a growth like t^(−1/16) more than doubles a function.
+EARLY_TIMES = 1e-3, 1e-9
 
 
 @dataclass(frozen=True)
@@ -247,7 +250,20 @@ def _at_start(field: Field, box: Box, end: float) -> Field:
         for part in sympy.preorder_traversal(at_zero.expr)
         if not (part.free_symbols or part.is_Atom)
     )
-    return at_zero if has_value else _at_time(field, box.dimension, FIRST_INSTANT * end)
+    if has_value:
+        return at_zero
+    early, earlier = (_at_time(field, box.dimension, share * end) for share in EARLY_TIMES)
+    if _supremum(earlier, box) > 2 * _supremum(early, box):
+        raise InputError(
+            "it grows without bound as t tends to 0, so it has no initial value. If it is a "
+            "fundamental solution, start later: write t + 0.01 in place of t",
+            field.key,
+        )
+    return _at_time(field, box.dimension, FIRST_INSTANT * end)
+
+
+def _supremum(field: Field, box: Box) -> float:
+    return max(-least_value(field, box), -least_value(replace(field, expr=-field.expr), box))
 
 
 def _at_time(field: Field, d: int, time: float) -> Field:

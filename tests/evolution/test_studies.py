@@ -120,6 +120,18 @@ def test_a_jump_may_travel_with_the_flow():
         Study(**keys | {"exact": "abs(x - 2*t - 0.25) < 0.2", "N": 6})
 
 
+def test_a_jump_may_move_along_the_inflow_side(monkeypatch):
+    monkeypatch.setattr("sgdg_cli.evolution.forcing.MAX_SNAPSHOTS", 6)
+    keys = {"boundary": "dirichlet", "exact": "x + y - 2*t < 0.4", "time": 0.3, "norms": ["L1"]}
+    found = row(**WAVE | keys, k=1, N=2)
+    assert found["L1"] < 0.2 and any("data on t" in note for note in found["notes"])
+
+
+def test_a_solution_in_the_space_is_found_to_round_off():
+    found = row(**HEAT | {"exact": "1 + t*x + y", "k": 1, "time": 1})
+    assert found["round_off"] == ["L2"]
+
+
 def test_data_that_do_not_separate_from_time_get_a_note(monkeypatch):
     monkeypatch.setattr("sgdg_cli.evolution.forcing.MAX_SNAPSHOTS", 4)
     found = row(**COOLING | {"initial": None, "exact": "exp(-30*(x - 9*t)^2)"})
@@ -156,6 +168,7 @@ def test_a_solution_that_has_decayed_to_rounding_is_refused():
         ({"boundary": {"type": "robin", "alpha": "t"}}, "boundary.alpha: it depends on t"),
         ({"parameters": {"t": 1}}, "t is the time"),
         ({"exact": "x/(0.3 - t)"}, "not finite at x = .*, t = 0.3"),
+        ({"exact": "exp(-(x - 0.3)^2/(4*t))/sqrt(t)"}, "grows without bound as t tends to 0"),
         ({"exact": None}, "there is nothing to solve"),
         ({"integral": 1}, "fixed already, by its initial value"),
         ({"N": None, "target": 1e-3}, "target: this does not combine with `time`"),

@@ -157,10 +157,12 @@ class EvolutionRunner(EllipticRunner):
             "the coefficients": system.coefficient_error,
             "the integrals of the data": system.load_error,
         }
-        row = measured.row(notes=notes, rounding=state.rounding, data_errors=inexact)
+        # An error in time that no tolerance can reduce is noise too.
+        noise = state.rounding if state.is_above_rounding else state.rounding + state.error
+        row = measured.row(notes=notes, rounding=noise, data_errors=inexact)
         if not reference:
             return row
-        row = self._judged(row, measured, state.rounding, reference, monitor)
+        row = self._judged(row, measured, noise, reference, monitor)
         # The orders between the reference's levels say nothing of a row with steps in time.
         return replace(row, orders={}) if case.settings.stepper else row
 
