@@ -87,6 +87,8 @@ def _plain(x: Sequence[Array], step: Step, args: list[Any]) -> Any:
             return reduce(np.add if step.name == "add" else np.multiply, ordered)
         case "raise":
             return _raised(args[0], step.constant)
+        case "pow" if isinstance(args[1], float) and args[1] != 0:
+            return _raised(args[0], float(args[1]))
         case "guarded":
             return _guarded(step, args or x)
         case "call":

@@ -12,7 +12,7 @@ from sgdg_cli.box import Box
 from sgdg_cli.errors import InputError
 from sgdg_cli.formula import precise
 from sgdg_cli.formula.field import COORDINATES, Field
-from sgdg_cli.formula.functions import guarded
+from sgdg_cli.formula.functions import guarded, power
 from sgdg_cli.formula.steps import steps_of
 from sgdg_cli.problem.reading import make_reader
 
@@ -96,7 +96,7 @@ def test_a_value_is_not_lost_on_the_way(text, x, expected):
 @pytest.mark.parametrize("exponent", [-7.5, -1.5, -0.5, 0.5, 1.5, 2.5, 7.5])
 def test_a_half_integer_power_is_that_of_pow(exponent):
     x = np.array([-2.0, -0.0, 0.0, 1e-30, 0.3, 1.0, 7.0, 1e30])
-    field = Field(COORDINATES[0] ** sympy.Rational(exponent))
+    field = Field(power(COORDINATES[0], sympy.Float(exponent)))
     with np.errstate(all="ignore"):
         expected = [np.nan, *(np.float64(abs(own)) ** exponent for own in x[1:])]
     assert_allclose(field.unchecked([x]), expected, rtol=2e-15)
