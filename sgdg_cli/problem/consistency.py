@@ -190,7 +190,9 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
     if not any(map(may_have_interfaces, [u, *K.distinct, *drift])):
         return
     fluxes = [total_flux(K, drift, u, gradient, m) for m in box.axes]
-    spread = max(float(np.ptp(u(box.sample(POINTS, 603)))), 1e-6 * largest_magnitude(u, box))
+    values = u(box.sample(POINTS, 603))
+    offset = np.median(values)  # a jump must not hide behind a large constant
+    spread = max(float(np.ptp(values)), 1e-6 * largest_magnitude(u, box))
     scales = spread, max(largest_magnitude(flux, box, closed=False) for flux in fluxes)
 
     at = interfaces((u, *K.distinct, *drift), box)
@@ -200,10 +202,10 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
         return np.sum(at.normals * [flux(list(x)) for flux in fluxes], axis=0)
 
     def coupled_values(x: Array) -> Array:
-        """Return u, or 0 on an interface that nothing crosses, where u is free to jump."""
+        """Return u less its offset, or 0 on an interface that nothing crosses: u may jump."""
         if not is_degenerate:
-            return u(list(x))
-        return u(list(x)) * _is_crossed(equation, at.points, at.normals)
+            return u(list(x)) - offset
+        return (u(list(x)) - offset) * _is_crossed(equation, at.points, at.normals)
 
     quantities: dict[str, Callable[[Array], Array]] = {}
     if at.points.size:

@@ -29,7 +29,8 @@ def identity(**changes):
 
 @pytest.mark.parametrize("key", [*entries(Definition), *entries(Settings)])
 def test_each_key_of_the_problem_and_of_the_settings_is_in_a_rows_identity(key):
-    assert identity(**{key: {"another": {"at": 1}}}) != identity()
+    stepper = {"scheme": "backward-euler", "steps": 1}
+    assert identity(**{key: stepper if key == "stepper" else {"another": {"at": 1}}}) != identity()
 
 
 def test_the_name_the_block_and_the_iteration_limit_are_not():
