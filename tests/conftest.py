@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, settings
 
 from sgdg_cli.cli.main import main
 from sgdg_cli.kernels import execute
+from sgdg_cli.threads import serial_blas
 
 settings.register_profile(
     "seeded",
@@ -14,6 +15,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _one_blas_thread():
+    """As in the product. The threads of BLAS would spin against those of parallel tests."""
+    with serial_blas():
+        yield
 
 
 @pytest.fixture(params=["numpy", "compiled"])

@@ -13,16 +13,9 @@ from sgdg_cli.evolution.trajectory import Accuracy, Trajectory
 from sgdg_cli.problem.evolution import define_evolution
 from sgdg_cli.scheme.load import load_vector
 from sgdg_cli.space.layout import Space
-from sgdg_cli.threads import serial_blas
 
 BUMP = "prod(4*xi*(1 - xi)*exp(xi - 1/2))"
 ABSENT = dict.fromkeys(("initial", "exact", "source", "domain", "gradient"))
-
-
-@pytest.fixture(autouse=True)
-def _one_blas_thread():
-    with serial_blas():
-        yield
 
 
 def system_of(d=2, k=2, N=3, sigma=48, **keys):
