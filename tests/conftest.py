@@ -1,10 +1,11 @@
 import pytest
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from sgdg_cli.cli.main import main
 from sgdg_cli.kernels import execute
-from sgdg_cli.threads import serial_blas
 
 settings.register_profile(
     "seeded",
@@ -17,10 +18,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture(autouse=True, scope="session")
 def _one_blas_thread():
     """As in the product. The threads of BLAS would spin against those of parallel tests."""
-    with serial_blas():
+    with threadpool_limits(1, user_api="blas"):
         yield
 
 
