@@ -125,7 +125,8 @@ def plot_convergence(
 
     Args:
         results: The results, as separate arguments.
-        against: "h", "unknowns", "time" for the computing time, or a swept parameter.
+        against: "h", "unknowns", "time" for the computing time, "t" for the output times of
+            a time-dependent problem, or a swept parameter.
         norms: The errors or quantities to draw, such as "L2,H1". By default, all.
         path: A .png, .pdf or .svg file to save the figure in.
         size: The width and the height, in inches.

@@ -79,7 +79,7 @@ class Plotter:
     def _draw_cases(self, result: Record, kind: str, canvas: Canvas) -> None:
         chosen = self.choice.finest(list(result.rows_by_case))
         if kind == "history":
-            draw_history(result, chosen, canvas, self.norms)
+            draw_history(result, chosen, canvas, self.norms, tell)
             return self._wrote(canvas)
         for own, cases in _by_swept_values(chosen, canvas, result.title):
             if kind == "sparsity":

@@ -20,7 +20,14 @@ Label = Mapping[str, str]
 RESULT = "its result"  # the name of the result, among several
 LABEL = "its label"  # the user's `label`
 UNNAMED = (RESULT, LABEL, "space")  # a label gives these by their values alone
-_SYNONYMS = {"d": "dimension", "σ": "sigma", "label": LABEL, "series": LABEL, "result": RESULT}
+_SYNONYMS = {
+    "d": "dimension",
+    "σ": "sigma",
+    "t": "time",
+    "label": LABEL,
+    "series": LABEL,
+    "result": RESULT,
+}
 
 
 class HasLabel(Protocol):

@@ -1,6 +1,6 @@
 """Errors and quantities against the time t: `sgdg plot --kind history`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from matplotlib.figure import Figure
@@ -17,16 +17,21 @@ TIMES = 20  # equally spaced ones that are computed otherwise
 
 
 def draw_history(
-    result: Record, cases: Sequence[Case], canvas: Canvas, only: Sequence[str] = ()
+    result: Record,
+    cases: Sequence[Case],
+    canvas: Canvas,
+    only: Sequence[str],
+    tell: Callable[[str], None],
 ) -> Figure:
     """Draw a panel for each error and quantity of some cases, which stand for all their times.
 
-    If the result has only a few times, the cases are solved again for more.
+    If the result has only a few times, the cases are solved again for more, and `tell` is told.
     """
     if not (stored := result.config.times):
         raise InputError("a history needs a time-dependent problem, and this one has no `time`")
     wanted = {case.place.timeless for case in cases}
     if len(stored) < ENOUGH_TIMES:
+        tell(f"solving again for {TIMES} times, as the result has fewer than {ENOUGH_TIMES}")
         times = [float(f"{stored[-1] * (i + 1) / TIMES:.12g}") for i in range(TIMES - 1)]
         plan = plan_of(replace(result, config=replace(result.config, time=[*times, stored[-1]])))
         batches = plan.batches([case for case in plan.cases if case.place.timeless in wanted])

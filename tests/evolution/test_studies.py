@@ -220,6 +220,18 @@ def test_a_steady_problem_may_be_solved_in_time():
     assert sgdg_cli.solve(problem, 2, 1, time=1e9, stepper=stepper)([0.5]) == pytest.approx(0.25)
 
 
+def test_flux_data_under_a_map_are_described_as_typed():
+    robin = {"type": "robin", "alpha": 3, "value": "5*t"}
+    problem = Problem(2, map=["2*s1", "7*s2"], initial=0, boundary={"x1_high": robin})
+    assert "·n + (3)*u = 5*t" in problem.describe()
+
+
+def test_errors_are_drawn_against_t():
+    result = Study(dimension=1, exact="exp(-t)*sin(pi*x)", time=[0.1, 0.2], k=1, N=2).run()
+    figure = sgdg_cli.plot_convergence(result, against="t", norms="L2")
+    assert list(figure.axes[0].lines[0].get_xdata()) == [0.1, 0.2]
+
+
 def test_a_problem_that_uses_t_needs_a_time():
     problem = Problem(2, exact=DECAY)
     assert "exp(-t)" in problem.describe()
@@ -276,7 +288,8 @@ def test_the_commands(sgdg, folder):
 
 def test_the_figures(sgdg, folder):
     sgdg("run", write_config(dimension=1, exact="exp(-t)*sin(pi*x)", time="[0.1, 0.2]"))
-    sgdg("plot", "a", "--kind", "history", "--kind", "slice", "--format", "svg")
+    drawn = sgdg("plot", "a", "--kind", "history", "--kind", "slice", "--format", "svg")
+    assert "solving again for 20 times" in drawn.stderr
     names = {path.name for path in folder.glob("results/*.svg")}
     assert names == {"a.history.svg", "a.slice.time=0.1.svg", "a.slice.time=0.2.svg"}
     sgdg("run", write_config())
