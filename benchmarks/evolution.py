@@ -49,7 +49,9 @@ def advection(d: int, k: int, N: int) -> Job:
 
 
 def solve_heat(d: int, k: int, N: int, initial: str, final: str) -> dict[str, float]:
-    """Return the figures of one heat problem. The time and the memory exclude its error."""
+    """Return the figures of one heat problem. The time excludes imports and the error."""
+    warm_up = sgdg.Problem(1, initial="x*(1 - x)")
+    sgdg.solve(warm_up, 1, 1, time=HEAT_TIME)  # for the imports that a solve makes
     problem, base_mb = sgdg.Problem(d, initial=initial), peak_mb()
     start = time.perf_counter()
     u = sgdg.solve(problem, k, N, time=HEAT_TIME, sigma=SIGMA)
@@ -76,7 +78,7 @@ def beside_asgard(repeats: int) -> str:
 def memory(repeats: int) -> str:
     jobs = {"heat, 6, 2, 5": heat(6, 2, 5), "advection, 6, 2, 5": advection(6, 2, 5)}
     lines = []
-    for name, run in zip(jobs, fastest(list(jobs.values()), 1), strict=True):
+    for name, run in zip(jobs, fastest(list(jobs.values()), repeats), strict=True):
         each = (run["peak_mb"] - run["base_mb"]) * 1e6 / run["unknowns"]
         lines.append([name, f"{run['unknowns']:,}", f"{run['seconds']:.3g}", f"{each:.0f}"])
     headings = ["problem", "unknowns", "seconds", "bytes per unknown"]

@@ -211,11 +211,14 @@ def _check_interfaces(equation: Equation, u: Field, gradient: Sequence[Field]) -
     if at.points.size:
         quantities = {"u": coupled_values, f"the flux {equation.flux_symbol}·n": normal_flux}
     for (name, quantity), scale in zip(quantities.items(), scales, strict=False):
-        jump, _, (before, after) = jumps(quantity, at, box, scale)
+        jump, _, one_sided = jumps(quantity, at, box, scale)
         if jump.any():
             i = int(jump.argmax())
+            before, after = (side[i] + (offset if name == "u" else 0) for side in one_sided)
+            digits = ".6g" if f"{before:.6g}" != f"{after:.6g}" else ".12g"
             raise InputError(
-                f"{name} jumps from {before[i]:.6g} to {after[i]:.6g} at {_at(box, at.points, i)}, "
+                f"{name} jumps from {before:{digits}} to {after:{digits}} "
+                f"at {_at(box, at.points, i)}, "
                 "so this u solves the equation for no function f. Both u and its flux must "
                 "be continuous",
                 u.key,

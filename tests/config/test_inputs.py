@@ -196,6 +196,7 @@ REFUSALS = [
     ),
     (config_text(exact="abs(x - y)"), "the flux K∇u·n jumps"),
     (config_text(exact="sign(x - 0.3)"), "u jumps from -1 to 1"),
+    (config_text(exact="1e7 + sign(x - 0.3)"), "u jumps from 9999999 to 10000001"),
     (config_text(exact="x", coefficient="where(x < 1/2, 1, 2)"), "jumps from 1 to 2"),
     (config_text(source=1), "source: this contradicts `exact`"),
     (config_text(boundary="{x1_low: {type: dirichlet, value: 0}}"), "contradicts `exact`"),
