@@ -6,6 +6,7 @@ rule for the mean converges geometrically (Kassam and Trefethen, SIAM J. Sci. Co
 A function of several variables is continued along a fixed oblique line through the point.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -62,8 +63,8 @@ def contour_values(
 
 
 def _direction(d: int) -> Array:
-    """Return the direction of the line. Its slopes are irrational, so it lies in no plain plane."""
-    return np.sqrt(1 + np.arange(d) / np.e)
+    """Return the direction of the line. Its irrational slopes keep it off planes like x = y."""
+    return np.sqrt(1 + np.arange(d) / math.e)
 
 
 def _fourier_modes(
