@@ -26,8 +26,8 @@ TUNED = {
 # give the converged L² error to within 1%.
 TUNED_IN_TIME = {
     ("heat", 3, 2, 7): ("gmres", "none", 5e-11, "cn", 2400),
-    ("heat", 4, 2, 6): ("gmres", "none", 1e-10, "cn", 800),
-    ("heat", 6, 2, 4): ("gmres", "none", 1e-8, "cn", 120),
+    ("heat", 4, 2, 6): ("gmres", "none", 1e-10, "cn", 1150),
+    ("heat", 6, 2, 4): ("gmres", "none", 1e-8, "cn", 280),
     ("advection", 4, 2, 5): ("gmres", "none", 1, "rk4", 69),
 }
 UNTUNED_TOLERANCE = {"none": 1e-7, "jacobi": 1e-12}
