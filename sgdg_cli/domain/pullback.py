@@ -1,5 +1,7 @@
 """The volume element, the area elements and the metric of a box, as functions on it."""
 
+from dataclasses import replace
+
 from sgdg_cli.box import Box
 from sgdg_cli.formula.field import Field
 from sgdg_cli.memo import memoised
@@ -13,6 +15,11 @@ def volume_element(box: Box) -> Field:
 def area_element(box: Box, axis: int) -> Field:
     """Return the ratio of areas between the image of a face across `axis` and the face itself."""
     return box.surface_weighted(Field.constant(1, ("map",)), axis)
+
+
+def per_unit_area(field: Field, box: Box, axis: int) -> Field:
+    """Return flux data on a face across `axis` without its area element, as a user states them."""
+    return replace(field, expr=field.expr / area_element(box, axis).expr)
 
 
 @memoised

@@ -6,7 +6,7 @@ between those gets the method that is predicted to be faster: the rational Krylo
 """
 
 from functools import cached_property
-from math import inf, sqrt
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from sgdg_cli.arrays import Array
 from sgdg_cli.evolution import rational, taylor
 from sgdg_cli.evolution.system import Progress, SemiDiscreteSystem, State, Tolerance, checked_norm
-from sgdg_cli.linear.stopping import ALGEBRAIC_SHARE, SOLUTION_SHARE, finest_blocks
+from sgdg_cli.linear.stopping import ALGEBRAIC_SHARE, SOLUTION_SHARE, projection_error
 from sgdg_cli.space.layout import Space
 
 # The tolerance for quantities of interest, over that for norms. A functional of u_h, such as its
@@ -40,14 +40,12 @@ class Accuracy(NamedTuple):
     def on(self, space: Space) -> Tolerance:
         """Return the tolerance as a function of u_h. As for a linear solver, the error of u_h is
         extrapolated from its finest wavelet coefficients."""
-        finest = finest_blocks(space)
+        error_in_space = projection_error(space)
 
         def tolerance(x: Array) -> float:
             if not (size := checked_norm(x, 0.0)):
                 return 0.0
-            unit = x / size
-            surplus = sqrt(sum(unit[block] @ unit[block] for block in finest))
-            relative = min(ALGEBRAIC_SHARE * surplus / 2 ** (space.k + 1), SOLUTION_SHARE)
+            relative = min(ALGEBRAIC_SHARE * error_in_space(x / size), SOLUTION_SHARE)
             return min(
                 size * relative * (QUANTITY_SHARE if self.for_quantities else 1), self.at_most
             )

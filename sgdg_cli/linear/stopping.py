@@ -52,21 +52,29 @@ def relative_error_below(tolerance: float) -> StoppingCriterion:
     return _ErrorCriterion(lambda x, error: tolerance * float(np.linalg.norm(x)))
 
 
+def projection_error(space: Space) -> Callable[[Array], float]:
+    """Return a function of u_h that estimates ‖u − Pu‖, for the L² projection P on the space.
+
+    It extrapolates at the order k + 1 from the wavelet coefficients on the finest levels.
+    """
+    finest = finest_blocks(space)
+    return lambda x: sqrt(sum(x[block] @ x[block] for block in finest)) / 2 ** (space.k + 1)
+
+
 def below_discretisation_error(
     space: Space, share: float, projection: Array | None = None
 ) -> StoppingCriterion:
     """Return the criterion ‖x − A⁻¹b‖ ≤ share·‖u − u_h‖, with an estimate of the right side.
 
     With the L² projection P on the space, ‖u − u_h‖² = ‖u − Pu‖² + ‖Pu − u_h‖². The first part is
-    extrapolated at the order k + 1 from the wavelet coefficients of x on the finest levels. The
-    second is several times larger, but can be counted only if the `projection` Pu is given.
+    estimated by `projection_error`. The second is several times larger, but can be counted only if
+    the `projection` Pu is given.
     """
-    finest = finest_blocks(space)
+    outside = projection_error(space)
 
     def tolerance(x: Array, error: float) -> float:
-        outside = sqrt(sum(x[block] @ x[block] for block in finest)) / 2 ** (space.k + 1)
         inside = 0.0 if projection is None else float(np.linalg.norm(projection - x))
-        discretisation_error = hypot(outside, inside if inside > DOMINANCE * error else 0.0)
+        discretisation_error = hypot(outside(x), inside if inside > DOMINANCE * error else 0.0)
         return min(share * discretisation_error, SOLUTION_SHARE * float(np.linalg.norm(x)))
 
     return _ErrorCriterion(tolerance)

@@ -9,7 +9,7 @@ import sympy
 
 from sgdg_cli.arrays import EPS
 from sgdg_cli.box import Box
-from sgdg_cli.domain.pullback import area_element
+from sgdg_cli.domain.pullback import area_element, per_unit_area
 from sgdg_cli.errors import InputError, Key
 from sgdg_cli.formula.asymptotics import (
     approach,
@@ -226,8 +226,9 @@ def _with_exact_data(side: Side, equation: Equation, u: Field, given: bool) -> S
             derived = Field.constant(0, u.key)
     face = side.face(K.box)
     if given:
-        surface = 1 if side.kind == "dirichlet" else area_element(K.box, side.axis).expr
-        typed, needed = (replace(f, expr=f.expr / surface) for f in (side.value, derived))
+        typed, needed = side.value, derived
+        if side.kind != "dirichlet":
+            typed, needed = (per_unit_area(f, K.box, side.axis) for f in (typed, needed))
         consistency.check_match(typed, needed, face, [needed], K.box)
     if side.kind == "dirichlet" and _has_zero_factor(u, side, K.box):
         derived = Field.constant(0, u.key)

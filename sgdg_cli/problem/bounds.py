@@ -1,6 +1,7 @@
 """The least value of a function on a box, and the margins that are left out of that search."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,11 @@ def least_value(field: Field, box: Box) -> float:
     if not field.axes:
         return float(field.unchecked([]))
     return lowest(field, box, interfaces((field,), box).landmarks)[0]
+
+
+def supremum(field: Field, box: Box) -> float:
+    """Return the largest magnitude of a function that a search of the box finds."""
+    return max(-least_value(field, box), -least_value(replace(field, expr=-field.expr), box))
 
 
 def vanishes(field: Field, where: Box, box: Box) -> bool:

@@ -15,7 +15,7 @@ from sgdg_cli import limits
 from sgdg_cli.arrays import Array
 from sgdg_cli.basis.cells import Cells
 from sgdg_cli.box import Box
-from sgdg_cli.domain.pullback import area_element
+from sgdg_cli.domain.pullback import per_unit_area
 from sgdg_cli.errors import AT, InputError, PointError
 from sgdg_cli.formula.extremes import lowest
 from sgdg_cli.formula.field import Field
@@ -112,8 +112,7 @@ def check_equation(equation: Equation) -> None:
     for side in equation.all_sides():
         check_finite(side.value, side.face(box), closed=False)
         _check_integrable(side.value, side.face(box), box.names)
-        typed_alpha = side.alpha.expr / area_element(box, side.axis).expr
-        _check_not_negative(replace(side.alpha, expr=typed_alpha), side.face(box))
+        _check_not_negative(per_unit_area(side.alpha, box, side.axis), side.face(box))
     if equation.exact is None:
         _check_integrable(equation.f, box, box.names)
         return

@@ -7,7 +7,7 @@ from sympy import Symbol
 
 from sgdg_cli.box import Box
 from sgdg_cli.domain.coordinates import in_box_coordinates
-from sgdg_cli.domain.pullback import area_element
+from sgdg_cli.domain.pullback import per_unit_area
 from sgdg_cli.formula.field import Field
 from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.problem.equation import Equation, Side
@@ -69,12 +69,11 @@ def describe_evolution(evolution: "Evolution") -> str:
         return in_box_coordinates(named) if box.is_mapped else named
 
     def shown_side(side: Side) -> Side:
-        # The data of a flux condition are stored with the area element of the side.
-        is_flux = side.kind in ("neumann", "robin")
-        area = area_element(box, side.axis).expr if is_flux else 1
-        value, alpha = (shown(replace(f, expr=f.expr / area)) for f in (side.value, side.alpha))
+        value, alpha = side.value, side.alpha
+        if side.kind in ("neumann", "robin"):
+            value, alpha = (per_unit_area(f, box, side.axis) for f in (value, alpha))
         inflow = side.inflow_value and shown(side.inflow_value)
-        return replace(side, value=value, alpha=alpha, inflow_value=inflow)
+        return replace(side, value=shown(value), alpha=shown(alpha), inflow_value=inflow)
 
     sides = tuple((shown_side(low), shown_side(high)) for low, high in data.sides)
     steady = replace(evolution.operator, f=shown(box.unweighted(data.f)), sides=sides)

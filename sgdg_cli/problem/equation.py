@@ -13,6 +13,7 @@ from sgdg_cli.formula.separate import separate
 from sgdg_cli.problem.bounds import (
     ROUNDING,
     least_value,
+    supremum,
     vanishes,
 )
 from sgdg_cli.problem.coefficient import Coefficient
@@ -129,8 +130,7 @@ class Equation:
     @cached_property
     def speeds(self) -> tuple[float, ...]:
         """The speeds β_m = max |b_m| of the Lax–Friedrichs flux, or none without a velocity."""
-        both_ways = ((b, replace(b, expr=-b.expr)) for b in self.velocity)
-        return tuple(max(-least_value(way, self.box) for way in pair) for pair in both_ways)
+        return tuple(supremum(b, self.box) for b in self.velocity)
 
     @cached_property
     def least_reaction(self) -> float:

@@ -21,7 +21,7 @@ from sgdg_cli.formula.steps import COORDINATES
 from sgdg_cli.formula.tokens import tokenize
 from sgdg_cli.memo import copy_with
 from sgdg_cli.problem import consistency, differences
-from sgdg_cli.problem.bounds import least_value
+from sgdg_cli.problem.bounds import supremum
 from sgdg_cli.problem.define import with_data
 from sgdg_cli.problem.equation import Equation, Side
 from sgdg_cli.problem.operator import OperatorKeys, define_operator
@@ -253,17 +253,13 @@ def _at_start(field: Field, box: Box, end: float) -> Field:
     if has_value:
         return at_zero
     early, earlier = (_at_time(field, box.dimension, share * end) for share in EARLY_TIMES)
-    if _supremum(earlier, box) > 2 * _supremum(early, box):
+    if supremum(earlier, box) > 2 * supremum(early, box):
         raise InputError(
             "it grows without bound as t tends to 0, so it has no initial value. If it is a "
             "fundamental solution, start later: write t + 0.01 in place of t",
             field.key,
         )
     return _at_time(field, box.dimension, FIRST_INSTANT * end)
-
-
-def _supremum(field: Field, box: Box) -> float:
-    return max(-least_value(field, box), -least_value(replace(field, expr=-field.expr), box))
 
 
 def _at_time(field: Field, d: int, time: float) -> Field:
